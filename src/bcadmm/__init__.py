@@ -1,0 +1,36 @@
+"""BC-ADMM: a feasible optimiser for problems with collision, strain and inversion constraints.
+
+The names in `__all__` are the public interface. They load on first use, so that `bcadmm --help` is instant.
+"""
+
+import importlib
+from typing import Any
+
+_HOMES = {
+    "solve": "api",
+    "load_scene": "api",
+    "verify": "verification",
+    "save_result": "io.results",
+    "load_result": "io.results",
+    "Problem": "problem",
+    "Result": "result",
+    "InputError": "errors",
+    "InfeasibleStartError": "errors",
+    "ElementTerm": "terms.element",
+    "Contact": "terms.contact",
+    "Springs": "terms.spring",
+    "Arap": "terms.arap",
+    "Cables": "terms.cable",
+    "NormBound": "terms.norm_bound",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bcadmm' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"bcadmm.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Tables, claims, plots and renders, all made from result folders."""

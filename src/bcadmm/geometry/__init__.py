@@ -1,0 +1,1 @@
+"""Distances, the broad phase and mesh topology. Nothing here knows an energy."""

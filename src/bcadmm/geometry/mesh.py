@@ -1,0 +1,101 @@
+"""Measures and topology of simplicial meshes, and regular meshes."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from bcadmm.arrays import Array
+
+_OUTWARD = {3: [[1, 2], [2, 0], [0, 1]], 4: [[1, 2, 3], [0, 3, 2], [0, 1, 3], [0, 2, 1]]}
+
+
+def volumes(points: Array, elements: Array) -> Array:
+    """Signed areas of triangles in 2D, or volumes of tetrahedra in 3D."""
+    return np.linalg.det(points[elements[:, 1:]] - points[elements[:, :1]]) / math.factorial(points.shape[1])
+
+
+def areas(points: Array, faces: Array) -> Array:
+    """Lengths of segments, or areas of triangles in 3D."""
+    edges = points[faces[:, 1:]] - points[faces[:, :1]]
+    if faces.shape[1] == 2:
+        return np.linalg.norm(edges[:, 0], axis=1)
+    return 0.5 * np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1)
+
+
+def faces_of(elements: Array) -> Array:
+    """Each element's faces in turn, facing outwards."""
+    return elements[:, _OUTWARD[elements.shape[1]]].reshape(-1, elements.shape[1] - 1)
+
+
+def inradii(points: Array, elements: Array) -> Array:
+    surface = areas(points, faces_of(elements)).reshape(len(elements), -1).sum(axis=1)
+    return points.shape[1] * volumes(points, elements) / surface
+
+
+def boundary(elements: Array) -> Array:
+    """The faces that belong to one element only."""
+    faces = faces_of(elements)
+    _, first, counts = np.unique(np.sort(faces, axis=1), axis=0, return_index=True, return_counts=True)
+    return faces[np.sort(first[counts == 1])]
+
+
+def adjacency(cells: Array, count: int) -> sp.csr_array:
+    """Which points share a cell, as a boolean matrix; a point in any cell neighbours itself."""
+    owners = np.repeat(np.arange(len(cells)), cells.shape[1])
+    incidence = sp.csr_array((np.ones(cells.size), (owners, cells.ravel())), (len(cells), count))
+    return sp.csr_array(incidence.T @ incidence > 0)
+
+
+def rings(cells: Array, count: int) -> tuple[Array, Array]:
+    """The edges, and the pairs of points that are two edges apart."""
+    near = adjacency(cells, count)
+    first, second = (np.column_stack(sp.triu(m, 1, format="csr").nonzero()) for m in (near, (near @ near) > near))
+    return first.astype(np.int64), second.astype(np.int64)
+
+
+def orient(points: Array, elements: Array) -> Array:
+    """The elements with corners swapped where the volume is negative."""
+    swapped = elements[:, [1, 0, *range(2, elements.shape[1])]]
+    return np.where(volumes(points, elements)[:, None] < 0, swapped, elements)
+
+
+def grid(cells: Sequence[int]) -> tuple[Array, Array]:
+    """Unit cells from the origin, each cut along its main diagonal into 2 triangles or 6 tetrahedra."""
+    shape = [count + 1 for count in cells]
+    points = np.indices(shape).reshape(len(cells), -1).T.astype(float)
+    index = np.arange(len(points)).reshape(shape)
+    strides = np.array(index.strides) // index.itemsize
+    walks = np.array([np.cumsum([0, *strides[list(axes)]]) for axes in itertools.permutations(range(len(cells)))])
+    origins = index[tuple(slice(count) for count in cells)].ravel()
+    return points, orient(points, (origins[:, None, None] + walks).reshape(-1, len(shape) + 1))
+
+
+def box_corners(low: Sequence[float] | Array, high: Sequence[float] | Array) -> Array:
+    return np.array(list(itertools.product(*zip(low, high))), dtype=float)
+
+
+def compact(points: Array, cells: Array) -> tuple[Array, Array]:
+    """The mesh without the points that are in no cell."""
+    used, renumbered = np.unique(cells, return_inverse=True)
+    return points[used], renumbered.reshape(cells.shape)
+
+
+def is_closed(triangles: Array) -> bool:
+    """Whether every edge belongs to an even number of triangles."""
+    return not (np.unique(np.sort(faces_of(triangles), axis=1), axis=0, return_counts=True)[1] % 2).any()
+
+
+def encloses(faces: Array, point: Array) -> bool:
+    """Whether a closed surface, given by its faces' corners (faces, d, d), holds the point.
+
+    It counts a ray's crossings, so the faces may wind either way.
+    """
+    ray = np.array([0.5773, 0.3141, 0.7549])[: len(point)]
+    corners = (faces - point).transpose(0, 2, 1)
+    corners = corners[np.linalg.det(corners) != 0]
+    # The ray meets a face if it is a positive combination of the face's corners.
+    shares = np.linalg.solve(corners, np.broadcast_to(ray[:, None], (len(corners), len(point), 1)))
+    return bool((shares > 0).all(axis=(1, 2)).sum() % 2)

@@ -1,0 +1,154 @@
+"""The problem: minimise E(x) = f(x) + sum of terms, from a strictly feasible start."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from bcadmm.arrays import Array, finite
+from bcadmm.errors import InputError
+from bcadmm.geometry.vec import add_scaled, dot, load, store, sub
+from bcadmm.geometry.sparse import csr_arrays
+from bcadmm.jit import batched
+from bcadmm.terms.base import Term
+
+
+@dataclass
+class Description:
+    """What a scene's result needs in order to be checked and drawn. Solvers never read it."""
+
+    name: str = "custom"
+    kind: str = "custom"
+    parameters: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    report: Callable[[Array, str], tuple[dict[str, Any], dict[str, Array]]] = lambda x, status: ({}, {})
+    """What the scene adds to the summary and to the arrays, given the final point and status."""
+
+
+@batched(grain=8000)
+def _quadratic(
+    first: int, last: int, starts: Array, columns: Array, weights: Array, linear: Array, centre: Array,
+    x: Array, sign: float, out: Array,
+) -> float:  # fmt: skip
+    total = 0.0
+    for i in range(first, last):
+        product = (0.0, 0.0, 0.0)
+        for k in range(starts[i], starts[i + 1]):
+            product = add_scaled(product, weights[k], sub(load(x, columns[k]), load(centre, columns[k])))
+        total += dot(add_scaled(load(linear, i), 0.5, product), sub(load(x, i), load(centre, i)))
+        store(out, i, add_scaled((0.0, 0.0, 0.0), sign, add_scaled(load(linear, i), 1.0, product)))
+    return total
+
+
+class Problem:
+    """f(x) = (x - centre)' Q (x - centre) / 2 + linear . (x - centre) + constant, plus the terms.
+
+    x0: the start, shape (points, 2) or (points, 3).
+    quadratic: Q, a positive semidefinite (points, points) matrix that acts on each coordinate, or a number.
+    fixed: the indices, or a mask, of points that stay at x0.
+    load: a typical force, which scales the stopping test; by default the largest entry of f's gradient at x0.
+    length: the scale of a step; by default the narrowest contact barrier.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike,
+        terms: Sequence[Term] = (),
+        *,
+        quadratic: Any = 0.0,
+        linear: ArrayLike = 0.0,
+        centre: ArrayLike = 0.0,
+        constant: float = 0.0,
+        fixed: ArrayLike = (),
+        load: float | None = None,
+        length: float | None = None,
+    ) -> None:
+        self.x0 = finite(x0, "x0")
+        if self.x0.ndim != 2 or self.x0.shape[1] not in (2, 3) or not len(self.x0):
+            raise InputError(f"x0 must have the shape (points, 2) or (points, 3), not {self.x0.shape}")
+        count = len(self.x0)
+        self.terms = list(terms)
+        self.quadratic = sp.csr_array(quadratic * sp.eye_array(count) if np.isscalar(quadratic) else quadratic)
+        if self.quadratic.shape != (count, count):
+            raise InputError(f"quadratic must have the shape {(count, count)}, not {self.quadratic.shape}")
+        self.quadratic.eliminate_zeros()
+        self.linear, self.centre = self._per_point(linear, "linear"), self._per_point(centre, "centre")
+        self.constant = float(constant)
+        self._rows = csr_arrays(self.quadratic)
+        self.free = np.ones(count, np.bool_)
+        try:
+            self.free[np.asarray(fixed) if np.size(fixed) else []] = False
+        except IndexError as error:
+            raise InputError(f"fixed must hold indices below {count}, or be a mask of that length") from error
+        gradient = np.empty_like(self.x0)
+        self.smooth(self.x0, gradient)
+        self.load = float(load or self.norm(gradient) or Objective(self).measure(self.x0)[1] or 1.0)
+        finest = min((term.length_scale for term in self.terms), default=np.inf)
+        self.length = float(length or (finest if np.isfinite(finest) else 0.05 * np.ptp(self.x0, axis=0).max() or 1))
+        self.description = Description()
+        self.alarm: Callable[[Array], str | None] = lambda x: None
+        """Says why there is no point in going on from x, if so."""
+        self.defaults: dict[str, Any] = {}
+        """Settings that suit this scene, used by any solver that has them unless the caller sets them."""
+
+    def _per_point(self, values: ArrayLike, name: str) -> Array:
+        array = finite(values, name)
+        try:
+            return np.broadcast_to(array, self.x0.shape).copy()
+        except ValueError as error:
+            raise InputError(f"{name} must fit the shape {self.x0.shape}, not {array.shape}") from error
+
+    def smooth(self, x: Array, gradient: Array, sign: float = 1.0) -> float:
+        """f(x). Its gradient, times `sign`, overwrites `gradient`."""
+        return self.constant + _quadratic(len(x), *self._rows, self.linear, self.centre, x, sign, gradient)
+
+    def norm(self, gradient: Array) -> float:
+        """The max-norm over the free points."""
+        return float(np.abs(gradient[self.free]).max(initial=0.0))
+
+    def evaluate(self, x: ArrayLike) -> tuple[float, Array]:
+        """E(x) and its gradient, which is zero at fixed points. E is infinite where x is infeasible."""
+        return Objective(self).settle(self._per_point(x, "x"))
+
+
+class Objective:
+    """The one objective, with z solved to convergence over every pair. It keeps z as a warm start."""
+
+    def __init__(self, problem: Problem, x: Array | None = None) -> None:
+        self.problem = problem
+        self.terms = [term.start(problem.x0 if x is None else x) for term in problem.terms]
+
+    def settle(self, x: Array) -> tuple[float, Array]:
+        """Set z = z(Ax), and return E(x) and its gradient."""
+        gradient = np.empty_like(x)
+        energy = self.problem.smooth(x, gradient) + sum(term.settle(x, gradient) for term in self.terms)
+        gradient[~self.problem.free] = 0.0
+        return energy, gradient
+
+    def measure(self, x: Array) -> tuple[float, float]:
+        """E(x) and its gradient's max-norm."""
+        energy, gradient = self.settle(x)
+        return energy, self.problem.norm(gradient) if np.isfinite(energy) else np.inf
+
+    def held(self, x: Array, trial: Array) -> float:
+        """f + g at `trial` with the z of x. Where it is finite, the straight step is feasible."""
+        energy = self.problem.smooth(trial, np.empty_like(x))
+        for term in self.terms:
+            if np.isfinite(energy):
+                term.cover(x, trial)
+                energy += term.energy(trial)
+        return energy
+
+    def safe_fraction(self, x: Array, step: Array, keep: float) -> float:
+        """A share of the step along which every gap retains the share `keep`."""
+        fraction = 1.0
+        for term in self.terms:
+            fraction *= term.safe_fraction(x, x + fraction * step, keep)
+        return fraction
+
+    def contacts(self) -> int:
+        return sum(term.contacts() for term in self.terms)

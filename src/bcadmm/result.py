@@ -1,0 +1,47 @@
+"""What a run returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bcadmm.arrays import Array
+
+MESSAGES = {
+    "converged": "The gradient passed the stopping test. This is a local minimum.",
+    "stalled": "The run can make no useful progress, and did not pass the stopping test.",
+    "time_limit": "The time limit ended the run; raise it to go on.",
+    "iteration_limit": "The iteration limit ended the run; raise it to go on.",
+    "interrupted": "The run was stopped on request.",
+}
+
+
+@dataclass
+class Result:
+    """The best feasible point of a run. The fields mirror the files of a result folder."""
+
+    summary: dict[str, Any]
+    history: pd.DataFrame
+    arrays: dict[str, Array]
+
+    @property
+    def x(self) -> Array:
+        return self.arrays["x"]
+
+    @property
+    def path(self) -> Array | None:
+        """Frames from the start to `x`, if recorded; each straight step is feasible."""
+        return self.arrays.get("path")
+
+    @property
+    def energy(self) -> float:
+        return self.summary["energy"]
+
+    @property
+    def status(self) -> str:
+        return self.summary["status"]
+
+    @property
+    def message(self) -> str:
+        """What the status means, and what else the user should know."""
+        return " ".join([MESSAGES[self.status], *self.summary.get("warnings", [])])

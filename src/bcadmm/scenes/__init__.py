@@ -1,0 +1,37 @@
+"""The paper's scenes by name, and the builders that turn geometry into a `Problem`."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from bcadmm.problem import Problem
+from bcadmm.scenes.cloth import ClothBox, Drape, Needles
+from bcadmm.scenes.gripper import Gripper
+from bcadmm.scenes.navigation import AgentRing, ThreeRobots, Triangle
+from bcadmm.scenes.rings import RingCourse
+from bcadmm.scenes.beams import Beam, Beam3d
+from bcadmm.settings import fill, names, unknown_name
+
+SCENES: dict[str, type] = {
+    "navigation": AgentRing,
+    "cloth-box": ClothBox,
+    "drape": Drape,
+    "needles": Needles,
+    "uav": RingCourse,
+    "beam": Beam,
+    "beam-3d": Beam3d,
+    "gripper": Gripper,
+    "toy-triangle": Triangle,
+    "toy-robots": ThreeRobots,
+}
+
+
+def build_scene(name: str, settings: Mapping[str, Any]) -> Problem:
+    """Each scene is a dataclass of its settings with a `build` method."""
+    for key in settings.keys() - names(SCENES[name]):
+        raise unknown_name(f"setting of {name}", key, names(SCENES[name]))
+    scene = fill(SCENES[name], settings)
+    problem = scene.build()
+    problem.description.name = name
+    problem.description.parameters |= dataclasses.asdict(scene)
+    return problem

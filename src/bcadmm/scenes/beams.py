@@ -1,0 +1,48 @@
+"""ARAP cantilevers, fixed at x = 0 (figures 17 and 20)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bcadmm.geometry.mesh import grid
+from bcadmm.problem import Problem
+from bcadmm.scenes.deformable import Body, deformable
+from bcadmm.settings import bounded
+
+
+def _cantilever(box: list[float], size: int, gravity: float, density: float, limit: bool) -> Problem:
+    cells = [max(1, round(side * size / box[0])) for side in box]
+    points, elements = grid(cells)
+    points *= np.divide(box, cells)
+    beam = Body(
+        points, elements, solid=True, stiffness=1e3, density=density, inversion_limit=limit,
+        pinned=np.flatnonzero(points[:, 0] == 0),
+    )  # fmt: skip
+    problem = deformable([beam], -gravity * np.eye(len(box))[-1], collisions=False, zero_at_start=False)
+    problem.defaults = {"beta": 100.0, "beta_x": 100.0}
+    return problem
+
+
+@dataclass
+class Beam:
+    """32 by 6 units. The density is chosen so that plain ARAP inverts an element at g = 20, and not at 10."""
+
+    size: int = bounded(32, 1, 1001)
+    gravity: float = bounded(10.0)
+    inversion_limit: bool = True
+    density: float = 0.5
+
+    def build(self) -> Problem:
+        return _cantilever([32.0, 6.0], self.size, self.gravity, self.density, self.inversion_limit)
+
+
+@dataclass
+class Beam3d:
+    """10 by 3 by 3 units. The density is chosen so that the tip sinks by about half the length."""
+
+    size: int = bounded(20, 1, 121)
+    gravity: float = bounded(50.0)
+    inversion_limit: bool = True
+
+    def build(self) -> Problem:
+        return _cantilever([10.0, 3.0, 3.0], self.size, self.gravity, 0.2, self.inversion_limit)

@@ -1,0 +1,207 @@
+"""Cloth and solids at rest under gravity and cables: f = -sum of mass * gravity . x."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from bcadmm.arrays import Array
+from bcadmm.errors import InfeasibleStartError, InputError
+from bcadmm.geometry import mesh
+from bcadmm.problem import Description, Problem
+from bcadmm.scenes.obstacles import Obstacle, convex_pieces, obstacle_arrays, refuse_inside
+from bcadmm.terms.arap import Arap
+from bcadmm.terms.base import Term
+from bcadmm.terms.cable import Cables
+from bcadmm.terms.contact import ANY_BODY, Contact
+from bcadmm.terms.spring import Springs
+
+SHORTEST = 0.2
+"""The lower strain limit of a spring, as a share of its rest length."""
+BENDING = 0.1
+"""The stiffness of springs that span two edges, as a share of the others'."""
+
+
+@dataclass
+class Body:
+    """Cloth on triangles, or a solid on simplices. What is None follows from the body's size and weight."""
+
+    points: Array
+    cells: Array
+    solid: bool = False
+    stiffness: float | None = None
+    density: float = 1.0
+    point_mass: float | None = None
+    thickness: float = 0.0
+    stretch_limit: float | None = None
+    pinned: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    inversion_limit: bool = True
+    limit_width: float | None = None
+    limit_weight: float | None = None
+
+    def sizes(self) -> Array:
+        return mesh.volumes(self.points, self.cells) if self.solid else mesh.areas(self.points, self.cells)
+
+    def masses(self) -> Array:
+        if self.point_mass is not None:
+            return np.full(len(self.points), self.point_mass)
+        shares = np.repeat(self.density * self.sizes() / self.cells.shape[1], self.cells.shape[1])
+        return np.bincount(self.cells.ravel(), shares, len(self.points))
+
+    def surface(self) -> Array:
+        return mesh.boundary(self.cells) if self.solid else self.cells
+
+    def extent(self) -> float:
+        return 2 * float(np.linalg.norm(self.points - self.points.mean(axis=0), axis=1).max())
+
+    def stiffness_under(self, force: float) -> float:
+        """Hung up under this force, cloth stretches by about 5% and a solid by 0.5%."""
+        return self.stiffness or force / float(self.sizes().sum()) * self.extent() * (100.0 if self.solid else 20.0)
+
+
+def _lengths(x: Array, edges: Array) -> Array:
+    return np.linalg.norm(x[edges[:, 0]] - x[edges[:, 1]], axis=1)
+
+
+def _elastic(body: Body, stiffness: float, x: Array, offset: int) -> tuple[list[Term], Array]:
+    """The body's terms, and a row (i, j, shortest, longest) for each of its springs."""
+    terms: list[Term] = []
+    near, far = (ring + offset for ring in mesh.rings(body.cells, len(body.points)))
+    if body.solid:
+        limit = {"limit": body.inversion_limit, "width": body.limit_width, "weight": body.limit_weight}
+        terms.append(Arap(body.cells + offset, x, stiffness, **limit))  # type: ignore[arg-type]
+        if body.stretch_limit is None:
+            return terms, np.empty((0, 4))
+        far = far[:0]
+    edges = np.concatenate([near, far])
+    rest, is_near = _lengths(x, edges), np.arange(len(edges)) < len(near)
+    # A solid's springs only carry its stretch limit.
+    springs = stiffness * (1e-3 * rest if body.solid else np.where(is_near, 1.0, BENDING))
+    longest = rest * np.where(is_near, 1 + (body.stretch_limit or 1e9), 1e9)
+    terms.append(
+        Springs(
+            edges, rest, springs, shortest=SHORTEST * rest, longest=longest,
+            width=body.limit_width, weight=body.limit_weight,
+        )
+    )  # fmt: skip
+    return terms, np.c_[edges, SHORTEST * rest, longest]
+
+
+def _free_fall(x0: Array, links: Array, pinned: Array, fixed: Array, gravity: Array, owner: Array) -> Callable:
+    """A test for a loose piece that lies wholly below everything that could hold it."""
+    graph = sp.coo_array((np.ones(len(links)), tuple(links.T)), (len(x0),) * 2)
+    count, piece = connected_components(graph, directed=False)
+    loose = np.bincount(piece, pinned, count) == 0
+    lowest_obstacle = (fixed @ gravity).max(initial=-np.inf)
+
+    def alarm(x: Array) -> str | None:
+        depth, tops = x @ gravity, np.full(count, np.inf)
+        np.minimum.at(tops, piece, depth)
+        falling = loose & (tops > depth[~loose[piece]].max(initial=lowest_obstacle))
+        if not (gravity.any() and falling.any()):
+            return None
+        body = owner[piece == falling.argmax()][0]
+        return f"Nothing stops the fall of body {body}: pin it, or put an obstacle under it."
+
+    return alarm
+
+
+def _contact(bodies: Sequence[Body], obstacles: Sequence[Obstacle], faces: Array, owner: Array, pinned: Array,
+             width: float, weight: float) -> Contact:  # fmt: skip
+    for number, body in enumerate(bodies):
+        refuse_inside(obstacles, body.points[0], f"body {number}")
+        for host, other in enumerate(bodies):
+            if other.solid and host != number and mesh.encloses(other.points[other.surface()], body.points[0]):
+                raise InfeasibleStartError(
+                    f"the start is not strictly feasible: body {number} is inside body {host} (distance 0)"
+                )
+    pieces, labels = convex_pieces(obstacles)
+    face_owner = owner[faces[:, 0]]
+
+    def name(hull: int) -> str:
+        if hull >= len(faces):
+            return f"obstacle {labels[hull - len(faces)]}"
+        return f"triangle {hull - np.searchsorted(face_owner, face_owner[hull])} of body {face_owner[hull]}"
+
+    return Contact(
+        faces,
+        width=width,
+        weight=weight,
+        radius=0.5 * np.array([body.thickness for body in bodies])[face_owner],
+        obstacles=pieces,
+        bodies=np.where(pinned[faces].any(axis=1), ANY_BODY, face_owner),
+        name=name,
+    )
+
+
+def deformable(
+    bodies: Sequence[Body],
+    gravity: Array,
+    obstacles: Sequence[Obstacle] = (),
+    cables: Array | None = None,
+    *,
+    cable_smoothing: float | None = None,
+    width: float | None = None,
+    weight: float | None = None,
+    collisions: bool = True,
+    zero_at_start: bool = True,
+) -> Problem:
+    """`cables` is (cables, 3): two points, numbered through the bodies, and a tension."""
+    cables = np.empty((0, 3)) if cables is None else cables
+    x0 = np.concatenate([body.points for body in bodies])
+    offsets = np.cumsum([0] + [len(body.points) for body in bodies])[:-1]
+    owner = np.repeat(np.arange(len(bodies)), [len(body.points) for body in bodies])
+    pinned = np.zeros(len(x0), np.bool_)
+    masses = np.concatenate([body.masses() for body in bodies])
+    g, tension = float(np.linalg.norm(gravity)), float(cables[:, 2].max(initial=0.0))
+    terms: list[Term] = []
+    springs, stiffnesses = [], []
+    for number, (body, offset) in enumerate(zip(bodies, offsets)):
+        pinned[body.pinned + offset] = True
+        own_weight = masses[owner == number].sum() * (g or (0.0 if tension else 9.81))
+        stiffnesses.append(body.stiffness_under(max(own_weight, tension)))
+        elastic, limits = _elastic(body, stiffnesses[-1], x0, offset)
+        terms += elastic
+        springs.append(limits)
+    faces = np.concatenate([body.surface() + offset for body, offset in zip(bodies, offsets)])
+    edge = float(np.median(_lengths(x0, faces)))
+    load = max(g * float(masses.mean()), 0.05 * tension) or 9.81 * float(masses.mean())
+    width = width or min(0.2 * edge, 0.01 * min(body.extent() for body in bodies))
+    weight = weight or 2.5 * load * width**2
+    ends = cables[:, :2].astype(np.int64)
+    if len(cables):
+        terms.append(Cables(ends, cables[:, 2], cable_smoothing or (0.1 * edge) ** 2))
+    if collisions:
+        terms.append(_contact(bodies, obstacles, faces, owner, pinned, width, weight))
+    problem = Problem(
+        x0, terms, linear=-masses[:, None] * gravity, centre=x0 if zero_at_start else 0.0, fixed=pinned, load=load,
+        length=width if collisions else None,
+    )  # fmt: skip
+
+    solids = [(body, body.cells + offset) for body, offset in zip(bodies, offsets) if body.solid]
+    elements = np.concatenate([np.empty((0, x0.shape[1] + 1), np.int64), *(cells for _, cells in solids)])
+    limits = np.concatenate(springs)
+    arrays = {
+        "triangles": faces if x0.shape[1] == 3 else elements,
+        "elements": elements,
+        "edges": limits[:, :2].astype(np.int64),
+        "edge_limits": limits[:, 2:],
+        "cables": ends,
+        "body": owner,
+        "pinned": pinned,
+        **obstacle_arrays(obstacles, x0.shape[1]),
+    }
+    parameters = {
+        "barrier_width": width,
+        "barrier_weight": weight,
+        "body_stiffness": stiffnesses,
+        "inversion_limit": all(body.inversion_limit for body, _ in solids),
+    }
+    links = np.concatenate([ends, arrays["edges"], *(elements[:, [0, i]] for i in range(1, elements.shape[1]))])
+    problem.alarm = _free_fall(x0, links, pinned, arrays["obstacle_vertices"], gravity, owner)
+    if message := problem.alarm(x0):
+        raise InputError(message)
+    problem.description = Description(kind="deformable", parameters=parameters, arrays=arrays)
+    return problem

@@ -1,0 +1,68 @@
+"""Fixed obstacles in 3D."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from bcadmm.arrays import Array
+from bcadmm.errors import InfeasibleStartError, InputError
+from bcadmm.geometry.mesh import box_corners, compact, encloses, is_closed
+
+
+@dataclass
+class Obstacle:
+    """A surface. A convex one is a single hull to the solver; any other is a hull per triangle."""
+
+    vertices: Array
+    triangles: Array
+    convex: bool = False
+
+    @classmethod
+    def hull(cls, points: Array) -> "Obstacle":
+        centred = points - points.mean(axis=0)
+        try:
+            hull = ConvexHull(centred)
+        except QhullError:
+            _, spread, axes = np.linalg.svd(centred, full_matrices=False)
+            if len(points) < 3 or spread[1] <= 1e-10 * spread[0]:
+                raise InputError("a hull or box needs points that do not all lie on one line") from None
+            rim = ConvexHull(centred @ axes[:2].T).vertices
+            return cls(*compact(points, np.c_[np.full(len(rim) - 2, rim[0]), rim[1:-1], rim[2:]]), convex=True)
+        a, b, c = centred[hull.simplices].transpose(1, 0, 2)
+        inward = np.sum(np.cross(b - a, c - a) * hull.equations[:, :3], axis=1) < 0
+        return cls(*compact(points, np.where(inward[:, None], hull.simplices[:, ::-1], hull.simplices)), convex=True)
+
+    @classmethod
+    def box(cls, low: Sequence[float] | Array, high: Sequence[float] | Array) -> "Obstacle":
+        return cls.hull(box_corners(low, high))
+
+    def pieces(self) -> list[Array]:
+        return [self.vertices] if self.convex else list(self.vertices[self.triangles])
+
+
+def convex_pieces(obstacles: Sequence[Obstacle]) -> tuple[list[Array], Array]:
+    """Every obstacle's hulls, and the obstacle that each belongs to."""
+    pieces = [obstacle.pieces() for obstacle in obstacles]
+    return [hull for group in pieces for hull in group], np.repeat(np.arange(len(pieces)), [len(p) for p in pieces])
+
+
+def refuse_inside(obstacles: Sequence[Obstacle], point: Array, name: str) -> None:
+    """Triangles alone cannot tell that something lies wholly within a closed surface."""
+    for number, obstacle in enumerate(obstacles):
+        if not obstacle.convex and is_closed(obstacle.triangles) and encloses(obstacle.vertices[obstacle.triangles], point):
+            raise InfeasibleStartError(
+                f"the start is not strictly feasible: {name} is inside obstacle {number} (distance 0); move it out"
+            )
+
+
+def obstacle_arrays(obstacles: Sequence[Obstacle], dimension: int = 3) -> dict[str, Array]:
+    """One mesh for the result file, with each triangle's obstacle in `obstacle_labels`."""
+    offsets = np.cumsum([0] + [len(obstacle.vertices) for obstacle in obstacles])
+    triangles = [obstacle.triangles + offset for obstacle, offset in zip(obstacles, offsets)]
+    return {
+        "obstacle_vertices": np.concatenate([np.empty((0, dimension)), *(each.vertices for each in obstacles)]),
+        "obstacle_triangles": np.concatenate([np.empty((0, 3), np.int64), *triangles]),
+        "obstacle_labels": np.repeat(np.arange(len(obstacles)), [len(group) for group in triangles]),
+    }

@@ -1,0 +1,1 @@
+"""The solvers, and the one driver that runs them."""

@@ -1,0 +1,30 @@
+"""What the driver asks of a solver."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from bcadmm.arrays import Array
+from bcadmm.problem import Problem
+
+NEWTON_WORK = 40
+"""About how many first-order iterations one factorisation costs. It only spaces the history's rows."""
+
+
+class Solver(ABC):
+    """`x` is always feasible, and so is the straight step to its next value. A step replaces the array."""
+
+    Settings: ClassVar[type]
+
+    def __init__(self, problem: Problem, settings: Any) -> None:
+        self.problem, self.settings = problem, settings
+        self.x: Array = problem.x0.copy()
+        self.work = 0
+        self.stalled = False
+
+    @abstractmethod
+    def step(self) -> None:
+        """Take one iteration, and add its cost to `work`."""
+
+    def columns(self) -> dict[str, Any]:
+        """The solver's own columns of the history. Called with the clock paused."""
+        return {}

@@ -1,0 +1,41 @@
+"""The paper's first baseline: a gradient step in x with a line search, then z = z(Ax)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bcadmm.problem import Objective, Problem
+from bcadmm.solvers.base import Solver
+
+
+class GradientDescent(Solver):
+    @dataclass
+    class Settings:
+        max_step: float = 10.0
+        momentum: float = 0.0
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        self._objective = Objective(problem)
+        self._energy, self._gradient = self._objective.settle(self.x)
+        self._rate = problem.length / problem.load
+        self._velocity = np.zeros_like(self.x)
+
+    def step(self) -> None:
+        self.work += 1
+        longest = self.settings.max_step * self.problem.length
+        self._rate *= 1.2
+        self._velocity *= self.settings.momentum
+        for _ in range(100):
+            step = self._velocity - self._rate * self._gradient
+            step *= longest / max(longest, np.abs(step).max())
+            if self._objective.held(self.x, self.x + step) < self._energy:
+                self.x, self._velocity = self.x + step, step
+                self._energy, self._gradient = self._objective.settle(self.x)
+                return
+            self._rate *= 0.5
+            self._velocity *= 0.5
+        self.stalled = True
+
+    def columns(self) -> dict[str, float]:
+        return {"step_size": self._rate}

@@ -1,0 +1,43 @@
+"""The paper's second baseline: a Newton step in x with z held, then z = z(Ax).
+
+The search is over the regularisation that is added to the Hessian's diagonal.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bcadmm.problem import Objective, Problem
+from bcadmm.solvers.base import NEWTON_WORK, Solver
+from bcadmm.solvers.hessian import Hessian
+
+
+class Newton(Solver):
+    @dataclass
+    class Settings:
+        max_step: float = 10.0
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        self._objective, self._hessian = Objective(problem), Hessian(problem)
+        self._energy, self._gradient = self._objective.settle(self.x)
+        self._shift = problem.load / problem.length
+
+    def step(self) -> None:
+        self.work += NEWTON_WORK
+        longest = self.settings.max_step * self.problem.length
+        self._hessian.assemble(term.curvature(self.x, eliminate=False) for term in self._objective.terms)
+        self._shift = max(self._shift / 1.5, 1e-12 * self.problem.load / self.problem.length)
+        for _ in range(60):
+            if self._hessian.factorise(self._shift):
+                step = -self._hessian.solve(self._gradient)
+                trial = self.x + step * longest / max(longest, np.abs(step).max())
+                if self._objective.held(self.x, trial) < self._energy:
+                    self.x = trial
+                    self._energy, self._gradient = self._objective.settle(self.x)
+                    return
+            self._shift *= 4.0
+        self.stalled = True
+
+    def columns(self) -> dict[str, float]:
+        return {"regularisation": self._shift}

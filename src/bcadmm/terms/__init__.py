@@ -1,0 +1,1 @@
+"""The bi-convex terms whose sum is the paper's g(Ax, z)."""

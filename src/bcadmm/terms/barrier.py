@@ -1,0 +1,58 @@
+"""The locally supported barrier b(s) = weight * max(0, width - s)^4 / s^5, infinite for s <= 0.
+
+`width` is the paper's epsilon. The paper prints the maximum outside the power, which leaves the
+barrier positive beyond epsilon and zero for s < 0.
+"""
+
+import math
+
+from bcadmm.jit import inline
+
+
+@inline
+def barrier(gap: float, width: float, weight: float) -> tuple[float, float, float]:
+    """b, b' and b'' at `gap`."""
+    if gap >= width:
+        return 0.0, 0.0, 0.0
+    if gap <= 0.0:
+        return math.inf, 0.0, 0.0
+    return barrier_inside(gap, width, weight)
+
+
+@inline
+def barrier_inside(gap: float, width: float, weight: float) -> tuple[float, float, float]:
+    """`barrier` for a gap known to be positive, free of branches."""
+    inverse = 1.0 / gap
+    ratio = max(width - gap, 0.0) * inverse
+    common = weight * ratio * ratio * inverse
+    return (
+        common * ratio * ratio,
+        -common * ratio * (4.0 + 5.0 * ratio) * inverse,
+        common * (12.0 + ratio * (40.0 + 30.0 * ratio)) * inverse * inverse,
+    )
+
+
+@inline
+def barrier_prox(target: float, penalty: float, guess: float, width: float, weight: float) -> float:
+    """The gap that minimises b(gap) + penalty / 2 * (gap - target)^2."""
+    if target >= width:
+        return target
+    gap = guess if 0.0 < guess < width else 0.8 * width
+    for _ in range(100):
+        _, slope, curvature = barrier_inside(gap, width, weight)
+        step = max(-(slope + penalty * (gap - target)) / (curvature + penalty), -0.4 * gap)
+        gap += step
+        if abs(step) < 1e-6 * gap:
+            break
+    return gap
+
+
+@inline
+def least_gap(gap: float, width: float, keep: float) -> float:
+    """The least that one step may leave of `gap`: the share `keep` of it, or of the width.
+
+    Cautious steps (keep >= 1/2) also stop at a tenth of the width. They come without a line search,
+    and could otherwise halve a gap again and again.
+    """
+    least = keep * min(gap, width)
+    return min(max(least, 0.1 * width), 0.999999 * gap) if keep >= 0.5 else least

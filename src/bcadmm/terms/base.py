@@ -1,0 +1,107 @@
+"""What solvers ask of a term g(Ax, z). Points x have the shape (points, dimension)."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol, Self
+
+import scipy.sparse as sp
+
+from bcadmm.arrays import Array
+from bcadmm.geometry.sparse import PointMap
+
+
+class Curvature(NamedTuple):
+    """A Hessian as a sum of dense blocks, each over a few rows of y = A x."""
+
+    map: PointMap
+    rows: Array  # (blocks, k); -1 pads
+    blocks: Array  # (blocks, k * dimension, k * dimension)
+
+
+class Split(Protocol):
+    """A term's share of one linearised, momentum-driven ADMM iteration."""
+
+    def relax(self, force: Array) -> None:
+        """Take the z-, y- and multiplier steps at the current point, and add the pull on x to `force`."""
+
+    def propose(self, trial: Array, travel: Array, hit: Array) -> bool:
+        """Mark in `hit` the variables whose step to `trial`, of length `travel`, is unsafe; say if any is."""
+
+    def recheck(self, trial: Array, changed: Array, hit: Array) -> bool:
+        """Like `propose`, after the steps of the variables listed in `changed` were shortened."""
+
+    def accept(self) -> None:
+        """Make the last trial the current point."""
+
+    def energy(self) -> float:
+        """The term's value at the current point, with z as good as it happens to be."""
+
+    def retune(self, demand: Array) -> sp.sparray | None:
+        """Adapt penalties to the barriers' stiffness. Returns the term's part A'BA of the x-step's matrix,
+        the same object while it is unchanged; a term with none adds the weight it needs to `demand`."""
+
+    def share(self, weight: Array, load: float) -> None:
+        """Learn the proximal weight of each variable, and the size of a typical force."""
+
+
+class Copies(Protocol):
+    """A term over its own copies y of the points it touches, as in the paper. y is (copies, dimension)."""
+
+    map: PointMap
+
+    def value(self, y: Array, gradient: Array | None = None) -> float:
+        """g(y, z); its gradient overwrites `gradient`."""
+
+    def y_step(self, target: Array, penalty: float, y: Array) -> None:
+        """Overwrite y, a first guess, with the minimiser of g(y, z) + penalty / 2 * |y - target|^2."""
+
+    def z_step(self, y: Array) -> None:
+        """Minimise over z."""
+
+    def z_arrays(self) -> tuple[Array, ...]:
+        """The arrays that hold z, for saving and restoring in place."""
+
+    def detect(self, origin: Array, x: Array, anchor: Array) -> "Copies | None":
+        """If the step from `origin` to x nears a constraint that is not tracked, copies that track it,
+        with z solved at the feasible point `anchor`."""
+
+
+class Term(ABC):
+    """A batch of bi-convex potentials. `start` gives each user a copy with its own z."""
+
+    length_scale: float = float("inf")
+    """The distance over which the term can change abruptly; the least of them scales a solver's steps."""
+
+    @abstractmethod
+    def start(self, x: Array) -> Self:
+        """A working copy with z = z(Ax). Raises `InfeasibleStartError` where the term is infinite."""
+
+    @abstractmethod
+    def settle(self, x: Array, gradient: Array | None = None) -> float:
+        """Set z = z(Ax), then return as `energy` does."""
+
+    @abstractmethod
+    def energy(self, x: Array, gradient: Array | None = None) -> float:
+        """g(Ax, z) at the present z, minimised over inner variables. Adds its gradient to `gradient`."""
+
+    @abstractmethod
+    def curvature(self, x: Array, eliminate: bool) -> Curvature:
+        """The Hessian at the settled x: with z held, or with z eliminated and made positive semidefinite."""
+
+    def contacts(self) -> int:
+        """The number of touching pairs at the last evaluation."""
+        return 0
+
+    def cover(self, x: Array, trial: Array) -> None:  # noqa: B027
+        """Track every constraint that the step from x to `trial` may come near."""
+
+    @abstractmethod
+    def safe_fraction(self, x: Array, trial: Array, keep: float) -> float:
+        """A share of the straight step, at most 1, along which every gap retains the share `keep`."""
+
+    @abstractmethod
+    def split(self, x: Array) -> Split:
+        """The form that the fast solver iterates on."""
+
+    @abstractmethod
+    def copies(self, x: Array, free_offset: bool) -> Copies:
+        """The form that the paper's solver iterates on. Without `free_offset`, plane offsets are part of z."""

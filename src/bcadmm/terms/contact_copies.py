@@ -1,0 +1,148 @@
+"""The paper's splitting for contacts: each tracked pair owns a copy of its moving points."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.geometry.hulls import gap_along, gather, row, separate
+from bcadmm.geometry.sparse import PointMap
+from bcadmm.geometry.vec import add_scaled, dot, load, store
+from bcadmm.jit import batched
+from bcadmm.terms.contact_kernels import HOLD_NORMAL, HOLD_PLANE, SETTLE, Table, add_gradient, evaluate, member
+from bcadmm.terms.pair_list import PairList
+from bcadmm.terms.plane import RADIUS, WIDTH, first_offset, plane_prox, remember_offset, shape_of, side_of
+
+
+@batched(grain=1500)
+def _y_steps(
+    first: int, last: int, target: Array, table: Table, moving: int, strength: float, scratch: int,
+    beta: float, offsets: Array, memory: Array, y: Array,
+) -> float:  # fmt: skip
+    pairs, planes, starts, members = table
+    q, aim = np.empty((scratch, 3)), np.empty((3, scratch))
+    penalty, gaps = np.full(scratch, beta), np.empty(scratch)
+    for p in range(first, last):
+        a, b, n = pairs[p, 0], pairs[p, 1], row(planes, p)
+        split, count = gather(target, starts, members, a, b, q)
+        shape = shape_of(split, count, planes, p, strength)
+        movers = count if b < moving else split
+        for i in range(count):
+            aim[0, i] = dot(row(q, i), n) - 0.5 * shape[2]
+        half, offset = first_offset(aim, shape, movers, memory[p, -1])
+        if len(offsets):
+            offset = offsets[p] + dot(load(target, members[starts[a]]), n)
+        elif half >= shape[3]:
+            continue
+        for i in range(movers):
+            gaps[i] = memory[p, i] if memory[p, i] > 0.0 else shape[3]
+        offset = plane_prox(aim, penalty, gaps, shape, movers, offset, len(offsets) == 0, 1e-5)
+        memory[p, -1] = remember_offset(aim, shape, movers, offset)
+        for i in range(movers):
+            j, side = member(starts, members, a, b, i), side_of(shape, i)
+            memory[p, i] = gaps[i]
+            store(y, j, add_scaled(load(target, j), side * (gaps[i] - aim[0, i]) - offset, n))
+    return 0.0
+
+
+@batched(grain=1500)
+def _free_gaps(first: int, last: int, points: Array, table: Table, scratch: int, margin: float, out: Array) -> float:
+    """How far outside its barrier each pair is; exact up to `margin`, a lower bound beyond."""
+    pairs, planes, starts, members = table
+    q = np.empty((scratch, 3))
+    for p in range(first, last):
+        a, b, reach = pairs[p, 0], pairs[p, 1], planes[p, RADIUS] + 2.0 * planes[p, WIDTH]
+        out[p] = gap_along(points, starts, members, a, b, row(planes, p)) - reach
+        if out[p] < margin:
+            split, count = gather(points, starts, members, a, b, q)
+            distance, n = separate(q, split, count, row(planes, p))
+            planes[p, 0], planes[p, 1], planes[p, 2] = n
+            out[p] = distance - reach
+    return 0.0
+
+
+class Detector:
+    """The paper's constraint detector. Its answer holds until a point strays half a margin from `centre`."""
+
+    def __init__(self, near: PairList, matrix: PointMap, points: Callable[[Array], Array]) -> None:
+        self.near, self.map, self.points = near, matrix, points
+        self._stray = self._skin = near.skin
+
+    def fresh(self, x: Array) -> bool:
+        moved = self.map.apply(x) - self._centre
+        return bool(np.einsum("ij,ij->i", moved, moved).max() <= self._stray**2)
+
+    def nearby(self, origin: Array, x: Array) -> Array:
+        """The indices in `near` of the pairs that can reach their barrier on the way from `origin` to x."""
+        near, points = self.near, self.points(origin)
+        self._centre = points[: self.map.count]
+        self._stray = self._skin + float(np.linalg.norm(self.points(x) - points, axis=1).max())
+        near.rebuild(points, points, self._stray)
+        table = (near.pairs, near.planes, near.hulls.starts, near.hulls.members)
+        _free_gaps(near.count, points, table, near.hulls.scratch, 2.0 * self._stray, near.gaps)
+        return np.flatnonzero(near.gaps < 2.0 * self._stray)
+
+
+class ContactCopies:
+    """See `terms.base.Copies`. Each copied hull is a hull of its own, so the plane kernels serve unchanged."""
+
+    def __init__(self, detector: Detector, chosen: Array, x: Array, free_offset: bool) -> None:
+        self._detector, self._free_offset = detector, free_offset
+        near, hulls = detector.near, detector.near.hulls
+        pairs = near.pairs[chosen]
+        self._keys = self._keys_of(chosen)
+        copied = pairs < hulls.moving
+        sizes = np.diff(hulls.starts)[pairs[copied]]
+        ends = np.cumsum(sizes)
+        self._count, self._moving = int(sizes.sum()), len(sizes)
+        originals = hulls.members[np.repeat(hulls.starts[pairs[copied]] - ends + sizes, sizes) + np.arange(self._count)]
+        self.map = PointMap(detector.map.matrix[originals.astype(np.int64)])
+        points = detector.points(x)
+        self._points = np.concatenate([points[originals], points[detector.map.count :]])
+        pairs[~copied] += self._moving - hulls.moving
+        pairs[copied] = np.arange(self._moving)
+        fixed_starts = hulls.starts[hulls.moving + 1 :] - hulls.starts[hulls.moving] + self._count
+        starts = np.concatenate([[0], ends, fixed_starts])
+        self._table = (pairs, near.planes[chosen], starts, np.arange(len(self._points), dtype=np.uint32))
+        self._constants = (self._moving, hulls.strength, hulls.scratch)
+        self._offsets = np.zeros(0 if free_offset else len(pairs))
+        self._live = np.zeros(len(pairs), np.bool_)
+        self._loads = np.zeros((len(pairs), hulls.slots))
+        self._memory = np.zeros((len(pairs), hulls.slots + 1))
+        self.z_step(self._points[: self._count])
+
+    def _keys_of(self, chosen: Array) -> Array:
+        a, b = self._detector.near.pairs[chosen].T.astype(np.int64)
+        return a * self._detector.near.hulls.count + b
+
+    def _evaluate(self, y: Array, mode: int) -> float:
+        self._points[: self._count] = y
+        return evaluate(
+            len(self._live), self._points, self._table, *self._constants,
+            mode, 1e-3, self._offsets, self._live, self._loads,
+        )  # fmt: skip
+
+    def value(self, y: Array, gradient: Array | None = None) -> float:
+        total = self._evaluate(y, HOLD_NORMAL if self._free_offset else HOLD_PLANE)
+        if gradient is not None:
+            gradient[:] = 0.0
+            add_gradient(self._table, self._moving, self._live, self._loads, gradient)
+        return total
+
+    def y_step(self, target: Array, penalty: float, y: Array) -> None:
+        self._points[: self._count] = y[:] = target
+        _y_steps(len(self._live), self._points, self._table, *self._constants, penalty, self._offsets, self._memory, y)
+
+    def z_step(self, y: Array) -> None:
+        self._evaluate(y, SETTLE)
+
+    def z_arrays(self) -> tuple[Array, ...]:
+        return self._table[1], self._offsets
+
+    def detect(self, origin: Array, x: Array, anchor: Array) -> "ContactCopies | None":
+        if self._detector.fresh(x):
+            return None
+        chosen = self._detector.nearby(origin, x)
+        if np.isin(self._keys_of(chosen), self._keys).all():
+            return None
+        return ContactCopies(self._detector, chosen, anchor, self._free_offset)
