@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Full fastmath would assume away the infinities that mark infeasible points.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp", "reassoc", "nsz"}}
 _SOURCE_ROOT = Path(__file__).parent.parent
-_CHUNKS = 64
+CHUNKS = 64
 
 
 @functools.cache
@@ -97,15 +97,17 @@ _borrow: Any = intrinsic(_address_of)
 _fetch: Any = intrinsic(_contents_of)
 
 
-def _spread(count: int, threads: int, arguments: Any) -> float:
-    sums = np.zeros(_CHUNKS)
+def _spread(count: int, threads: int, uneven: bool, arguments: Any) -> float:
+    chunks = min(count, CHUNKS)
+    sums = np.empty(chunks)
     shared = _borrow(arguments)
     for thread in numba.prange(threads):
-        # Interleaved chunks balance the load, since busy elements tend to be neighbours.
-        for chunk in range(np.int64(thread), _CHUNKS, threads):
-            sums[chunk] = _BODY(count * chunk // _CHUNKS, count * (chunk + 1) // _CHUNKS, *_fetch(shared))
+        t = np.int64(thread)
+        own = (t, chunks, threads) if uneven else (chunks * t // threads, chunks * (t + 1) // threads, 1)
+        for chunk in range(own[0], own[1], own[2]):
+            sums[chunk] = _BODY(count * chunk // chunks, count * (chunk + 1) // chunks, *_fetch(shared))
     total = 0.0
-    for chunk in range(_CHUNKS):
+    for chunk in range(chunks):
         total += sums[chunk]
     return total
 
@@ -118,16 +120,19 @@ def set_threads(count: int | None) -> int:
     """Use `count` threads (None: all that numba may start), and return the number in use."""
     global _threads
     available = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    _threads = min(count or available, available, _CHUNKS)
+    _threads = min(count or available, available, CHUNKS)
     numba.set_num_threads(_threads)
     return _threads
 
 
-def batched(grain: int) -> Callable[[Callable[..., float]], Callable[..., float]]:
+def batched(grain: int, uneven: bool = False) -> Callable[[Callable[..., float]], Callable[..., float]]:
     """Turn `body(first, last, *arguments) -> float` into `run(count, *arguments) -> the sum`.
 
     Batches of `grain` or more run in parallel. The chunks do not depend on the number of threads,
     so neither does the sum. A body writes only to the elements in its own range.
+
+    A thread takes one stretch of the batch, which keeps its data in its own cache from kernel to kernel.
+    For `uneven` work, where busy elements tend to be neighbours, it takes interleaved chunks.
     """
 
     def decorate(function: Callable[..., float]) -> Callable[..., float]:
@@ -143,7 +148,7 @@ def batched(grain: int) -> Callable[[Callable[..., float]], Callable[..., float]
         def run(count: int, *arguments: Any) -> float:
             if count < grain:
                 return body(0, count, *arguments)
-            return parallel(count, _threads or set_threads(None), arguments)
+            return parallel(count, _threads or set_threads(None), uneven, arguments)
 
         return run
 

@@ -126,7 +126,7 @@ def _next_node(node: int) -> int:
     return node + 1 if node else 0
 
 
-@batched(grain=_LANES)
+@batched(grain=_LANES, uneven=True)
 def _query(
     first: int, last: int, boxes: Array, starts: Array, members: Array, order: Array, nodes: Array,
     other_order: Array, other_nodes: Array, other_packed: Array, same: bool, found: Array, counts: Array,
@@ -169,7 +169,7 @@ def _group(found: Array, counts: Array, moving: int) -> tuple[Array, Array]:
             offsets[found[lane, k, 0] + 2] += 1
     for a in range(moving):
         offsets[a + 2] += offsets[a + 1]
-    pairs = np.empty((offsets[moving + 1], 2), np.int32)
+    pairs = np.empty((offsets[moving + 1], 2), np.uint32)
     for lane in range(len(counts)):
         for k in range(counts[lane]):
             a = found[lane, k, 0]
@@ -190,7 +190,7 @@ class BroadPhase:
         self._moving = BoxTree(0, moving)
         self._fixed = BoxTree(moving, len(starts) - 1)
         self._others = [self._moving] * self_contact + [self._fixed] * (len(starts) - 1 > moving)
-        self._found = np.empty((_LANES if moving > 512 else 1, 64, 2), np.int32)
+        self._found = np.empty((_LANES if moving > 512 else 1, 64, 2), np.uint32)
         self._fixed_fitted = False
 
     def pairs(self, boxes: Array) -> tuple[Array, Array]:
@@ -215,4 +215,4 @@ class BroadPhase:
                     f"{counts.sum():,} pairs are within reach of each other, and the limit is {MAX_PAIRS:,}; "
                     "use a smaller barrier width or thickness, or a coarser mesh"
                 )
-            self._found = np.empty((len(counts), most * 3 // 2, 2), np.int32)
+            self._found = np.empty((len(counts), most * 3 // 2, 2), np.uint32)

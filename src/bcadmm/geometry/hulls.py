@@ -7,6 +7,8 @@ to the first hull, the gap is then the sum of the two least projections.
 
 import math
 
+import numpy as np
+
 from bcadmm.arrays import Array
 from bcadmm.geometry.vec import Vec, add_scaled, cross, dot, load, scale, sub, unit
 from bcadmm.jit import inline, routine
@@ -14,20 +16,32 @@ from bcadmm.jit import inline, routine
 
 @inline
 def row(q: Array, i: int) -> Vec:
-    return q[i, 0], q[i, 1], q[i, 2]
+    at = np.uint64(i)
+    return q[at, 0], q[at, 1], q[at, 2]
+
+
+@inline
+def size(starts: Array, hull: int) -> int:
+    return np.int64(starts[hull + 1]) - np.int64(starts[hull])  # type: ignore[return-value]
+
+
+@inline
+def gather_sized(points: Array, members: Array, first: int, second: int, split: int, count: int, q: Array) -> None:
+    """Fill `q` for the hulls that start at members[first] and members[second]."""
+    origin = load(points, members[first])
+    for i in range(split):
+        q[i, 0], q[i, 1], q[i, 2] = sub(load(points, members[first + i]), origin)
+    for i in range(split, count):
+        q[i, 0], q[i, 1], q[i, 2] = sub(origin, load(points, members[second + i - split]))
 
 
 @inline
 def gather(points: Array, starts: Array, members: Array, a: int, b: int, q: Array) -> tuple[int, int]:
     """Fill `q` for hulls a and b; return the size of the first and of both."""
-    split = starts[a + 1] - starts[a]
-    other = starts[b + 1] - starts[b]
-    origin = load(points, members[starts[a]])
-    for i in range(split):
-        q[i, 0], q[i, 1], q[i, 2] = sub(load(points, members[starts[a] + i]), origin)
-    for i in range(other):
-        q[split + i, 0], q[split + i, 1], q[split + i, 2] = sub(origin, load(points, members[starts[b] + i]))
-    return split, split + other
+    split = size(starts, a)
+    count = split + size(starts, b)
+    gather_sized(points, members, starts[a], starts[b], split, count, q)
+    return split, count
 
 
 @inline
@@ -41,6 +55,11 @@ def lowest(q: Array, first: int, last: int, n: Vec) -> float:
 @inline
 def gap_along(points: Array, starts: Array, members: Array, a: int, b: int, n: Vec) -> float:
     """The width of the empty slab with normal n between hulls a and b; negative if there is none."""
+    first, second = starts[a], starts[b]
+    if size(starts, a) == 3 and size(starts, b) == 3:  # Unrolled for two triangles.
+        low = min(dot(load(points, members[first]), n), dot(load(points, members[first + 1]), n))
+        high = max(dot(load(points, members[second]), n), dot(load(points, members[second + 1]), n))
+        return min(low, dot(load(points, members[first + 2]), n)) - max(high, dot(load(points, members[second + 2]), n))
     low, high = math.inf, -math.inf
     for i in range(starts[a], starts[a + 1]):
         low = min(low, dot(load(points, members[i]), n))

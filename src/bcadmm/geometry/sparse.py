@@ -8,7 +8,7 @@ from bcadmm.geometry.vec import add_scaled, load, store
 from bcadmm.jit import batched
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _product(
     first: int, last: int, starts: Array, columns: Array, weights: Array, x: Array, out: Array, add: bool
 ) -> float:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from bcadmm.arrays import Array
 from bcadmm.jit import inline
 
@@ -10,15 +12,17 @@ Vec = tuple[float, float, float]
 
 @inline
 def load(points: Array, i: int) -> Vec:
-    return points[i, 0], points[i, 1], points[i, 2] if points.shape[1] > 2 else 0.0
+    at = np.uint64(i)  # Unsigned, to skip the test for a negative index.
+    return points[at, 0], points[at, 1], points[at, 2] if points.shape[1] > 2 else 0.0
 
 
 @inline
 def store(points: Array, i: int, a: Vec) -> None:
-    points[i, 0] = a[0]
-    points[i, 1] = a[1]
+    at = np.uint64(i)
+    points[at, 0] = a[0]
+    points[at, 1] = a[1]
     if points.shape[1] > 2:
-        points[i, 2] = a[2]
+        points[at, 2] = a[2]
 
 
 @inline

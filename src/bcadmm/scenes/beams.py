@@ -30,10 +30,9 @@ class Beam:
     size: int = bounded(32, 1, 1001)
     gravity: float = bounded(10.0)
     inversion_limit: bool = True
-    density: float = 0.5
 
     def build(self) -> Problem:
-        return _cantilever([32.0, 6.0], self.size, self.gravity, self.density, self.inversion_limit)
+        return _cantilever([32.0, 6.0], self.size, self.gravity, 0.8, self.inversion_limit)
 
 
 @dataclass

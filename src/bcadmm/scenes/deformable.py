@@ -76,10 +76,12 @@ def _elastic(body: Body, stiffness: float, x: Array, offset: int) -> tuple[list[
             return terms, np.empty((0, 4))
         far = far[:0]
     edges = np.concatenate([near, far])
-    rest, is_near = _lengths(x, edges), np.arange(len(edges)) < len(near)
+    order = np.argsort(edges[:, 0], kind="stable")  # Neighbours in memory, for the caches.
+    edges, is_near = edges[order], order < len(near)
+    rest = _lengths(x, edges)
     # A solid's springs only carry its stretch limit.
     springs = stiffness * (1e-3 * rest if body.solid else np.where(is_near, 1.0, BENDING))
-    longest = rest * np.where(is_near, 1 + (body.stretch_limit or 1e9), 1e9)
+    longest = rest * (1 + (body.stretch_limit or 1e9))
     terms.append(
         Springs(
             edges, rest, springs, shortest=SHORTEST * rest, longest=longest,
@@ -196,6 +198,7 @@ def deformable(
     parameters = {
         "barrier_width": width,
         "barrier_weight": weight,
+        "shortest_share": SHORTEST,
         "body_stiffness": stiffnesses,
         "inversion_limit": all(body.inversion_limit for body, _ in solids),
     }

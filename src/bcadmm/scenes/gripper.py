@@ -56,7 +56,7 @@ class Gripper:
     """
 
     size: int = bounded(4, 1, 17)
-    tension: float = bounded(150.0)
+    tension: float = bounded(75.0)
 
     def build(self) -> Problem:
         points, elements, ends = _finger(self.size)

@@ -28,7 +28,7 @@ class RingCourse:
     """`size` pairs of rings, wider apart and smaller towards the middle."""
 
     size: int = bounded(21, 0, 501)
-    max_speed: float = bounded(2.0)
+    max_speed: float = bounded(1.5)
     max_acceleration: float = bounded(1.0)
 
     def build(self) -> Problem:
@@ -49,6 +49,7 @@ class RingCourse:
             max_acceleration=self.max_acceleration,
             curves=round(393 * self.size / 21),
             width=0.2,
+            weight=1.0,
         )
         problem.description.arrays["rings"] = table
         problem.defaults = {"beta": 100.0, "beta_x": 0.0}

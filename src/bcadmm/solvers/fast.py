@@ -8,38 +8,55 @@ The paper's theorems do not cover momentum. Feasibility does not rest on them: e
 """
 
 import math
-import os
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from bcadmm.arrays import Array
-from bcadmm.geometry.vec import add_scaled, load, norm, scale, store, sub
+from bcadmm.geometry.vec import add_scaled, load, norm, scale, store
 from bcadmm.jit import batched, kernel
 from bcadmm.problem import Objective, Problem
+from bcadmm.settings import bounded
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.linear import StepSystem
 from bcadmm.solvers.projected_newton import ProjectedNewton
 
-_HALVINGS = int(os.environ.get("HALV", 4))
-_REVIEW_EVERY = int(os.environ.get("REV", 25))
-DEBUG = os.environ.get("DEBUG")
-def K(name, default): return float(os.environ.get(name, default))
+_HALVINGS = 3
+_DEMAND_DECAY = 0.95
+_FINISH_MEMORY = 8
+
+# Points that only contact couples jam into a packing, and leave it sooner if they are left to rattle.
+# Elastic bodies only lose by rattling, so their weight follows the contacts' stiffness.
+_GRANULAR = {"step_cap": 3.0, "inertia": 100.0, "momentum": 0.995, "contact_weight": 0.0, "adapt": False}
+_COUPLED = {"step_cap": 1.5, "inertia": 15.0, "momentum": 0.98, "contact_weight": 0.8, "adapt": True}
 
 
-@batched(grain=8000)
-def _add_momentum(first: int, last: int, velocity: Array, theta: float, weight: Array, force: Array) -> float:
+@batched(grain=2000)
+def _add_momentum(
+    first: int, last: int, theta: float, base: float, contact_weight: float, frozen: bool, demand: Array,
+    needed: Array, weight: Array, velocity: Array, force: Array,
+) -> float:  # fmt: skip
+    """Follow the contacts' demand for weight, unless `frozen`, and add theta D v to the force."""
     for i in range(first, last):
-        store(velocity, i, scale(theta, load(velocity, i)))
+        needed[i], demand[i] = max(contact_weight * demand[i], _DEMAND_DECAY * needed[i]), 0.0
+        before = weight[i]
+        if not frozen:
+            weight[i] = base + needed[i]
+        # A point whose weight leaps keeps about its momentum, not its speed, so an impact does not bounce.
+        store(velocity, i, scale(theta * min(1.0, 2.0 * before / weight[i]), load(velocity, i)))
         store(force, i, add_scaled(load(force, i), weight[i], load(velocity, i)))
     return 0.0
 
 
-@batched(grain=8000)
+@batched(grain=2000)
 def _cap(first: int, last: int, x: Array, step: Array, cap: float, trial: Array, travel: Array) -> float:
     for i in range(first, last):
         length = norm(load(step, i))
+        if not length < math.inf:
+            store(step, i, (0.0, 0.0, 0.0))
+            length = 0.0
         share = cap / length if length > cap else 1.0
         store(step, i, scale(share, load(step, i)))
         store(trial, i, add_scaled(load(x, i), 1.0, load(step, i)))
@@ -63,79 +80,38 @@ def _shorten(hit: Array, share: float, x: Array, step: Array, trial: Array) -> A
 class FastSolver(Solver):
     @dataclass
     class Settings:
-        step_cap: float = 0.5
-        inertia: float = 50.0
-        momentum: float = 0.99
-        contact_weight: float = 0.25
-        adapt: bool = True
-        finish: float = 1e-3
+        step_cap: float | None = bounded(None)
+        inertia: float | None = bounded(None)
+        momentum: float | None = bounded(None, 0.0, 1.0, zero=True)
+        contact_weight: float | None = bounded(None, zero=True)
+        adapt: bool | None = None
+        finish: float = bounded(3e-3, zero=True)
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self._splits = [term.split(self.x) for term in Objective(problem).terms]
+        self._matrices = [split.retune() for split in self._splits]
+        granular = not sp.triu(self._matrix(), 1).count_nonzero()
+        for name, value in (_GRANULAR if granular else _COUPLED).items():
+            if getattr(settings, name) is None:
+                setattr(settings, name, value)
+        self._review_every = 100 if granular else 12
         self._cap = settings.step_cap * problem.length
-        self._force = np.empty_like(self.x)
+        # Under the scene's load, a free point reaches the cap in `inertia` iterations.
+        self._base = self._first_base = settings.inertia * problem.load / self._cap
         # A nudge, the same in every run, tips exactly symmetric starts off their saddle.
         self._velocity = np.random.default_rng(0).uniform(-0.01, 0.01, self.x.shape) * self._cap
         self._velocity[~problem.free] = 0.0
-        self._travel, self._hit = np.zeros(len(self.x)), np.zeros(len(self.x), np.bool_)
-        self._base = settings.inertia * problem.load / self._cap
-        self._caution = settings.contact_weight
-        self._weight, self._demand = np.zeros(len(self.x)), np.zeros(len(self.x))
-        self._matrices: list[Any] | None = None
-        self._energies = [self._energy()]
+        self._force, self._hit = np.empty_like(self.x), np.zeros(len(self.x), np.bool_)
+        self._travel, self._needed, self._demand = np.zeros((3, len(self.x)))
+        self._weight = np.full(len(self.x), self._base)
+        self._system = StepSystem(self._matrix(), problem.free, approximate=True)
+        self._system.plan(self._weight)
+        self._energies: list[float] = []
         self._newton: ProjectedNewton | None = None
-        self._retune()
 
-    def _energy(self) -> float:
-        return self.problem.smooth(self.x, self._force) + sum(split.energy() for split in self._splits)
-
-    def _retune(self) -> None:
-        demand = np.zeros(len(self.x))
-        matrices = [split.retune(demand) for split in self._splits]
-        self._demand = np.maximum(demand, 0.7 * self._demand)
-        weight = self._base + self._caution * self._demand
-        if self._matrices is None or any(new is not old for new, old in zip(matrices, self._matrices)):
-            matrix = sum((part for part in matrices if part is not None), self.problem.quadratic)
-            self._system, self._matrices = StepSystem(matrix, self.problem.free, approximate=True), matrices
-        elif self._system.factored and (weight < 1.9 * self._weight).all() and (weight > 0.3 * self._weight).all():
-            return
-        self._weight = weight
-        self._system.set_weight(weight)
-        for split in self._splits:
-            split.share(weight, self.problem.load)
-
-    def _review(self) -> None:
-        energies, settings = self._energies, self.settings
-        energies.append(self._energy())
-        speed = self._travel.max() / self._cap
-        if DEBUG and len(energies) % int(DEBUG) == 0:
-            print(self.work, f"{energies[-1]:.7g} base {self._base:.3g} caution {self._caution:.3g} speed {speed:.2g} {self._travel.mean()/self._cap:.2g} dem {self._demand.max():.3g} {self._demand.mean():.3g}", self._system.factored, len(self._system._omegas), [(s._near.count, s._near.live.sum(), s._watching) for s in self._splits if hasattr(s, "_near")])
-        if settings.adapt:
-            if energies[-1] > energies[-2]:
-                self._velocity *= K("KILL", 0.0)
-                self._base *= K("UP", 1.5)
-                self._caution = min(K("CMAX", 1.0), 1.5 * self._caution)
-            elif speed < K("SLOW", 0.9):
-                self._base *= max(speed, K("DOWN", 0.5))
-        best = min(energies)
-        recent = min(energies[: -max(2, len(energies) // 8)], default=math.inf) - best
-        if recent < settings.finish * (energies[0] - best) or (settings.finish > 0 and recent == 0):
-            self._newton = ProjectedNewton(self.problem, ProjectedNewton.Settings(memory=int(K("MEM", 8))), self.x)
-            self._splits.clear()
-        else:
-            self._retune()
-
-    def _restrain(self, step: Array, trial: Array) -> None:
-        """Halve, and at last cancel, the steps of just those points that would squeeze a gap."""
-        hit, rounds = self._hit, 0
-        unsafe = [split.propose(trial, self._travel, hit) for split in self._splits]
-        while any(unsafe):
-            changed = _shorten(hit, 0.5 if rounds < _HALVINGS else 0.0, self.x, step, trial)
-            if not len(changed):
-                return
-            unsafe = [split.recheck(trial, changed, hit) for split in self._splits]
-            rounds += 1
+    def _matrix(self) -> sp.sparray:
+        return sum((part for part in self._matrices if part is not None), self.problem.quadratic)
 
     def step(self) -> None:
         if self._newton is not None:
@@ -144,20 +120,61 @@ class FastSolver(Solver):
             self.x, self.stalled = self._newton.x, self._newton.stalled
             self.work += self._newton.work - before
             return
-        x, force = self.x, self._force
+        x, force, settings = self.x, self._force, self.settings
         self.problem.smooth(x, force, -1.0)
         for split in self._splits:
-            split.relax(force)
-        _add_momentum(len(x), self._velocity, self.settings.momentum, self._weight, force)
-        step, trial = self._system.solve(force, self._velocity), np.empty_like(x)
+            split.relax(self._weight, force, self._demand)
+        _add_momentum(
+            len(x), settings.momentum, self._base, settings.contact_weight, self._system.factored,
+            self._demand, self._needed, self._weight, self._velocity, force,
+        )  # fmt: skip
+        step, trial = self._system.solve(self._weight, force, self._velocity), np.empty_like(x)
         _cap(len(x), x, step, self._cap, trial, self._travel)
         self._restrain(step, trial)
         for split in self._splits:
             split.accept()
         self.x, self._velocity = trial, step
         self.work += 1
-        if self.work % _REVIEW_EVERY == 0:
+        if self.work % self._review_every == 0:
             self._review()
+
+    def _restrain(self, step: Array, trial: Array) -> None:
+        """Halve, and at last cancel, the steps of just those points that would squeeze a gap."""
+        hit, rounds = self._hit, 0
+        unsafe = [split.propose(trial, self._travel, hit) for split in self._splits]
+        while any(unsafe):
+            changed = _shorten(hit, 0.5 if rounds < _HALVINGS else 0.0, self.x, step, trial)
+            if not len(changed):
+                return  # The marked points all stand still, which is safe.
+            unsafe = [split.recheck(trial, changed, hit) for split in self._splits]
+            rounds += 1
+
+    def _review(self) -> None:
+        """Adapt to the energy's progress, or hand over to Newton's method when there is little left."""
+        energies, settings = self._energies, self.settings
+        energies.append(self.problem.smooth(self.x, self._force) + sum(split.energy() for split in self._splits))
+        best = min(energies)
+        recent = min(energies[: -max(6, len(energies) // 4)], default=math.inf) - best
+        if settings.finish and recent <= settings.finish * (energies[0] - best):
+            self._newton = ProjectedNewton(self.problem, ProjectedNewton.Settings(memory=_FINISH_MEMORY), self.x)
+            self._splits.clear()
+            return
+        if settings.adapt and energies[-1] > max(energies[-3:-1], default=math.inf):
+            self._velocity[:] = 0.0
+            self._base = min(2 * self._base, 8 * self._first_base)
+        elif settings.adapt and self._travel.max() < 0.7 * self._cap:
+            self._base = max(self._base / 2, self._first_base / 64)
+        self._retune()
+
+    def _retune(self) -> None:
+        matrices, weight = [split.retune() for split in self._splits], self._base + self._needed
+        if any(new is not old for new, old in zip(matrices, self._matrices)):
+            self._matrices = matrices
+            self._system = StepSystem(self._matrix(), self.problem.free, approximate=True)
+        elif self._system.factored and (weight < 1.9 * self._weight).all() and (weight > 0.3 * self._weight).all():
+            return
+        self._weight = weight
+        self._system.plan(weight)
 
     def columns(self) -> dict[str, Any]:
         return {"phase": "admm" if self._newton is None else "newton", "proximal_weight": self._base}

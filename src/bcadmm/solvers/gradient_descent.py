@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bcadmm.problem import Objective, Problem
+from bcadmm.settings import bounded
 from bcadmm.solvers.base import Solver
 
 
 class GradientDescent(Solver):
     @dataclass
     class Settings:
-        max_step: float = 10.0
-        momentum: float = 0.0
+        max_step: float = bounded(10.0)
+        momentum: float = bounded(0.0, 0.0, 1.0, zero=True)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)

@@ -15,23 +15,24 @@ _DOMINANT = 0.9
 _SWEEP_ERROR = 0.05
 
 
-@batched(grain=8000)
-def _divide(first: int, last: int, inverse: Array, rhs: Array, out: Array) -> float:
+@batched(grain=2000)
+def _divide(first: int, last: int, diagonal: Array, weight: Array, rhs: Array, out: Array) -> float:
     for i in range(first, last):
-        store(out, i, scale(inverse[i], load(rhs, i)))
+        store(out, i, scale(1.0 / (diagonal[i] + weight[i]), load(rhs, i)))
     return 0.0
 
 
 @batched(grain=1000)
 def _sweep(
-    first: int, last: int, starts: Array, columns: Array, weights: Array, inverse: Array, rhs: Array,
-    present: Array, before: Array, omega: float, out: Array,
+    first: int, last: int, starts: Array, columns: Array, weights: Array, diagonal: Array, weight: Array,
+    rhs: Array, present: Array, before: Array, omega: float, out: Array,
 ) -> float:  # fmt: skip
     for i in range(first, last):
         total = load(rhs, i)
         for k in range(starts[i], starts[i + 1]):
             total = add_scaled(total, -weights[k], load(present, columns[k]))
-        store(out, i, add_scaled(load(before, i), omega, sub(scale(inverse[i], total), load(before, i))))
+        jacobi = scale(1.0 / (diagonal[i] + weight[i]), total)
+        store(out, i, add_scaled(load(before, i), omega, sub(jacobi, load(before, i))))
     return 0.0
 
 
@@ -67,22 +68,17 @@ class StepSystem:
     def __init__(self, matrix: sp.sparray, free: Array, approximate: bool) -> None:
         self._free, self._approximate = free, approximate
         mask = sp.diags_array(free.astype(float))
-        self._diagonal = matrix.diagonal()
-        self._off = sp.csr_array(mask @ (matrix - sp.diags_array(self._diagonal)) @ mask)
+        self._diagonal = np.where(free, matrix.diagonal(), np.inf)
+        self._off = sp.csr_array(mask @ (matrix - sp.diags_array(matrix.diagonal())) @ mask)
         self._off.eliminate_zeros()
         self._off_rows = csr_arrays(self._off)
         self._coupling = abs(self._off).sum(axis=1)
         self._factor: tuple[Array, ...] | None = None
 
-    @property
-    def factored(self) -> bool:
-        """Whether a change of the weight costs a factorisation."""
-        return self._factor is not None
-
-    def set_weight(self, weight: Array) -> None:
+    def plan(self, weight: Array) -> None:
+        """Choose the method for weights of at least these. Only a factorisation holds them fixed."""
         diagonal = self._diagonal + weight
-        self._inverse = self._free / diagonal
-        radius = float((self._coupling * self._inverse).max())
+        radius = float((self._coupling / diagonal).max())
         self._factor, self._omegas = None, [1.0] * (radius > 0)
         if radius > (_DOMINANT if self._approximate else 0.0):
             self._factorise(diagonal)
@@ -92,23 +88,27 @@ class StepSystem:
                 last = self._omegas[-1] if len(self._omegas) > 1 else 2.0
                 self._omegas.append(1 / (1 - radius**2 * last / 4))
 
+    @property
+    def factored(self) -> bool:
+        return self._factor is not None
+
     def _factorise(self, diagonal: Array) -> None:
         matrix = sp.csc_array(self._off + sp.diags_array(np.where(self._free, diagonal, 1.0)))
         lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
         pivots = np.where(self._free[np.argsort(lu.perm_c)], lu.U.diagonal(), np.inf)
         self._factor = (*csr_arrays(sp.tril(lu.L, -1, format="csc").T), pivots, np.argsort(lu.perm_c))
 
-    def solve(self, rhs: Array, guess: Array) -> Array:
+    def solve(self, weight: Array, rhs: Array, guess: Array) -> Array:
         """`guess` starts the sweeps, and must be zero at fixed points."""
         out = np.empty_like(rhs)
         if self._factor is not None:
             _substitute(*self._factor, rhs, out)
         elif not self._omegas:
-            _divide(len(rhs), self._inverse, rhs, out)
+            _divide(len(rhs), self._diagonal, weight, rhs, out)
         else:
             before = present = guess
             for omega in self._omegas:
                 out = np.empty_like(rhs)
-                _sweep(len(rhs), *self._off_rows, self._inverse, rhs, present, before, omega, out)
+                _sweep(len(rhs), *self._off_rows, self._diagonal, weight, rhs, present, before, omega, out)
                 before, present = present, out
         return out

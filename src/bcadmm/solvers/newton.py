@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bcadmm.problem import Objective, Problem
+from bcadmm.settings import bounded
 from bcadmm.solvers.base import NEWTON_WORK, Solver
 from bcadmm.solvers.hessian import Hessian
 
@@ -15,7 +16,7 @@ from bcadmm.solvers.hessian import Hessian
 class Newton(Solver):
     @dataclass
     class Settings:
-        max_step: float = 10.0
+        max_step: float = bounded(10.0)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from bcadmm.arrays import Array
 from bcadmm.problem import Objective, Problem
+from bcadmm.settings import bounded
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.linear import StepSystem
 from bcadmm.terms.base import Copies
@@ -41,13 +42,13 @@ class PaperSolver(Solver):
 
     @dataclass
     class Settings:
-        beta: float | None = None
-        beta_x: float | None = None
-        beta_y: float = 1.0
-        kappa: float = 2.1
-        kappa_y: float = 2.0
-        gamma: float = 0.95
-        eta: float = 1 - 1e-5
+        beta: float | None = bounded(None)
+        beta_x: float | None = bounded(None, zero=True)
+        beta_y: float = bounded(1.0)
+        kappa: float = bounded(2.1, 1.0)
+        kappa_y: float = bounded(2.0, 1.0)
+        gamma: float = bounded(0.95, 0.0, 1.0)
+        eta: float = bounded(1 - 1e-5, 0.0, 1.0)
         printed_gate: bool = False
         swept_detector: bool = True
         free_offset: bool = True
@@ -81,7 +82,8 @@ class PaperSolver(Solver):
             # The largest row sum is A'A's norm when the copies are of single points, and bounds it otherwise.
             beta_x = self._beta * (1 / epsilon_x - 1) * abs(gram).sum(axis=1).max() / settings.gamma
         self._system = StepSystem(problem.quadratic + self._beta * gram, problem.free, approximate=False)
-        self._system.set_weight(np.full(len(self.x), max(beta_x, 1e-12 * self._beta)))
+        self._weight = np.full(len(self.x), max(beta_x, 1e-12 * self._beta))
+        self._system.plan(self._weight)
 
     def _energy(self) -> float:
         """f(x^k) + g(A x^k, z) with the present z."""
@@ -108,7 +110,7 @@ class PaperSolver(Solver):
         self.problem.smooth(self.iterate, force, -1.0)
         for block in self._blocks:
             block.term.map.add_transposed(beta * (block.y - block.rows) - block.multiplier, force)
-        self.iterate = self.iterate + self._system.solve(force, force)
+        self.iterate = self.iterate + self._system.solve(self._weight, force, force)
         for block in self._blocks:
             block.term.map.apply(self.iterate, block.rows)
             target = (beta * block.rows + block.multiplier + self._beta_y * block.y) / penalty

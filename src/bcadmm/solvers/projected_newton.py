@@ -13,6 +13,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.problem import Objective, Problem
+from bcadmm.settings import bounded
 from bcadmm.solvers.base import NEWTON_WORK, Solver
 from bcadmm.solvers.hessian import Hessian
 
@@ -20,9 +21,9 @@ from bcadmm.solvers.hessian import Hessian
 class ProjectedNewton(Solver):
     @dataclass
     class Settings:
-        max_step: float = 20.0
-        keep: float = 0.3
-        memory: int = 0
+        max_step: float = bounded(20.0)
+        keep: float = bounded(0.3, 0.0, 0.5)
+        memory: int = bounded(0, zero=True)
 
     def __init__(self, problem: Problem, settings: Settings, x: Array | None = None) -> None:
         super().__init__(problem, settings)

@@ -33,7 +33,7 @@ def barrier_inside(gap: float, width: float, weight: float) -> tuple[float, floa
 
 
 @inline
-def barrier_prox(target: float, penalty: float, guess: float, width: float, weight: float) -> float:
+def barrier_prox(target: float, penalty: float, guess: float, width: float, weight: float, tolerance: float = 1e-6) -> float:
     """The gap that minimises b(gap) + penalty / 2 * (gap - target)^2."""
     if target >= width:
         return target
@@ -42,7 +42,7 @@ def barrier_prox(target: float, penalty: float, guess: float, width: float, weig
         _, slope, curvature = barrier_inside(gap, width, weight)
         step = max(-(slope + penalty * (gap - target)) / (curvature + penalty), -0.4 * gap)
         gap += step
-        if abs(step) < 1e-6 * gap:
+        if abs(step) < tolerance * gap:
             break
     return gap
 

@@ -20,8 +20,12 @@ class Curvature(NamedTuple):
 class Split(Protocol):
     """A term's share of one linearised, momentum-driven ADMM iteration."""
 
-    def relax(self, force: Array) -> None:
-        """Take the z-, y- and multiplier steps at the current point, and add the pull on x to `force`."""
+    def relax(self, weight: Array, force: Array, demand: Array) -> None:
+        """Take the z-, y- and multiplier steps at the current point, and add the pull on x to `force`.
+
+        A term with no part in the matrix takes its penalties from the proximal `weight` of each variable,
+        and adds the weight that would match its stiffness to `demand`.
+        """
 
     def propose(self, trial: Array, travel: Array, hit: Array) -> bool:
         """Mark in `hit` the variables whose step to `trial`, of length `travel`, is unsafe; say if any is."""
@@ -35,12 +39,9 @@ class Split(Protocol):
     def energy(self) -> float:
         """The term's value at the current point, with z as good as it happens to be."""
 
-    def retune(self, demand: Array) -> sp.sparray | None:
-        """Adapt penalties to the barriers' stiffness. Returns the term's part A'BA of the x-step's matrix,
-        the same object while it is unchanged; a term with none adds the weight it needs to `demand`."""
-
-    def share(self, weight: Array, load: float) -> None:
-        """Learn the proximal weight of each variable, and the size of a typical force."""
+    def retune(self) -> sp.sparray | None:
+        """Adapt the penalties B to the barriers' stiffness. Returns the term's part A'BA of the x-step's
+        matrix, if it has one: the same object for as long as it is unchanged."""
 
 
 class Copies(Protocol):

@@ -59,7 +59,7 @@ class Contact(Term):
         if not moving or 0 in sizes or not (width > 0 and weight > 0):
             raise InputError("Contact needs hulls of at least one point, and a positive width and weight")
         count, fixed = len(moving), len(self._obstacles)
-        self._starts = np.concatenate([[0], np.cumsum(sizes)])
+        self._starts = np.cumsum([0, *sizes]).astype(np.uint32)
         self._members = np.concatenate(moving)
         self._radius = np.r_[one_each(radius, count, "radius"), one_each(obstacle_radius, fixed, "obstacle_radius")]
         narrow = one_each(width if obstacle_width is None else obstacle_width, fixed, "obstacle_width")

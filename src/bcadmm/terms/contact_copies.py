@@ -14,7 +14,7 @@ from bcadmm.terms.pair_list import PairList
 from bcadmm.terms.plane import RADIUS, WIDTH, first_offset, plane_prox, remember_offset, shape_of, side_of
 
 
-@batched(grain=1500)
+@batched(grain=1500, uneven=True)
 def _y_steps(
     first: int, last: int, target: Array, table: Table, moving: int, strength: float, scratch: int,
     beta: float, offsets: Array, memory: Array, y: Array,
@@ -45,7 +45,7 @@ def _y_steps(
     return 0.0
 
 
-@batched(grain=1500)
+@batched(grain=1500, uneven=True)
 def _free_gaps(first: int, last: int, points: Array, table: Table, scratch: int, margin: float, out: Array) -> float:
     """How far outside its barrier each pair is; exact up to `margin`, a lower bound beyond."""
     pairs, planes, starts, members = table
@@ -89,10 +89,10 @@ class ContactCopies:
     def __init__(self, detector: Detector, chosen: Array, x: Array, free_offset: bool) -> None:
         self._detector, self._free_offset = detector, free_offset
         near, hulls = detector.near, detector.near.hulls
-        pairs = near.pairs[chosen]
+        pairs = near.pairs[chosen].astype(np.int64)
         self._keys = self._keys_of(chosen)
         copied = pairs < hulls.moving
-        sizes = np.diff(hulls.starts)[pairs[copied]]
+        sizes = np.diff(hulls.starts).astype(np.int64)[pairs[copied]]
         ends = np.cumsum(sizes)
         self._count, self._moving = int(sizes.sum()), len(sizes)
         originals = hulls.members[np.repeat(hulls.starts[pairs[copied]] - ends + sizes, sizes) + np.arange(self._count)]
@@ -102,8 +102,8 @@ class ContactCopies:
         pairs[~copied] += self._moving - hulls.moving
         pairs[copied] = np.arange(self._moving)
         fixed_starts = hulls.starts[hulls.moving + 1 :] - hulls.starts[hulls.moving] + self._count
-        starts = np.concatenate([[0], ends, fixed_starts])
-        self._table = (pairs, near.planes[chosen], starts, np.arange(len(self._points), dtype=np.uint32))
+        starts = np.concatenate([[0], ends, fixed_starts]).astype(np.uint32)
+        self._table = (pairs.astype(np.uint32), near.planes[chosen], starts, np.arange(len(self._points), dtype=np.uint32))
         self._constants = (self._moving, hulls.strength, hulls.scratch)
         self._offsets = np.zeros(0 if free_offset else len(pairs))
         self._live = np.zeros(len(pairs), np.bool_)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.geometry.hulls import gap_along, gather, row, separate
+from bcadmm.geometry.hulls import size, gap_along, gather, row, separate
 from bcadmm.geometry.vec import add_scaled, dot, load, solve_symmetric, store, tangents
 from bcadmm.jit import batched, inline, kernel
 from bcadmm.terms.barrier import barrier, barrier_inside, least_gap
@@ -23,11 +23,11 @@ HOLD_NORMAL, SETTLE, HOLD_PLANE = range(3)
 @inline
 def member(starts: Array, members: Array, a: int, b: int, i: int) -> int:
     """The index of a pair's i-th point."""
-    split = starts[a + 1] - starts[a]
+    split = size(starts, a)
     return members[starts[a] + i] if i < split else members[starts[b] + i - split]
 
 
-@batched(grain=1500)
+@batched(grain=1500, uneven=True)
 def evaluate(
     first: int, last: int, points: Array, table: Table, moving: int, strength: float, scratch: int,
     mode: int, tolerance: float, offsets: Array, live: Array, loads: Array,
@@ -81,13 +81,13 @@ def add_gradient(table: Table, moving: int, live: Array, loads: Array, out: Arra
     for p in range(len(pairs)):
         if live[p]:
             a, b = pairs[p, 0], pairs[p, 1]
-            split = starts[a + 1] - starts[a]
-            for i in range(split + (starts[b + 1] - starts[b] if b < moving else 0)):
+            split = size(starts, a)
+            for i in range(split + (size(starts, b) if b < moving else 0)):
                 j = member(starts, members, a, b, i)
                 store(out, j, add_scaled(load(out, j), -loads[p, i] if i < split else loads[p, i], row(planes, p)))
 
 
-@batched(grain=500)
+@batched(grain=500, uneven=True)
 def hessians(
     first: int, last: int, chosen: Array, points: Array, table: Table, moving: int, strength: float,
     scratch: int, eliminate: bool, rows: Array, blocks: Array,
@@ -134,7 +134,7 @@ def hessians(
     return 0.0
 
 
-@batched(grain=1500)
+@batched(grain=1500, uneven=True)
 def advance(
     first: int, last: int, points: Array, ends: Array, table: Table, scratch: int, keep: float, out: Array
 ) -> float:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bcadmm.terms.element import ElementTerm
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _multiply(first: int, last: int, blocks: Array, points: Array, out: Array, add: bool) -> float:
     """The product with a block-diagonal matrix."""
     _, k, p = blocks.shape

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _CAUTIOUS = 0.5
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _aim(first: int, last: int, y: Array, multiplier: Array, metric: Array, target: Array) -> float:
     for e in range(first, last):
         for r in range(y.shape[1]):
@@ -24,7 +24,7 @@ def _aim(first: int, last: int, y: Array, multiplier: Array, metric: Array, targ
     return 0.0
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _update(first: int, last: int, y: Array, copy: Array, metric: Array, multiplier: Array, pull: Array) -> float:
     for e in range(first, last):
         for r in range(y.shape[1]):
@@ -78,7 +78,7 @@ class ElementSplit:
         self._metric = np.zeros((term.count, self._y.shape[1], self._y.shape[1]))
         self._matrix: sp.sparray | None = None
 
-    def relax(self, force: Array) -> None:
+    def relax(self, weight: Array, force: Array, demand: Array) -> None:
         term, y = self._term, self._y
         if not term.relax(y, self._metric, self._multiplier, self._copy, self._pull):
             _aim(term.count, y, self._multiplier, self._metric, self._pull)
@@ -110,7 +110,7 @@ class ElementSplit:
         self._term.z_step(self._y)
         return float(self._term.value(self._y).sum())
 
-    def retune(self, demand: Array) -> sp.sparray | None:
+    def retune(self) -> sp.sparray | None:
         # The copy rests where the barrier balances the load, so it is a steadier guide than A x.
         wanted = np.maximum(self._term.penalty(self._copy), 1e-100)
         present = self._metric[:, 0, 0]
@@ -121,6 +121,3 @@ class ElementSplit:
             matrix = self._term.map.matrix
             self._matrix = matrix.T @ (sp.diags_array(np.repeat(penalty, k)) @ matrix)
         return self._matrix
-
-    def share(self, weight: Array, load: float) -> None:
-        """The penalties stand in the matrix, so they need none of the proximal weight."""

@@ -41,7 +41,7 @@ class Hulls:
         self.padding = self.radius + self.width
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _bound(
     first: int, last: int, points: Array, ends: Array, starts: Array, members: Array, padding: Array, out: Array
 ) -> float:
@@ -55,7 +55,7 @@ def _bound(
     return 0.0
 
 
-@batched(grain=500)
+@batched(grain=500, uneven=True)
 def _carry(
     first: int, last: int, new: tuple[Array, ...], old: tuple[Array, ...], points: Array, starts: Array,
     members: Array, radius: Array, width: Array, snug: Array, snug_factor: Array, scratch: int,
@@ -109,7 +109,7 @@ class PairList:
         _bound(hulls.count, points, points, hulls.starts, hulls.members, hulls.padding, self.boxes)
         self._needed = np.empty((hulls.moving, 6))
         self._memory_columns = memory_columns
-        self._allocate(np.empty((0, 2), np.int32), np.zeros(hulls.moving + 1, np.int64))
+        self._allocate(np.empty((0, 2), np.uint32), np.zeros(hulls.moving + 1, np.int64))
         self.rebuild(points, points, skin)
 
     def _allocate(self, pairs: Array, offsets: Array) -> None:

@@ -121,6 +121,20 @@ def turn(q: Array, shape: Shape, n: Vec, offset: float) -> tuple[Vec, float, flo
     return n, offset, 0.0
 
 
+@inline
+def stored_form(q: Array, shape: Shape, n: Vec, offset: float) -> tuple[Vec, float, float]:
+    """The normal, the lean, and half the free gap."""
+    half, middle = slab(q, shape, n)
+    return n, min(0.9, max(-0.9, (offset - middle) / half)), half
+
+
+@inline
+def between_points(q: Array, radius: float) -> tuple[Vec, float, float]:
+    """The best plane between two single points, in stored form."""
+    between = add_scaled(row(q, 0), 1.0, row(q, 1))
+    return unit(between), 0.0, 0.5 * (norm(between) - radius)
+
+
 @routine
 def best_plane(
     q: Array, shape: Shape, n: Vec, lean: float, touching: bool, steps: int, tolerance: float
@@ -132,8 +146,7 @@ def best_plane(
     """
     split, count, radius, width, _ = shape
     if count == 2:
-        between = add_scaled(row(q, 0), 1.0, row(q, 1))
-        return unit(between), 0.0, 0.5 * (norm(between) - radius)
+        return between_points(q, radius)
     half, middle = slab(q, shape, n)
     if half >= width:
         return n, 0.0, half
@@ -152,8 +165,7 @@ def best_plane(
         n, offset, size = turn(q, shape, n, offset)
         if size < tolerance * half:
             break
-    half, middle = slab(q, shape, n)
-    return n, min(0.9, max(-0.9, (offset - middle) / half)), half
+    return stored_form(q, shape, n, offset)
 
 
 @inline

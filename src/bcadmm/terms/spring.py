@@ -26,7 +26,7 @@ def _limits(data: Array, e: int, along: float, length: float) -> tuple[Vec, Vec]
     return barrier(along - data[e, SHORTEST], width, weight), barrier(data[e, LONGEST] - length, width, weight)
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _values(first: int, last: int, y: Array, z: Array, data: Array, out: Array) -> float:
     for e in range(first, last):
         edge, direction = load(y, e), load(z, e)
@@ -36,7 +36,7 @@ def _values(first: int, last: int, y: Array, z: Array, data: Array, out: Array) 
     return 0.0
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _gradients(first: int, last: int, y: Array, z: Array, data: Array, out: Array) -> float:
     for e in range(first, last):
         edge, direction, k = load(y, e), load(z, e), data[e, STIFFNESS]
@@ -47,7 +47,7 @@ def _gradients(first: int, last: int, y: Array, z: Array, data: Array, out: Arra
     return 0.0
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _hessians(first: int, last: int, y: Array, z: Array, data: Array, eliminate: bool, out: Array) -> float:
     for e in range(first, last):
         edge, k = load(y, e), data[e, STIFFNESS]
@@ -64,7 +64,7 @@ def _hessians(first: int, last: int, y: Array, z: Array, data: Array, eliminate:
     return 0.0
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _directions(first: int, last: int, y: Array, z: Array) -> float:
     for e in range(first, last):
         store(z, e, unit(load(y, e)))
@@ -108,7 +108,7 @@ def _prox(target: Vec, direction: Vec, penalty: float, guess: Array, data: Array
     return _limited_prox(free, direction, k + penalty, load(guess, e), data, e)
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _y_steps(first: int, last: int, target: Array, metric: Array, z: Array, data: Array, y: Array) -> float:
     for e in range(first, last):
         store(y, e, _prox(load(target, e), load(z, e), metric[e, 0, 0], y, data, e))
@@ -129,7 +129,7 @@ def _relax(
     return 0.0
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _blocked(
     first: int, last: int, elements: Array, y: Array, trial: Array, data: Array, keep: float, out: Array
 ) -> float:
@@ -144,7 +144,7 @@ def _blocked(
     return 0.0
 
 
-@batched(grain=4000)
+@batched(grain=2000)
 def _penalties(first: int, last: int, y: Array, data: Array, out: Array) -> float:
     for e in range(first, last):
         length = norm(load(y, e))

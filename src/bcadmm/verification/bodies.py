@@ -1,0 +1,86 @@
+"""Intersections, strains and volumes of cloth and solids."""
+
+import itertools
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from bcadmm.arrays import Array
+from bcadmm.result import Result
+from bcadmm.verification.elementary import inside_closed, origin_to_segments, steps
+from bcadmm.verification.report import Report
+from bcadmm.verification.toolkit import ToolkitScene
+
+
+def _check_contact(result: Result, frames: Array, report: Report) -> None:
+    arrays, triangles = result.arrays, result.arrays["triangles"]
+    edges = np.empty((0, 2), np.int64)
+    if frames.shape[2] == 2:
+        sides = np.sort(np.c_[triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()], axis=1)
+        sides, uses = np.unique(sides, axis=0, return_counts=True)
+        edges, triangles = sides[uses == 1], triangles[:0]
+    scene = ToolkitScene(result, arrays["x0"], triangles, edges, self_contact=True)
+    for frame in {0, len(frames) - 1}:
+        report.require(not scene.intersects(frames[frame]), f"surfaces intersect in frame {frame}")
+    if report.ok:
+        hit = next((i for i, step in enumerate(itertools.pairwise(frames)) if scene.collides(*step)), None)
+        report.require(hit is None, f"surfaces collide between frames {hit} and the next")
+    reach = 4 * result.summary["length"]
+    sampled = np.unique(np.linspace(0, len(frames) - 1, 12).round().astype(int))
+    report.measures["least_clearance"] = min(scene.distance(frames[frame], reach) for frame in sampled)
+    if len(triangles):
+        links = coo_array((np.ones(triangles.size), (triangles.ravel(), np.roll(triangles, 1, 1).ravel())))
+        links.resize(frames.shape[1], frames.shape[1])
+        surface = np.unique(triangles)
+        probes = surface[np.unique(connected_components(links, directed=False)[1][surface], return_index=True)[1]]
+        fixed = (arrays[f"obstacle_{name}"] for name in ("vertices", "triangles", "labels"))
+        report.require(not inside_closed(result.x[probes], *fixed).any(), "a body lies inside an obstacle")
+
+
+def _check_strain(result: Result, frames: Array, report: Report) -> None:
+    (i, j), (shortest, longest) = result.arrays["edges"].T, result.arrays["edge_limits"].T
+    rest = shortest / result.summary["scene_settings"]["shortest_share"]
+    low, high = np.full(len(i), np.inf), np.zeros(len(i))
+    for a, b in steps(frames):
+        low = np.minimum(low, origin_to_segments(a[i] - a[j], b[i] - b[j]))
+        high = np.maximum.reduce([high, np.linalg.norm(a[i] - a[j], axis=1), np.linalg.norm(b[i] - b[j], axis=1)])
+    report.measures |= {"least_strain": (low / rest).min() - 1, "greatest_strain": (high / rest).max() - 1}
+    report.require((low > shortest).all(), f"edge {(low / rest).argmin()} is compressed past its limit")
+    report.require((high < longest).all(), f"edge {(high / longest).argmax()} is stretched past its limit")
+
+
+def _least_determinant(a: Array, b: Array) -> Array:
+    """The minimum over t in [0, 1] of det(a + t (b - a)), a cubic, from its ends and its turning points."""
+    times = np.linspace(0, 1, 4)
+    values = np.array([np.linalg.det(a + t * (b - a)) for t in times])
+    c3, c2, c1, c0 = np.linalg.solve(np.vander(times), values)
+    root = -(c2 + np.copysign(np.sqrt(np.maximum(c2 * c2 - 3 * c3 * c1, 0)), c2))
+    with np.errstate(all="ignore"):
+        turning = np.clip(np.nan_to_num([root / (3 * c3), c1 / root]), 0, 1)
+    return np.minimum(values.min(axis=0), (((c3 * turning + c2) * turning + c1) * turning + c0).min(axis=0))
+
+
+def _check_volumes(result: Result, frames: Array, report: Report) -> None:
+    elements = result.arrays["elements"]
+
+    def edges(x: Array) -> Array:
+        return x[elements[:, 1:]] - x[elements[:, :1]]
+
+    least = np.minimum.reduce([_least_determinant(edges(a), edges(b)) for a, b in steps(frames)])
+    report.measures |= {
+        "least_volume": least.min() / (6 if frames.shape[2] == 3 else 2),
+        "least_volume_ratio": (least / np.linalg.det(edges(result.arrays["x0"]))).min(),
+    }
+    inverted = np.flatnonzero(least <= 0)
+    report.require(not len(inverted), f"{len(inverted)} elements invert, among them {inverted[:8].tolist()}")
+
+
+def check_bodies(result: Result, frames: Array, report: Report) -> None:
+    _check_contact(result, frames, report)
+    if len(result.arrays["edges"]):
+        _check_strain(result, frames, report)
+    if len(result.arrays["elements"]):
+        _check_volumes(result, frames, report)
+    pinned = result.arrays["pinned"]
+    report.require((frames[:, pinned] == result.arrays["x0"][pinned]).all(), "a pinned point moved")

@@ -1,0 +1,41 @@
+"""Moving surfaces and fixed obstacles in the form that the IPC Toolkit checks."""
+
+import ipctk
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.result import Result
+
+
+class ToolkitScene:
+    """The moving points come first. Positions are centred and scaled, as the toolkit's tolerances are absolute."""
+
+    def __init__(self, result: Result, points: Array, faces: Array, edges: Array, self_contact: bool) -> None:
+        ipctk.set_logger_level(ipctk.error)
+        self._centre, self._scale = points.mean(axis=0), float(np.ptp(points, axis=0).max())
+        self._fixed = result.arrays["obstacle_vertices"]
+        faces = np.concatenate([faces, result.arrays["obstacle_triangles"] + len(points)]).astype(np.int32)
+        edges = np.concatenate([edges, ipctk.edges(faces).reshape(-1, 2)] if len(faces) else [edges]).astype(np.int32)
+        self._used = np.unique(edges)
+        number = np.searchsorted(self._used, np.arange(len(points) + len(self._fixed))).astype(np.int32)
+        self.mesh = ipctk.CollisionMesh(self._place(points), number[edges], number[faces])
+        moving = self._used < len(points)
+        if self_contact:
+            self.mesh.can_collide = ipctk.make_static_obstacle_filter(int(moving.sum()))
+        else:
+            self.mesh.can_collide = ipctk.make_vertex_patches_filter(moving.astype(np.int32))
+
+    def _place(self, points: Array) -> Array:
+        return np.asfortranarray((np.concatenate([points, self._fixed])[self._used] - self._centre) / self._scale)
+
+    def intersects(self, points: Array) -> bool:
+        return ipctk.has_intersections(self.mesh, self._place(points))
+
+    def collides(self, start: Array, end: Array) -> bool:
+        return not ipctk.is_step_collision_free(self.mesh, self._place(start), self._place(end))
+
+    def distance(self, points: Array, reach: float) -> float:
+        """The least distance between parts that share no point; infinite if beyond `reach`."""
+        placed, near = self._place(points), ipctk.NormalCollisions()
+        near.build(self.mesh, placed, reach / self._scale)
+        return float(np.sqrt(near.compute_minimum_distance(self.mesh, placed))) * self._scale
