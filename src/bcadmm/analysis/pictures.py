@@ -11,7 +11,7 @@ from bcadmm.analysis.render import Surface, tube
 from bcadmm.analysis.style import BLUE, GREY, ORANGE, RED, SKY
 from bcadmm.arrays import Array
 from bcadmm.result import Result
-from bcadmm.verification.flight import sample_flight
+from bcadmm.verification.flight import spline_of
 
 BROWN = "#b9824f"
 
@@ -34,8 +34,9 @@ def body_surfaces(result: Result, x: Array, colours: Sequence[str] = (SKY, BROWN
     return surfaces + [tube(x[ends], radius, "#d00000") for ends in arrays["cables"]]
 
 
-def flight_surface(control_points: Array, radius: float, colour: str = RED) -> Surface:
-    return tube(sample_flight(control_points, np.ones(len(control_points)), 8)[1], radius, colour)
+def flight_surface(result: Result, x: Array, radius: float) -> Surface:
+    durations = result.arrays["durations"]
+    return tube(spline_of(x, durations)(np.linspace(0, durations.sum(), 8 * len(durations))), radius, RED)
 
 
 def draw_plane_obstacles(axes: Axes, result: Result) -> None:

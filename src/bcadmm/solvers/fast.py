@@ -85,7 +85,7 @@ class FastSolver(Solver):
         momentum: float | None = bounded(None, 0.0, 1.0, zero=True)
         contact_weight: float | None = bounded(None, zero=True)
         adapt: bool | None = None
-        finish: float = bounded(3e-3, zero=True)
+        finish: float = bounded(5e-3, zero=True)
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
@@ -95,7 +95,7 @@ class FastSolver(Solver):
         for name, value in (_GRANULAR if granular else _COUPLED).items():
             if getattr(settings, name) is None:
                 setattr(settings, name, value)
-        self._review_every = 100 if granular else 12
+        self._review_every, self._patience = (100, 25) if granular else (12, 6)
         self._cap = settings.step_cap * problem.length
         # Under the scene's load, a free point reaches the cap in `inertia` iterations.
         self._base = self._first_base = settings.inertia * problem.load / self._cap
@@ -107,11 +107,14 @@ class FastSolver(Solver):
         self._weight = np.full(len(self.x), self._base)
         self._system = StepSystem(self._matrix(), problem.free, approximate=True)
         self._system.plan(self._weight)
-        self._energies: list[float] = []
+        self._energies = [self._energy()]
         self._newton: ProjectedNewton | None = None
 
     def _matrix(self) -> sp.sparray:
         return sum((part for part in self._matrices if part is not None), self.problem.quadratic)
+
+    def _energy(self) -> float:
+        return self.problem.smooth(self.x, self._force) + sum(split.energy() for split in self._splits)
 
     def step(self) -> None:
         if self._newton is not None:
@@ -152,10 +155,14 @@ class FastSolver(Solver):
     def _review(self) -> None:
         """Adapt to the energy's progress, or hand over to Newton's method when there is little left."""
         energies, settings = self._energies, self.settings
-        energies.append(self.problem.smooth(self.x, self._force) + sum(split.energy() for split in self._splits))
+        energies.append(self._energy())
         best = min(energies)
-        recent = min(energies[: -max(6, len(energies) // 4)], default=math.inf) - best
-        if settings.finish and recent <= settings.finish * (energies[0] - best):
+        recent = min(energies[: -max(self._patience, len(energies) // 8)], default=math.inf) - best
+        # The first drop is left out, as a start deep in a barrier would make all later progress look small.
+        creeping = recent <= settings.finish * (energies[1] - best)
+        # Barriers far stiffer than the load can keep the iteration from settling at all.
+        restless = settings.adapt and (energies[-1] > energies[0] or min(energies[-2:]) > (energies[0] + best) / 2)
+        if settings.finish and (creeping or restless):
             self._newton = ProjectedNewton(self.problem, ProjectedNewton.Settings(memory=_FINISH_MEMORY), self.x)
             self._splits.clear()
             return

@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
+from bcadmm.geometry.vec import add_scaled, load, scale, store, sub
+from bcadmm.jit import batched
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
 from bcadmm.solvers.base import Solver
@@ -14,20 +16,47 @@ from bcadmm.solvers.linear import StepSystem
 from bcadmm.terms.base import Copies
 
 
+@batched(grain=2000)
+def _aim(first: int, last: int, rows: Array, y: Array, multiplier: Array, beta: float, beta_y: float, out: Array) -> float:
+    for i in range(first, last):
+        total = add_scaled(add_scaled(load(multiplier, i), beta, load(rows, i)), beta_y, load(y, i))
+        store(out, i, scale(1.0 / (beta + beta_y), total))
+    return 0.0
+
+
+@batched(grain=2000)
+def _ascend(first: int, last: int, rows: Array, y: Array, beta: float, multiplier: Array, pull: Array) -> float:
+    """The multiplier step, and the pull -(multiplier + beta (Ax - y)) on the next x-step."""
+    for i in range(first, last):
+        apart = sub(load(rows, i), load(y, i))
+        store(multiplier, i, add_scaled(load(multiplier, i), beta, apart))
+        store(pull, i, add_scaled(scale(-beta, apart), -1.0, load(multiplier, i)))
+    return 0.0
+
+
 class _Block:
     """One term's copies y, their multipliers, and the z of the best point."""
 
-    def __init__(self, term: Copies, x: Array) -> None:
+    def __init__(self, term: Copies, x: Array, earlier: "_Block | None" = None) -> None:
+        """Copies that `earlier` has too go on from their state there; the others start free of force."""
         self.term = term
+        self.rows = term.map.apply(x)
+        self.y = self.rows.copy()
+        self.multiplier, self.pull = np.zeros((2, *self.y.shape))
+        if earlier:
+            own, theirs = term.inherit(earlier.term)
+            self.y[own], self.pull[own] = earlier.y[theirs], earlier.pull[theirs]
+            self.multiplier[own] = earlier.multiplier[theirs]
         self.keep_z()
-        self.restart(x)
 
     def restart(self, x: Array) -> None:
         self.restore_z()
-        self.rows = self.term.map.apply(x)
-        self.y = self.rows.copy()
-        self.multiplier = np.empty_like(self.y)
-        self.term.value(self.y, self.multiplier)
+        self.y[:] = self.term.map.apply(x, self.rows)
+        if not np.isfinite(self.term.value(self.y, self.multiplier)):
+            # Only without the lazy check, where planes are found at iterates other than the best.
+            self.term.z_step(self.y)
+            self.term.value(self.y, self.multiplier)
+        self.pull[:] = -self.multiplier
 
     def keep_z(self) -> None:
         self._best_z = [z.copy() for z in self.term.z_arrays()]
@@ -68,6 +97,7 @@ class PaperSolver(Solver):
         self.iterate = self.x
         terms = Objective(problem).terms
         self._blocks = [_Block(term.copies(self.x, settings.free_offset), self.x) for term in terms]
+        self._restart()
         self._best = self._energy()
         self._updates = self._infeasible = self._rollbacks = 0
         self._factorise()
@@ -90,9 +120,6 @@ class PaperSolver(Solver):
         smooth = self.problem.smooth(self.iterate, np.empty_like(self.x))
         return smooth + sum(block.term.value(block.rows) for block in self._blocks)
 
-    def _copies_energy(self) -> float:
-        return sum(block.term.value(block.y) for block in self._blocks)
-
     def residual(self) -> float:
         """The max-norm of stationarity and of Ax - y, with the present z: the paper's Theta."""
         gradient, largest = np.empty_like(self.x), 0.0
@@ -105,73 +132,84 @@ class PaperSolver(Solver):
         return max(largest, self.problem.norm(gradient))
 
     def _x_and_y_steps(self) -> None:
-        beta, penalty = self._beta, self._beta + self._beta_y
+        beta, beta_y = self._beta, self._beta_y
         force = np.empty_like(self.x)
         self.problem.smooth(self.iterate, force, -1.0)
         for block in self._blocks:
-            block.term.map.add_transposed(beta * (block.y - block.rows) - block.multiplier, force)
+            block.term.map.add_transposed(block.pull, force)
         self.iterate = self.iterate + self._system.solve(self._weight, force, force)
         for block in self._blocks:
             block.term.map.apply(self.iterate, block.rows)
-            target = (beta * block.rows + block.multiplier + self._beta_y * block.y) / penalty
-            block.term.y_step(target, penalty, block.y)
+            target = block.pull
+            _aim(len(target), block.rows, block.y, block.multiplier, beta, beta_y, target)
+            block.term.y_step(target, beta + beta_y, block.y)
             # The multiplier step reads no z, so it can come before the z-step.
-            block.multiplier += beta * (block.rows - block.y)
-
-    def _z_step(self) -> float:
-        """Solve z, and return the energy with it; infinite if the lazy check turns it down."""
-        settings = self.settings
-        if not settings.lazy_check:
-            for block in self._blocks:
-                block.term.z_step(block.y)
-            return self._energy()
-        if settings.printed_gate and self.residual() > settings.eta ** (self._updates + 1):
-            return np.inf
-        before = self._copies_energy()
-        for block in self._blocks:
-            block.term.z_step(block.y)
-        energy = self._energy()
-        if energy < self._best and energy < self._best + (1 - settings.eta) * (self._copies_energy() - before):
-            return energy
-        for block in self._blocks:
-            block.restore_z()
-        return np.inf
+            _ascend(len(target), block.rows, block.y, beta, block.multiplier, block.pull)
 
     def _restart(self) -> None:
         self.iterate = self.x
         for block in self._blocks:
             block.restart(self.x)
-        self._factorise()
 
-    def _new_constraints(self) -> bool:
-        origin = self.x if self.settings.swept_detector else self.iterate
-        found = [block.term.detect(origin, self.iterate, self.x) for block in self._blocks]
-        if not any(found):
+    def _keep(self, energy: float) -> None:
+        self.x, self._best = self.iterate, energy
+        for block in self._blocks:
+            block.keep_z()
+
+    def _track(self) -> bool:
+        """Add the constraints that the iterate nears, and say whether it already violates a new one."""
+        settings, violated = self.settings, False
+        anchor = self.x if settings.lazy_check else self.iterate
+        origin = anchor if settings.swept_detector else self.iterate
+        for at, block in enumerate(self._blocks):
+            if found := block.term.detect(origin, self.iterate, anchor):
+                self._blocks[at] = _Block(found, self.iterate, block)
+                self._factorise()
+                violated |= found.value(self._blocks[at].rows) == np.inf > block.term.value(block.rows)
+        return violated
+
+    def _lazy_update(self) -> bool:
+        """Update z only if that improves on the best point. Says whether the iterate is feasible."""
+        settings, blocks = self.settings, self._blocks
+        # The planes of the best point hold at both ends of the step, which proves it free of collision.
+        if settings.swept_detector and not np.isfinite(self._energy()):
             return False
-        self._blocks = [_Block(new, self.x) if new else old for new, old in zip(found, self._blocks)]
-        self._restart()
-        self._best = self._energy()
-        self._rollbacks += 1
-        return True
+        if not settings.printed_gate or self.residual() <= settings.eta ** (self._updates + 1):
+            before = sum(block.term.value(block.y) for block in blocks)
+            gain = before - sum(block.term.z_step(block.y) for block in blocks)
+            energy = self._energy()
+            if energy < self._best - (1 - settings.eta) * gain:
+                self._keep(energy)
+                self._updates += 1
+                return True
+            for block in blocks:
+                block.restore_z()
+        return settings.swept_detector or bool(np.isfinite(self._energy()))
+
+    def _eager_update(self) -> bool:
+        """Always update z. Says whether the iterate is feasible."""
+        for block in self._blocks:
+            block.term.z_step(block.y)
+        self._updates += 1
+        energy = self._energy()
+        if np.isfinite(energy):
+            self._keep(energy)
+        return bool(np.isfinite(energy))
 
     def step(self) -> None:
         self.work += 1
         settings = self.settings
         self._x_and_y_steps()
-        # The planes of the best point hold at both ends of the step, which proves it free of collision.
-        feasible = not settings.lazy_check or np.isfinite(self._energy())
-        energy = self._z_step() if feasible else np.inf
-        if np.isfinite(energy):
-            if not self._new_constraints():
-                self.x, self._best, self._updates = self.iterate, energy, self._updates + 1
-                for block in self._blocks:
-                    block.keep_z()
-        elif not (feasible and settings.lazy_check):
+        if self._track() and settings.lazy_check:
+            self._rollbacks += 1
+            self._restart()
+        elif not (self._lazy_update() if settings.lazy_check else self._eager_update()):
             self._infeasible += 1
             if settings.growth:
                 self._beta, self._beta_y = settings.kappa * self._beta, settings.kappa_y * self._beta_y
-                self._restart()
                 self.stalled = self._beta > 1e30 * settings.beta
+                self._restart()
+                self._factorise()
 
     def columns(self) -> dict[str, Any]:
         return {

@@ -1,7 +1,7 @@
 """What solvers ask of a term g(Ax, z). Points x have the shape (points, dimension)."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import scipy.sparse as sp
 
@@ -55,15 +55,18 @@ class Copies(Protocol):
     def y_step(self, target: Array, penalty: float, y: Array) -> None:
         """Overwrite y, a first guess, with the minimiser of g(y, z) + penalty / 2 * |y - target|^2."""
 
-    def z_step(self, y: Array) -> None:
-        """Minimise over z."""
+    def z_step(self, y: Array) -> float:
+        """Minimise over z, and return the new value."""
 
     def z_arrays(self) -> tuple[Array, ...]:
         """The arrays that hold z, for saving and restoring in place."""
 
     def detect(self, origin: Array, x: Array, anchor: Array) -> "Copies | None":
         """If the step from `origin` to x nears a constraint that is not tracked, copies that track it,
-        with z solved at the feasible point `anchor`."""
+        with z solved at `anchor`. Constraints that are far away again are dropped, as their copies only drag."""
+
+    def inherit(self, earlier: Any) -> tuple[Array, Array]:
+        """Take z from the copies that these replace, and return the rows that match: here, and there."""
 
 
 class Term(ABC):

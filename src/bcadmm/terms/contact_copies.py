@@ -46,54 +46,60 @@ def _y_steps(
 
 
 @batched(grain=1500, uneven=True)
-def _free_gaps(first: int, last: int, points: Array, table: Table, scratch: int, margin: float, out: Array) -> float:
-    """How far outside its barrier each pair is; exact up to `margin`, a lower bound beyond."""
+def _clearances(
+    first: int, last: int, points: Array, ends: Array, table: Table, scratch: int, margin: float, out: Array
+) -> float:
+    """How far outside its barrier each pair stays at both ends of a step, along one plane."""
     pairs, planes, starts, members = table
     q = np.empty((scratch, 3))
     for p in range(first, last):
         a, b, reach = pairs[p, 0], pairs[p, 1], planes[p, RADIUS] + 2.0 * planes[p, WIDTH]
-        out[p] = gap_along(points, starts, members, a, b, row(planes, p)) - reach
-        if out[p] < margin:
+        for attempt in range(2):
+            n = row(planes, p)
+            out[p] = min(gap_along(points, starts, members, a, b, n), gap_along(ends, starts, members, a, b, n)) - reach
+            if out[p] >= margin or attempt == 1:
+                break
             split, count = gather(points, starts, members, a, b, q)
-            distance, n = separate(q, split, count, row(planes, p))
-            planes[p, 0], planes[p, 1], planes[p, 2] = n
-            out[p] = distance - reach
+            planes[p, 0], planes[p, 1], planes[p, 2] = separate(q, split, count, n)[1]
     return 0.0
 
 
 class Detector:
-    """The paper's constraint detector. Its answer holds until a point strays half a margin from `centre`."""
+    """The paper's constraint detector. Its answer holds until a point strays by the skin from the step's end."""
 
     def __init__(self, near: PairList, matrix: PointMap, points: Callable[[Array], Array]) -> None:
         self.near, self.map, self.points = near, matrix, points
-        self._stray = self._skin = near.skin
 
     def fresh(self, x: Array) -> bool:
         moved = self.map.apply(x) - self._centre
-        return bool(np.einsum("ij,ij->i", moved, moved).max() <= self._stray**2)
+        return bool(np.einsum("ij,ij->i", moved, moved).max() <= self.near.skin**2)
 
-    def nearby(self, origin: Array, x: Array) -> Array:
-        """The indices in `near` of the pairs that can reach their barrier on the way from `origin` to x."""
-        near, points = self.near, self.points(origin)
-        self._centre = points[: self.map.count]
-        self._stray = self._skin + float(np.linalg.norm(self.points(x) - points, axis=1).max())
-        near.rebuild(points, points, self._stray)
+    def keys(self) -> Array:
+        a, b = self.near.pairs.T.astype(np.int64)
+        return a * self.near.hulls.count + b
+
+    def nearby(self, origin: Array, x: Array, grow: bool = False) -> Array:
+        """Which pairs of `near` come close to their barrier on the way from `origin` to x."""
+        near, points, ends = self.near, self.points(origin), self.points(x)
+        self._centre = ends[: self.map.count]
+        near.rebuild(points, ends, near.skin, grow)
         table = (near.pairs, near.planes, near.hulls.starts, near.hulls.members)
-        _free_gaps(near.count, points, table, near.hulls.scratch, 2.0 * self._stray, near.gaps)
-        return np.flatnonzero(near.gaps < 2.0 * self._stray)
+        _clearances(near.count, points, ends, table, near.hulls.scratch, 2.0 * near.skin, near.gaps)
+        return near.gaps < 2.0 * near.skin
 
 
 class ContactCopies:
     """See `terms.base.Copies`. Each copied hull is a hull of its own, so the plane kernels serve unchanged."""
 
     def __init__(self, detector: Detector, chosen: Array, x: Array, free_offset: bool) -> None:
-        self._detector, self._free_offset = detector, free_offset
+        self._detector, self._anchor, self._free_offset = detector, x, free_offset
         near, hulls = detector.near, detector.near.hulls
         pairs = near.pairs[chosen].astype(np.int64)
-        self._keys = self._keys_of(chosen)
+        self._keys = detector.keys()[chosen]
         copied = pairs < hulls.moving
         sizes = np.diff(hulls.starts).astype(np.int64)[pairs[copied]]
         ends = np.cumsum(sizes)
+        self._owners = np.repeat(np.nonzero(copied)[0], sizes)
         self._count, self._moving = int(sizes.sum()), len(sizes)
         originals = hulls.members[np.repeat(hulls.starts[pairs[copied]] - ends + sizes, sizes) + np.arange(self._count)]
         self.map = PointMap(detector.map.matrix[originals.astype(np.int64)])
@@ -110,10 +116,6 @@ class ContactCopies:
         self._loads = np.zeros((len(pairs), hulls.slots))
         self._memory = np.zeros((len(pairs), hulls.slots + 1))
         self.z_step(self._points[: self._count])
-
-    def _keys_of(self, chosen: Array) -> Array:
-        a, b = self._detector.near.pairs[chosen].T.astype(np.int64)
-        return a * self._detector.near.hulls.count + b
 
     def _evaluate(self, y: Array, mode: int) -> float:
         self._points[: self._count] = y
@@ -133,8 +135,8 @@ class ContactCopies:
         self._points[: self._count] = y[:] = target
         _y_steps(len(self._live), self._points, self._table, *self._constants, penalty, self._offsets, self._memory, y)
 
-    def z_step(self, y: Array) -> None:
-        self._evaluate(y, SETTLE)
+    def z_step(self, y: Array) -> float:
+        return self._evaluate(y, SETTLE)
 
     def z_arrays(self) -> tuple[Array, ...]:
         return self._table[1], self._offsets
@@ -142,7 +144,22 @@ class ContactCopies:
     def detect(self, origin: Array, x: Array, anchor: Array) -> "ContactCopies | None":
         if self._detector.fresh(x):
             return None
-        chosen = self._detector.nearby(origin, x)
-        if np.isin(self._keys_of(chosen), self._keys).all():
+        # Pairs are dropped only once the anchor has moved on, or one step could be undone for ever.
+        grow = anchor is self._anchor
+        chosen = self._detector.nearby(origin, x, grow)
+        tracked = np.isin(self._detector.keys(), self._keys)
+        if not (chosen & ~tracked).any() and (grow or chosen.sum() >= 0.8 * len(self._keys)):
             return None
+        chosen |= tracked & grow
         return ContactCopies(self._detector, chosen, anchor, self._free_offset)
+
+    def inherit(self, earlier: "ContactCopies") -> tuple[Array, Array]:
+        _, own, theirs = np.intersect1d(self._keys, earlier._keys, return_indices=True)
+        for z, old in zip(self.z_arrays(), earlier.z_arrays()):
+            if len(z):
+                z[own] = old[theirs]
+        rows = np.flatnonzero(np.isin(self._owners, own))
+        old_owner = np.zeros(len(self._keys), np.int64)
+        old_owner[own] = theirs
+        within = rows - np.searchsorted(self._owners, self._owners[rows])
+        return rows, np.searchsorted(earlier._owners, old_owner[self._owners[rows]]) + within

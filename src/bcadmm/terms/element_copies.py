@@ -65,11 +65,16 @@ class ElementCopies:
         y[:] = target
         _multiply(len(rows), self._lift, rows.reshape(-1, y.shape[1]), y, True)
 
-    def z_step(self, y: Array) -> None:
-        self._term.z_step(self._rows(y))
+    def z_step(self, y: Array) -> float:
+        rows = self._rows(y)
+        self._term.z_step(rows)
+        return float(self._term.value(rows).sum())
 
     def z_arrays(self) -> tuple[Array, ...]:
         return self._term.z
 
     def detect(self, origin: Array, x: Array, anchor: Array) -> None:
         """Every element is tracked from the start."""
+
+    def inherit(self, earlier: "ElementCopies") -> tuple[Array, Array]:
+        return np.arange(self.map.count), np.arange(self.map.count)

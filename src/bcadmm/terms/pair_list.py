@@ -123,11 +123,17 @@ class PairList:
     def _state(self) -> tuple[Array, ...]:
         return self.pairs, self.offsets, self.planes, self.gaps, self.live, self.memory
 
-    def rebuild(self, points: Array, ends: Array, skin: float | Array) -> None:
-        """Cover the sweep from `points` to `ends`, and `skin` around it. New planes are found at `points`."""
-        hulls, old = self.hulls, self._state()
+    def rebuild(self, points: Array, ends: Array, skin: float | Array, grow: bool = False) -> None:
+        """Cover the sweep from `points` to `ends`, and `skin` around it. New planes are found at `points`.
+
+        With `grow`, whatever was covered stays covered.
+        """
+        hulls, old, earlier = self.hulls, self._state(), self.boxes.copy() if grow else None
         padding = hulls.padding[: hulls.moving] + skin
         _bound(hulls.moving, points, ends, hulls.starts, hulls.members, padding, self.boxes)
+        if earlier is not None:
+            self.boxes[:, :3] = np.minimum(self.boxes[:, :3], earlier[:, :3])
+            self.boxes[:, 3:] = np.maximum(self.boxes[:, 3:], earlier[:, 3:])
         self._allocate(*self._broad_phase.pairs(self.boxes))
         _carry(
             hulls.moving, self._state(), old, points, hulls.starts, hulls.members,

@@ -1,0 +1,5 @@
+import sys
+
+from bcadmm.cli import main
+
+sys.exit(main())

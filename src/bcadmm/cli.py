@@ -1,0 +1,108 @@
+"""The `bcadmm` command. Heavy imports wait until a command needs them."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from bcadmm.errors import InputError
+
+_RUN_FLAGS = ("time_limit", "max_iterations", "threads", "record_path")
+_EPILOG = """scenes: navigation, cloth-box, drape, needles, uav, beam, beam-3d, gripper, toy-triangle, toy-robots
+solvers: bcadmm, bcadmm-paper, gd, newton, projected-newton
+exit status: 0 done, 1 verify found a violation, 2 bad input, 130 interrupted"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    layout: dict[str, Any] = {"epilog": _EPILOG, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = argparse.ArgumentParser(prog="bcadmm", description="Collision-free optimisation by BC-ADMM.", **layout)
+    commands = parser.add_subparsers(dest="command", required=True)
+    solve = commands.add_parser("solve", help="solve a scene and write a result folder", **layout)
+    solve.add_argument("scene", help="a built-in scene's name, or a YAML file")
+    solve.add_argument("--out", required=True, type=Path, metavar="DIR", help="the result folder")
+    solve.add_argument("--solver", default="bcadmm", metavar="NAME", help="default: bcadmm")
+    solve.add_argument(
+        "--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE", help="a setting of the scene or solver"
+    )
+    solve.add_argument("--time-limit", type=float, metavar="S", help="seconds inside the solver")
+    solve.add_argument("--max-iterations", type=int, metavar="N")
+    solve.add_argument("--threads", type=int, metavar="N", help="default: all cores")
+    solve.add_argument("--record-path", action="store_const", const=True, help="keep the path from start to result")
+    verify = commands.add_parser("verify", help="check a result without the solver's geometry code")
+    verify.add_argument("folder", type=Path, metavar="DIR")
+    show = commands.add_parser("show", help="draw a result and its convergence; animate a recorded path")
+    show.add_argument("folder", type=Path, metavar="DIR")
+    return parser
+
+
+def _assignments(pairs: Sequence[str]) -> dict[str, Any]:
+    from bcadmm.io.text import parse_number
+
+    settings: dict[str, Any] = {}
+    for pair in pairs:
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"--set needs KEY=VALUE, not '{pair}'")
+        number = None if "," in text else parse_number(text)
+        word = {"true": True, "false": False}.get(text.lower(), text)
+        settings[key.replace("-", "_")] = word if number is None else number
+    return settings
+
+
+def _solve(arguments: argparse.Namespace) -> int:
+    from bcadmm.api import load_scene, solve
+    from bcadmm.io.results import check_destination, save_result
+    from bcadmm.scenes import SCENES
+    from bcadmm.settings import names, unknown_name
+    from bcadmm.solvers.driver import setting_names
+
+    settings = _assignments(arguments.set)
+    settings |= {flag: getattr(arguments, flag) for flag in _RUN_FLAGS if getattr(arguments, flag) is not None}
+    of_scene = names(SCENES[arguments.scene]) if arguments.scene in SCENES else set()
+    known = of_scene | setting_names(arguments.solver)
+    for key in settings.keys() - known:
+        raise unknown_name("setting", key, known)
+    check_destination(arguments.out)
+    problem = load_scene(arguments.scene, **{key: settings.pop(key) for key in of_scene & settings.keys()})
+    for note in problem.description.notes:
+        print(f"repaired {note}", file=sys.stderr)
+    result = solve(problem, arguments.solver, progress=True, **settings)
+    save_result(result, arguments.out)
+    summary = result.summary
+    print(f"{result.status}: {result.message}")
+    print(
+        f"energy {summary['initial_energy']:.7g} -> {result.energy:.7g} in {summary['iterations']:,} iterations "
+        f"and {summary['solve_seconds']:.3g} s; wrote {arguments.out}"
+    )
+    return 130 if result.status == "interrupted" else 0
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    from bcadmm.verification import verify
+
+    report = verify(arguments.folder)
+    print(report)
+    return 0 if report.ok else 1
+
+
+def _show(arguments: argparse.Namespace) -> int:
+    from bcadmm.analysis.show import show
+
+    for path in show(arguments.folder):
+        print(f"wrote {path}")
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    logging.basicConfig(format="bcadmm: %(message)s")
+    try:
+        return {"solve": _solve, "verify": _verify, "show": _show}[arguments.command](arguments)
+    except (InputError, OSError) as error:
+        print(f"bcadmm: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("bcadmm: interrupted; nothing was written", file=sys.stderr)
+        return 130

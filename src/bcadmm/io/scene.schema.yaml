@@ -1,0 +1,146 @@
+# Scene files. A `description` is the remedy that an error message gives.
+$schema: https://json-schema.org/draft/2020-12/schema
+$defs:
+  positive: {type: number, exclusiveMinimum: 0, description: a number above 0}
+  not_negative: {type: number, minimum: 0, description: a number that is 0 or more}
+  file: {type: string, minLength: 1, description: "a file's path, relative to the scene file"}
+  xy: {type: array, items: {type: number}, minItems: 2, maxItems: 2, description: "two numbers [x, y]"}
+  xyz: {type: array, items: {type: number}, minItems: 3, maxItems: 3, description: "three numbers [x, y, z]"}
+  agents: {type: array, items: {$ref: "#/$defs/xy"}, minItems: 1, description: "a list with one [x, y] per agent"}
+  box:
+    type: object
+    description: "{min: [x, y, z], max: [x, y, z]}"
+    properties: {min: {$ref: "#/$defs/xyz"}, max: {$ref: "#/$defs/xyz"}}
+    required: [min, max]
+    additionalProperties: false
+  scale:
+    description: a number above 0, or three of them
+    anyOf:
+      - {$ref: "#/$defs/positive"}
+      - {type: array, items: {$ref: "#/$defs/positive"}, minItems: 3, maxItems: 3}
+  rotate:
+    description: "degrees about the x, y and z axes in turn [a, b, c], or {axis: [x, y, z], degrees: d}"
+    anyOf:
+      - {$ref: "#/$defs/xyz"}
+      - type: object
+        properties: {axis: {$ref: "#/$defs/xyz"}, degrees: {type: number}}
+        required: [axis, degrees]
+        additionalProperties: false
+  barrier:
+    type: object
+    description: "{width: w, weight: k}; either may be left out"
+    properties: {width: {$ref: "#/$defs/positive"}, weight: {$ref: "#/$defs/positive"}}
+    additionalProperties: false
+  settings: {type: object, description: "solver settings, such as {time_limit: 60}"}
+  version: {const: 1, description: "1, or upgrade bcadmm"}
+  obstacles:
+    type: array
+    description: a list of obstacles
+    items:
+      type: object
+      description: exactly one of box, hull and mesh
+      properties:
+        box: {$ref: "#/$defs/box"}
+        hull: {type: array, items: {$ref: "#/$defs/xyz"}, minItems: 3, description: "three or more points [x, y, z]"}
+        mesh: {$ref: "#/$defs/file"}
+        scale: {$ref: "#/$defs/scale"}
+        rotate: {$ref: "#/$defs/rotate"}
+        translate: {$ref: "#/$defs/xyz"}
+      oneOf: [{required: [box]}, {required: [hull]}, {required: [mesh]}]
+      additionalProperties: false
+
+  navigation:
+    type: object
+    description: either agents (a CSV file), or start and goal
+    properties:
+      kind: {}
+      format_version: {$ref: "#/$defs/version"}
+      agents: {$ref: "#/$defs/file"}
+      start: {$ref: "#/$defs/agents"}
+      goal: {$ref: "#/$defs/agents"}
+      radius:
+        description: a number above 0, or one per agent
+        anyOf: [{$ref: "#/$defs/positive"}, {type: array, items: {$ref: "#/$defs/positive"}}]
+      obstacles:
+        type: array
+        description: a list of obstacles
+        items:
+          type: object
+          description: exactly one of polygon and disc
+          properties:
+            polygon: {type: array, items: {$ref: "#/$defs/xy"}, minItems: 2, description: "a list of corners [x, y]"}
+            disc:
+              type: object
+              description: "{center: [x, y], radius: r}"
+              properties: {center: {$ref: "#/$defs/xy"}, radius: {$ref: "#/$defs/positive"}}
+              required: [center, radius]
+              additionalProperties: false
+          minProperties: 1
+          maxProperties: 1
+          additionalProperties: false
+      barrier: {$ref: "#/$defs/barrier"}
+      settings: {$ref: "#/$defs/settings"}
+    oneOf:
+      - {required: [agents], not: {anyOf: [{required: [start]}, {required: [goal]}]}}
+      - {required: [start, goal], not: {required: [agents]}}
+    additionalProperties: false
+
+  deformable:
+    type: object
+    properties:
+      kind: {}
+      format_version: {$ref: "#/$defs/version"}
+      gravity: {$ref: "#/$defs/xyz"}
+      bodies:
+        type: array
+        description: a list of at least one body
+        minItems: 1
+        items:
+          type: object
+          description: "a body, such as {mesh: shirt.obj}"
+          properties:
+            mesh: {$ref: "#/$defs/file"}
+            material: {enum: [cloth, solid], description: cloth or solid}
+            scale: {$ref: "#/$defs/scale"}
+            rotate: {$ref: "#/$defs/rotate"}
+            translate: {$ref: "#/$defs/xyz"}
+            stiffness: {$ref: "#/$defs/positive"}
+            density: {$ref: "#/$defs/positive"}
+            thickness: {$ref: "#/$defs/not_negative"}
+            stretch_limit: {$ref: "#/$defs/positive"}
+            pin:
+              description: "a box {min: [x, y, z], max: [x, y, z]}, or a list of boxes"
+              if: {type: array}
+              then: {items: {$ref: "#/$defs/box"}}
+              else: {$ref: "#/$defs/box"}
+          required: [mesh]
+          additionalProperties: false
+      obstacles: {$ref: "#/$defs/obstacles"}
+      cables:
+        type: array
+        description: a list of cables
+        items:
+          type: object
+          description: "{from: [x, y, z], to: [x, y, z], tension: t}"
+          properties: {from: {$ref: "#/$defs/xyz"}, to: {$ref: "#/$defs/xyz"}, tension: {$ref: "#/$defs/positive"}}
+          required: [from, to, tension]
+          additionalProperties: false
+      barrier: {$ref: "#/$defs/barrier"}
+      settings: {$ref: "#/$defs/settings"}
+    required: [bodies]
+    additionalProperties: false
+
+  uav:
+    type: object
+    properties:
+      kind: {}
+      format_version: {$ref: "#/$defs/version"}
+      waypoints: {type: array, items: {$ref: "#/$defs/xyz"}, minItems: 2, description: "two or more points [x, y, z]"}
+      clearance: {$ref: "#/$defs/not_negative"}
+      max_speed: {$ref: "#/$defs/positive"}
+      max_acceleration: {$ref: "#/$defs/positive"}
+      obstacles: {$ref: "#/$defs/obstacles"}
+      barrier: {$ref: "#/$defs/barrier"}
+      settings: {$ref: "#/$defs/settings"}
+    required: [waypoints]
+    additionalProperties: false
