@@ -24,7 +24,12 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--out", required=True, type=Path, metavar="DIR", help="the result folder")
     solve.add_argument("--solver", default="bcadmm", metavar="NAME", help="default: bcadmm")
     solve.add_argument(
-        "--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE", help="a setting of the scene or solver"
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a setting of the scene or solver",
     )
     solve.add_argument("--time-limit", type=float, metavar="S", help="seconds inside the solver")
     solve.add_argument("--max-iterations", type=int, metavar="N")

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import logging
 import os
 import re
 import types
@@ -11,13 +12,13 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fastmath would assume away the infinities that mark infeasible points.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "arcp", "reassoc", "nsz"}}
+_OPTIONS: dict[str, Any] = {"cache": True, "no_cfunc_wrapper": True} | {"error_model": "numpy", "fastmath": {"contract", "arcp", "reassoc", "nsz"}}
 _SOURCE_ROOT = Path(__file__).parent.parent
 CHUNKS = 64
 
@@ -45,9 +46,28 @@ def _compile(function: Any, **options: Any) -> Any:
     chosen = config.CACHE_DIR
     config.CACHE_DIR = str(Path(chosen or home) / source_key(function.__module__))
     try:
-        return numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+        return numba.njit(**_OPTIONS, **options)(function)
     finally:
         config.CACHE_DIR = chosen
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait, once, when a kernel of this package is not in the cache."""
+
+    told = False
+
+    def on_start(self, happening: event.Event) -> None:
+        if not self.told and happening.data["dispatcher"].py_func.__module__.startswith("bcadmm."):
+            self.told = True
+            logging.getLogger("bcadmm").warning(
+                "compiling kernels for this kind of scene; this takes up to a minute, and only happens once"
+            )
+
+    def on_end(self, happening: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def kernel(function: Function) -> Function:
@@ -70,8 +90,8 @@ def _address_of(typing_context: Any, arguments: Any) -> Any:
     they have no reference count for the threads to fight over."""
 
     def borrow(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-        if isinstance(kind, numba.types.BaseTuple):
-            parts = zip(kind, cgutils.unpack_tuple(builder, value))
+        if isinstance(kind, numba.types.Tuple | numba.types.UniTuple):
+            parts = zip(kind.types, cgutils.unpack_tuple(builder, value))
             return context.make_tuple(builder, kind, [borrow(context, builder, *part) for part in parts])
         if isinstance(kind, numba.types.Array):
             array = context.make_array(kind)(context, builder, value)

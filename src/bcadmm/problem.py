@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from bcadmm.arrays import Array, finite
 from bcadmm.errors import InputError
-from bcadmm.geometry.vec import add_scaled, dot, load, store, sub
 from bcadmm.geometry.sparse import csr_arrays
+from bcadmm.geometry.vec import add_scaled, dot, load, store, sub
 from bcadmm.jit import batched
 from bcadmm.terms.base import Term
 
@@ -86,7 +86,8 @@ class Problem:
             raise InputError(f"fixed must hold indices below {count}, or be a mask of that length") from error
         gradient = np.empty_like(self.x0)
         self.smooth(self.x0, gradient)
-        self.load = float(load or self.norm(gradient) or Objective(self).measure(self.x0)[1] or 1.0)
+        objective = Objective(self)  # Refuses an infeasible start, and shows the terms their rest shape.
+        self.load = float(load or self.norm(gradient) or objective.measure(self.x0)[1] or 1.0)
         finest = min((term.length_scale for term in self.terms), default=np.inf)
         self.length = float(length or (finest if np.isfinite(finest) else 0.05 * np.ptp(self.x0, axis=0).max() or 1))
         self.description = Description()

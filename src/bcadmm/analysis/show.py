@@ -7,7 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from bcadmm.analysis.pictures import body_surfaces, draw_agents, draw_flat_solid, flight_surface, obstacle_surface
+from bcadmm.analysis.pictures import (
+    body_surfaces,
+    draw_agents,
+    draw_flat_solid,
+    flight_surface,
+    obstacle_surface,
+)
 from bcadmm.analysis.render import Surface, View, render
 from bcadmm.analysis.style import BLUE, PAGE, new_figure, save
 from bcadmm.arrays import Array
@@ -19,7 +25,7 @@ _ANIMATION_FRAMES = 30
 
 def _view(result: Result, subject: Array, samples: int) -> View:
     """From above and aside, whichever way gravity points."""
-    up = -np.array(result.summary["scene_settings"].get("gravity", [0.0, 0.0, -1.0]))
+    up = -np.array(result.summary["scene_settings"].get("gravity_vector", [0.0, 0.0, -1.0]))
     axis = int(np.abs(up).argmax()) if up.any() else 2
     sign = -1.0 if up[axis] < 0 else 1.0
     margin = 0.15 * np.ptp(subject, axis=0).max()
@@ -33,7 +39,9 @@ def _unobstructed(result: Result, view: View) -> Surface:
     arrays, hidden = result.arrays, []
     subject = view.project(result.x)
     for label in np.unique(arrays["obstacle_labels"]):
-        own = view.project(arrays["obstacle_vertices"][arrays["obstacle_triangles"][arrays["obstacle_labels"] == label]])
+        own = view.project(
+            arrays["obstacle_vertices"][arrays["obstacle_triangles"][arrays["obstacle_labels"] == label]]
+        )
         low, high = own.min(axis=(0, 1)), own.max(axis=(0, 1))
         covered = ((subject[:, :2] > low[:2]) & (subject[:, :2] < high[:2])).all(axis=1).mean()
         if covered > 0.6 and own[..., 2].mean() > subject[:, 2].max() and high[1] > subject[:, 1].max():

@@ -162,8 +162,10 @@ def _query(
 
 
 @kernel
-def _group(found: Array, counts: Array, moving: int) -> tuple[Array, Array]:
+def _group(found: Array, counts: Array, links: Array, moving: int) -> tuple[Array, Array]:
     offsets = np.zeros(moving + 2, np.int64)
+    for k in range(len(links)):
+        offsets[links[k, 0] + 2] = 1
     for lane in range(len(counts)):
         for k in range(counts[lane]):
             offsets[found[lane, k, 0] + 2] += 1
@@ -175,6 +177,10 @@ def _group(found: Array, counts: Array, moving: int) -> tuple[Array, Array]:
             a = found[lane, k, 0]
             pairs[offsets[a + 1], 0], pairs[offsets[a + 1], 1] = a, found[lane, k, 1]
             offsets[a + 1] += 1
+    for k in range(len(links)):
+        a = links[k, 0]
+        pairs[offsets[a + 1], 0], pairs[offsets[a + 1], 1] = a, links[k, 1]
+        offsets[a + 1] += 1
     return pairs, offsets[: moving + 1]
 
 
@@ -182,12 +188,13 @@ class BroadPhase:
     """Finds the overlapping boxes of hulls, of which the first `moving` move.
 
     Hull h holds the points members[starts[h]:starts[h + 1]]. Pairs that share a point, and pairs
-    of fixed hulls, are left out.
+    of fixed hulls, are left out. The last `linked` moving hulls meet only each other, two by two.
     """
 
-    def __init__(self, starts: Array, members: Array, moving: int, self_contact: bool) -> None:
+    def __init__(self, starts: Array, members: Array, moving: int, self_contact: bool, linked: int = 0) -> None:
         self._hulls = starts, members
-        self._moving = BoxTree(0, moving)
+        self._moving = BoxTree(0, moving - linked)
+        self._links = np.arange(moving - linked, moving, dtype=np.uint32).reshape(-1, 2)
         self._fixed = BoxTree(moving, len(starts) - 1)
         self._others = [self._moving] * self_contact + [self._fixed] * (len(starts) - 1 > moving)
         self._found = np.empty((_LANES if moving > 512 else 1, 64, 2), np.uint32)
@@ -209,7 +216,7 @@ class BroadPhase:
                 )  # fmt: skip
             most = int(counts.max())
             if most <= self._found.shape[1]:
-                return _group(self._found, counts, len(tree.order))
+                return _group(self._found, counts, self._links, len(tree.order) + self._links.size)
             if counts.sum() > MAX_PAIRS:
                 raise InputError(
                     f"{counts.sum():,} pairs are within reach of each other, and the limit is {MAX_PAIRS:,}; "

@@ -44,8 +44,7 @@ def boundary(elements: Array) -> Array:
 
 def adjacency(cells: Array, count: int) -> sp.csr_array:
     """Which points share a cell, as a boolean matrix; a point in any cell neighbours itself."""
-    owners = np.repeat(np.arange(len(cells)), cells.shape[1])
-    incidence = sp.csr_array((np.ones(cells.size), (owners, cells.ravel())), (len(cells), count))
+    incidence = _incidence(cells, count)
     return sp.csr_array(incidence.T @ incidence > 0)
 
 
@@ -99,3 +98,32 @@ def encloses(faces: Array, point: Array) -> bool:
     # The ray meets a face if it is a positive combination of the face's corners.
     shares = np.linalg.solve(corners, np.broadcast_to(ray[:, None], (len(corners), len(point), 1)))
     return bool((shares > 0).all(axis=(1, 2)).sum() % 2)
+
+
+def _incidence(cells: Array, count: int) -> sp.csr_array:
+    owners = np.repeat(np.arange(len(cells)), cells.shape[1])
+    return sp.csr_array((np.ones(cells.size, np.int32), (owners, cells.ravel())), (len(cells), count))
+
+
+def unguarded_pairs(triangles: Array) -> list[Array]:
+    """The parts of a surface that can cross although all triangles without a common point stay apart.
+
+    These are a vertex and a triangle, or two edges, whose triangles all touch each other, as at a rim.
+    Each two consecutive entries are a pair's points.
+    """
+    count = triangles.max() + 1
+    edges, sides = np.unique(np.sort(faces_of(triangles), axis=1), axis=0, return_inverse=True)
+    corners, borders = _incidence(triangles, count), _incidence(sides.reshape(-1, 3), len(edges))
+    touching = sp.csr_array(corners @ corners.T > 0, dtype=np.int32)
+    around, beside = corners.sum(axis=0), borders.sum(axis=0)
+    found = sp.coo_array(corners.T @ touching)
+    every = found.data == around[found.row]
+    pairs = [(found.row[every, None], triangles[found.col[every]])]
+    found = sp.coo_array(borders.T @ touching @ borders)
+    every = (found.data == beside[found.row] * beside[found.col]) & (found.row < found.col)
+    pairs.append((edges[found.row[every]], edges[found.col[every]]))
+    parts = []
+    for first, second in pairs:
+        apart = (first[:, :, None] != second[:, None]).all(axis=(1, 2))
+        parts += [part for pair in zip(first[apart], second[apart]) for part in pair]
+    return parts

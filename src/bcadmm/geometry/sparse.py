@@ -38,7 +38,7 @@ class PointMap:
         self.matrix = sp.csr_array(matrix)
         self.count = self.matrix.shape[0]
         self.rows = csr_arrays(self.matrix)
-        self.columns = csr_arrays(self.matrix.T)
+        self.columns = csr_arrays(self.matrix.tocsc().T)
 
     def apply(self, x: Array, out: Array | None = None) -> Array:
         """A x, written to the first rows of `out` if that is given."""

@@ -23,7 +23,6 @@ _TETRAHEDRA = {
 }
 
 
-
 def _cut_polygon(corners: Array) -> list[list[int]]:
     """Ear clipping, since a fan folds over on a polygon that is not convex."""
     centred = corners - corners.mean(axis=0)
@@ -92,9 +91,12 @@ def read_mesh(path: Path) -> tuple[Array, Array, Array, list[str]]:
         raise InputError(f"{path} is not in a known mesh format; save {_FORMATS}")
     try:
         # meshio prints its complaints and then exits, and both libraries raise whatever their parser meets.
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            with warnings.catch_warnings(action="ignore"):
-                points, blocks = _read_blocks(path, raw)
+        with (
+            contextlib.redirect_stdout(io.StringIO()),
+            contextlib.redirect_stderr(io.StringIO()),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            points, blocks = _read_blocks(path, raw)
         points = np.pad(np.array(points, np.float64), [(0, 0), (0, 3 - points.shape[1])])
     except (Exception, SystemExit) as error:
         raise InputError(f"cannot read {path} as a {path.suffix} mesh; save {_FORMATS}") from error

@@ -108,7 +108,7 @@ def load_result(folder: str | os.PathLike[str], arrays: bool = True) -> Result:
         summary = json.loads((folder / "summary.json").read_bytes())
         if summary["format_version"] > FORMAT_VERSION:
             raise InputError(f"it has format {summary['format_version']}; upgrade bcadmm")
-        history = pd.read_csv(folder / "history.csv", float_precision="round_trip")
+        history = pd.read_csv(folder / "history.csv")
         if not arrays:
             return Result(summary, history, {})
         with np.load(folder / "solution.npz") as stored:

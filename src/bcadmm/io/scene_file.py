@@ -60,7 +60,7 @@ def _corners(box: Entry) -> Array:
 class _Reader:
     def __init__(self, folder: Path, scene: Entry) -> None:
         self._folder, self._scene = folder, scene
-        self._barrier = {name: float(value) for name, value in scene.get("barrier", {}).items()}
+        self._barrier: Entry = {name: float(value) for name, value in scene.get("barrier", {}).items()}
         self.notes: list[str] = []
 
     def _path(self, name: str) -> Path:
@@ -129,15 +129,16 @@ class _Reader:
                 raise InputError(f"cables[{number}]: both ends are nearest to the same vertex; move one")
             cables.append([first, second, cable["tension"]])
         gravity = np.array(self._scene.get("gravity", [0, 0, -9.81]), float)
-        barrier: Entry = self._barrier
-        return deformable(bodies, gravity, self._obstacles(), np.array(cables, float).reshape(-1, 3), **barrier)
+        return deformable(bodies, gravity, self._obstacles(), np.array(cables, float).reshape(-1, 3), **self._barrier)
 
     def uav(self) -> Problem:
         scene = self._scene
         if len(scene["waypoints"]) > MAX_WAYPOINTS:
             raise InputError(f"there are {len(scene['waypoints']):,} waypoints, and the limit is {MAX_WAYPOINTS:,}")
-        limits: Entry = {key: float(scene[key]) for key in scene.keys() & {"clearance", "max_speed", "max_acceleration"}}
-        return flight(np.array(scene["waypoints"], float), self._obstacles(), **limits, **self._barrier)
+        limits: Entry = {
+            key: float(scene[key]) for key in scene.keys() & {"clearance", "max_speed", "max_acceleration"}
+        }
+        return flight(np.array(scene["waypoints"], float), self._obstacles(), **limits | self._barrier)
 
 
 def read_scene(path: Path) -> Problem:

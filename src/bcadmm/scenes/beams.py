@@ -19,6 +19,7 @@ def _cantilever(box: list[float], size: int, gravity: float, density: float, lim
         pinned=np.flatnonzero(points[:, 0] == 0),
     )  # fmt: skip
     problem = deformable([beam], -gravity * np.eye(len(box))[-1], collisions=False, zero_at_start=False)
+    problem.description.parameters["density"] = density
     problem.defaults = {"beta": 100.0, "beta_x": 100.0}
     return problem
 

@@ -198,6 +198,7 @@ def deformable(
     parameters = {
         "barrier_width": width,
         "barrier_weight": weight,
+        "gravity_vector": gravity.tolist(),
         "shortest_share": SHORTEST,
         "body_stiffness": stiffnesses,
         "inversion_limit": all(body.inversion_limit for body, _ in solids),

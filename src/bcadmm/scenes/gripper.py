@@ -20,7 +20,9 @@ _NOTCH_LIPS = [(1.25, 2.75), (3.25, 4.75)]
 
 def _finger(size: int) -> tuple[Array, Array, Array]:
     """A finger along z with its inner face at x = 2: points, tetrahedra and the ends of its cables."""
-    spans = [np.linspace(a, b, max(1, round((b - a) * size / 1.5)), endpoint=False) for a, b in itertools.pairwise(_STATIONS)]
+    spans = [
+        np.linspace(a, b, max(1, round((b - a) * size / 1.5)), endpoint=False) for a, b in itertools.pairwise(_STATIONS)
+    ]
     heights = np.concatenate([*spans, _STATIONS[-1:]])
     lattice, elements = grid([size, size, len(heights) - 1])
     z = heights[lattice[:, 2].astype(int)]

@@ -51,7 +51,11 @@ def convex_pieces(obstacles: Sequence[Obstacle]) -> tuple[list[Array], Array]:
 def refuse_inside(obstacles: Sequence[Obstacle], point: Array, name: str) -> None:
     """Triangles alone cannot tell that something lies wholly within a closed surface."""
     for number, obstacle in enumerate(obstacles):
-        if not obstacle.convex and is_closed(obstacle.triangles) and encloses(obstacle.vertices[obstacle.triangles], point):
+        if (
+            not obstacle.convex
+            and is_closed(obstacle.triangles)
+            and encloses(obstacle.vertices[obstacle.triangles], point)
+        ):
             raise InfeasibleStartError(
                 f"the start is not strictly feasible: {name} is inside obstacle {number} (distance 0); move it out"
             )

@@ -144,7 +144,6 @@ def run_solver(
         start = finite(start, "start")
         if start.shape != problem.x0.shape or (start != problem.x0)[~problem.free].any():
             raise InputError(f"start must have the shape {problem.x0.shape}, and leave the fixed points in place")
-        Objective(problem)  # Terms take the first point they see for the rest shape.
         problem = copy.copy(problem)
         problem.x0 = start
     with threadpool_limits(1, "blas"), tqdm(desc=solver, disable=None if progress else True) as bar:

@@ -161,7 +161,7 @@ class FastSolver(Solver):
         # The first drop is left out, as a start deep in a barrier would make all later progress look small.
         creeping = recent <= settings.finish * (energies[1] - best)
         # Barriers far stiffer than the load can keep the iteration from settling at all.
-        restless = settings.adapt and (energies[-1] > energies[0] or min(energies[-2:]) > (energies[0] + best) / 2)
+        restless = settings.adapt and (best == energies[0] or min(energies[-4:]) > (energies[0] + best) / 2)
         if settings.finish and (creeping or restless):
             self._newton = ProjectedNewton(self.problem, ProjectedNewton.Settings(memory=_FINISH_MEMORY), self.x)
             self._splits.clear()

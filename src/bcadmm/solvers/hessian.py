@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from bcadmm.arrays import Array
+from bcadmm.geometry.hulls import size
 from bcadmm.geometry.sparse import PointMap
 from bcadmm.jit import inline, kernel
 from bcadmm.problem import Problem
@@ -45,7 +46,7 @@ def _add_blocks(
     dimension, k = values.shape[1], rows.shape[1]
     most = 1
     for r in range(len(starts) - 1):
-        most = max(most, np.int64(starts[r + 1]) - np.int64(starts[r]))
+        most = max(most, size(starts, r))
     points, stencil = np.empty(k * most, np.int64), np.empty((k * most, k))
     for e in range(len(rows)):
         count = filled = 0
@@ -133,7 +134,11 @@ class Hessian:
         by_column = sp.bsr_array((places, row[order], starts), shape=(self._size,) * 2).tocsr()
         columns = np.repeat(np.arange(self._size), np.diff(by_column.indptr))
         lower = by_column.indices >= columns
-        self._source, self._rows, self._columns = by_column.data[lower], by_column.indices[lower], columns[lower]
+        self._source, self._rows, self._columns = (
+            by_column.data[lower],
+            by_column.indices[lower],
+            columns[lower],
+        )
         self._on_diagonal = np.flatnonzero(self._rows == self._columns)
         self._factor: Any = None
         if cvxopt is not None:

@@ -11,7 +11,9 @@ from bcadmm.geometry.sparse import csr_arrays
 from bcadmm.geometry.vec import add_scaled, load, scale, store, sub
 from bcadmm.jit import batched, kernel
 
-_DOMINANT = 0.9
+_DOMINANT = 0.999
+_MAX_SWEEPS = 4
+_WIDEST = 0.75
 _SWEEP_ERROR = 0.05
 
 
@@ -67,13 +69,14 @@ class StepSystem:
 
     def __init__(self, matrix: sp.sparray, free: Array, approximate: bool) -> None:
         self._free, self._approximate = free, approximate
-        mask = sp.diags_array(free.astype(float))
         self._diagonal = np.where(free, matrix.diagonal(), np.inf)
-        self._off = sp.csr_array(mask @ (matrix - sp.diags_array(matrix.diagonal())) @ mask)
+        self._off = off = sp.csr_array(matrix, copy=True)
+        rows = np.repeat(np.arange(len(free)), np.diff(off.indptr))
+        off.data *= (rows != off.indices) & free[rows] & free[off.indices]
+        self._coupling = np.bincount(rows, np.abs(off.data), len(free))
         self._off.eliminate_zeros()
         self._off_rows = csr_arrays(self._off)
-        self._coupling = abs(self._off).sum(axis=1)
-        self._factor: tuple[Array, ...] | None = None
+        self._factor: tuple[Array, Array, Array, Array, Array] | None = None
 
     def plan(self, weight: Array) -> None:
         """Choose the method for weights of at least these. Only a factorisation holds them fixed."""
@@ -83,8 +86,10 @@ class StepSystem:
         if radius > (_DOMINANT if self._approximate else 0.0):
             self._factorise(diagonal)
         elif radius > 0:
+            # Sweeps tuned to a wider spectrum would overshoot. These only fall short, on its smooth end.
+            radius = min(radius, _WIDEST)
             rate = radius / (1 + math.sqrt(1 - radius**2))
-            for _ in range(1, math.ceil(math.log(_SWEEP_ERROR) / math.log(rate))):
+            for _ in range(1, min(_MAX_SWEEPS, math.ceil(math.log(_SWEEP_ERROR) / math.log(rate)))):
                 last = self._omegas[-1] if len(self._omegas) > 1 else 2.0
                 self._omegas.append(1 / (1 - radius**2 * last / 4))
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from bcadmm.arrays import Array
 from bcadmm.geometry.vec import add_scaled, load, scale, store, sub
@@ -17,7 +16,9 @@ from bcadmm.terms.base import Copies
 
 
 @batched(grain=2000)
-def _aim(first: int, last: int, rows: Array, y: Array, multiplier: Array, beta: float, beta_y: float, out: Array) -> float:
+def _aim(
+    first: int, last: int, rows: Array, y: Array, multiplier: Array, beta: float, beta_y: float, out: Array
+) -> float:
     for i in range(first, last):
         total = add_scaled(add_scaled(load(multiplier, i), beta, load(rows, i)), beta_y, load(y, i))
         store(out, i, scale(1.0 / (beta + beta_y), total))
@@ -40,6 +41,10 @@ class _Block:
     def __init__(self, term: Copies, x: Array, earlier: "_Block | None" = None) -> None:
         """Copies that `earlier` has too go on from their state there; the others start free of force."""
         self.term = term
+        # A'A is a diagonal of counts when each copy is of one point, and a matrix otherwise.
+        matrix, single = term.map.matrix, (np.diff(term.map.matrix.indptr) == 1).all()
+        self.counts = np.bincount(matrix.indices, matrix.data**2, len(x)) if single else np.zeros(len(x))
+        self.gram = None if single else matrix.T @ matrix
         self.rows = term.map.apply(x)
         self.y = self.rows.copy()
         self.multiplier, self.pull = np.zeros((2, *self.y.shape))
@@ -100,19 +105,28 @@ class PaperSolver(Solver):
         self._restart()
         self._best = self._energy()
         self._updates = self._infeasible = self._rollbacks = 0
+        self._coupled = True
         self._factorise()
 
     def _factorise(self) -> None:
+        """Set up the x-step. Its sparse part is rebuilt only where copies couple several points."""
         problem, settings = self.problem, self.settings
-        copies = (block.term.map.matrix for block in self._blocks)
-        gram = sum((matrix.T @ matrix for matrix in copies), sp.csr_array(problem.quadratic.shape))
+        counts = sum((block.counts for block in self._blocks), np.zeros(len(self.x)))
+        grams = [block.gram for block in self._blocks if block.gram is not None]
+        gram = sum(grams[1:], grams[0]) if grams else None
         beta_x = settings.beta_x * self._beta / settings.beta
         if settings.printed_gate:
             epsilon_x = self._beta_y * settings.gamma / (self._beta_y + self._beta * settings.gamma)
             # The largest row sum is A'A's norm when the copies are of single points, and bounds it otherwise.
-            beta_x = self._beta * (1 / epsilon_x - 1) * abs(gram).sum(axis=1).max() / settings.gamma
-        self._system = StepSystem(problem.quadratic + self._beta * gram, problem.free, approximate=False)
-        self._weight = np.full(len(self.x), max(beta_x, 1e-12 * self._beta))
+            norm = (counts if gram is None else counts + abs(gram).sum(axis=1)).max()
+            beta_x = self._beta * (1 / epsilon_x - 1) * norm / settings.gamma
+        if gram is not None or self._coupled:
+            matrix = problem.quadratic if gram is None else problem.quadratic + self._beta * gram
+            self._system, self._coupled = (
+                StepSystem(matrix, problem.free, approximate=False),
+                gram is not None,
+            )
+        self._weight = self._beta * counts + max(beta_x, 1e-12 * self._beta)
         self._system.plan(self._weight)
 
     def _energy(self) -> float:

@@ -1,7 +1,6 @@
 """What a result records about the code and the machine that made it."""
 
 import functools
-import hashlib
 import os
 import platform
 import re
@@ -10,16 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bcadmm.solvers.hessian import FACTORISER
-
-_NOT_SOLVER_CODE = {"analysis", "verification", "workflow", "cli.py"}
-
-
-def _source_hash() -> str:
-    root, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for path in sorted(root.rglob("*.py")):
-        if path.relative_to(root).parts[0] not in _NOT_SOLVER_CODE:
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
+from bcadmm.sources import solver_hash
 
 
 def _processor() -> str:
@@ -33,6 +23,6 @@ def provenance() -> dict[str, Any]:
     versions = {name: metadata.version(name) for name in ("bcadmm", "numpy", "scipy", "numba")}
     return {
         "versions": {"python": platform.python_version(), **versions, "factoriser": FACTORISER},
-        "source_hash": _source_hash(),
+        "source_hash": solver_hash(),
         "hardware": {"processor": _processor(), "cores": os.cpu_count(), "system": platform.system()},
     }

@@ -16,8 +16,16 @@ from bcadmm.errors import InputError
 from bcadmm.geometry.dense import factor_block, solve_block
 from bcadmm.geometry.hulls import row
 from bcadmm.geometry.mesh import inradii, volumes
-from bcadmm.geometry.rotation import Frame, load_frame, nearest_rotation, store_frame, times, twist_system, volume
-from bcadmm.geometry.vec import add_scaled, cross, dot, load, scale, solve_symmetric, store, sub
+from bcadmm.geometry.rotation import (
+    Frame,
+    load_frame,
+    nearest_rotation,
+    store_frame,
+    times,
+    twist_system,
+    volume,
+)
+from bcadmm.geometry.vec import add_scaled, cross, dot, scale, solve_symmetric, store, sub
 from bcadmm.jit import batched, inline, routine
 from bcadmm.terms.element import ElementTerm
 from bcadmm.terms.simplex_barrier import (
@@ -80,7 +88,11 @@ def _y_step(work: Work, target: Frame, metric: Array, elements: Elements, e: int
     rest, data, rotations, _, _ = elements
     d, twice, r = y.shape[1], 2.0 * data[e, MODULUS], load_frame(rotations, e)
     # The elastic energy and the proximal term add up to one quadratic, with its minimum at `free`.
-    diagonal = (metric[e, 0, 0] + twice, metric[e, 1, 1] + twice, metric[e, 2, 2] + twice if d == 3 else twice)
+    diagonal = (
+        metric[e, 0, 0] + twice,
+        metric[e, 1, 1] + twice,
+        metric[e, 2, 2] + twice if d == 3 else twice,
+    )
     off = (metric[e, 0, 1], metric[e, 0, 2], metric[e, 1, 2]) if d == 3 else (metric[e, 0, 1], 0.0, 0.0)
     away = (sub(r[0], target[0]), sub(r[1], target[1]), sub(r[2], target[2]))
     free = (
@@ -116,7 +128,14 @@ def _y_step(work: Work, target: Frame, metric: Array, elements: Elements, e: int
 
 @batched(grain=300)
 def _steps(
-    first: int, last: int, elements: Elements, y: Array, turn: bool, metric: Array, target: Array, tolerance: float
+    first: int,
+    last: int,
+    elements: Elements,
+    y: Array,
+    turn: bool,
+    metric: Array,
+    target: Array,
+    tolerance: float,
 ) -> float:
     """The z-step at y if `turn`; then, if there is a target, the y-step, in place."""
     work = workspace()

@@ -33,7 +33,9 @@ def barrier_inside(gap: float, width: float, weight: float) -> tuple[float, floa
 
 
 @inline
-def barrier_prox(target: float, penalty: float, guess: float, width: float, weight: float, tolerance: float = 1e-6) -> float:
+def barrier_prox(
+    target: float, penalty: float, guess: float, width: float, weight: float, tolerance: float = 1e-6
+) -> float:
     """The gap that minimises b(gap) + penalty / 2 * (gap - target)^2."""
     if target >= width:
         return target
@@ -51,8 +53,8 @@ def barrier_prox(target: float, penalty: float, guess: float, width: float, weig
 def least_gap(gap: float, width: float, keep: float) -> float:
     """The least that one step may leave of `gap`: the share `keep` of it, or of the width.
 
-    Cautious steps (keep >= 1/2) also stop at a tenth of the width. They come without a line search,
+    Cautious steps (keep >= 1/2) also stop at a quarter of the width. They come without a line search,
     and could otherwise halve a gap again and again.
     """
     least = keep * min(gap, width)
-    return min(max(least, 0.1 * width), 0.999999 * gap) if keep >= 0.5 else least
+    return min(max(least, 0.25 * width), 0.999999 * gap) if keep >= 0.5 else least

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bcadmm.arrays import Array, finite, one_each
 from bcadmm.errors import InfeasibleStartError, InputError
+from bcadmm.geometry.mesh import unguarded_pairs
 from bcadmm.geometry.sparse import PointMap
 from bcadmm.terms.base import Copies, Curvature, Split, Term
 from bcadmm.terms.contact_copies import ContactCopies, Detector
@@ -28,6 +29,7 @@ class Contact(Term):
     """The paper's P_r between every two moving hulls that share no point, and between those and obstacles.
 
     hulls: the point indices of each moving hull; sizes may differ. One point with a radius is a disc.
+        If all are triangles, those that share a point are kept from folding through each other too.
     width, weight: the barrier's. A pair feels it when its free gap is under twice the width.
     radius: one number or one per hull.
     obstacles: the vertices of each fixed convex hull, with `obstacle_radius` and `obstacle_width`.
@@ -59,15 +61,26 @@ class Contact(Term):
         if not moving or 0 in sizes or not (width > 0 and weight > 0):
             raise InputError("Contact needs hulls of at least one point, and a positive width and weight")
         count, fixed = len(moving), len(self._obstacles)
-        self._starts = np.cumsum([0, *sizes]).astype(np.uint32)
-        self._members = np.concatenate(moving)
-        self._radius = np.r_[one_each(radius, count, "radius"), one_each(obstacle_radius, fixed, "obstacle_radius")]
+        is_surface = self_contact and set(sizes[:count]) == {3} and min(map(min, moving)) >= 0
+        links = unguarded_pairs(np.array(moving)) if is_surface else []
+        self._moving, self._linked = count + len(links), len(links)
+        self._starts = np.cumsum([0, *sizes[:count], *map(len, links), *sizes[count:]]).astype(np.uint32)
+        self._members = np.concatenate(moving + links)
+        radii = one_each(radius, count, "radius"), one_each(obstacle_radius, fixed, "obstacle_radius")
+        self._radius = np.r_[radii[0], np.zeros(len(links)), radii[1]]
         narrow = one_each(width if obstacle_width is None else obstacle_width, fixed, "obstacle_width")
-        self._width = np.r_[np.full(count, float(width)), narrow]
-        self._moving, self._strength, self._self_contact = count, weight / width**2, self_contact
-        self._matrix = points
-        self._bodies = None if bodies is None else np.r_[np.asarray(bodies), np.full(fixed, -1)]
-        self._name = name or (lambda h: f"hull {h}" if h < count else f"obstacle {h - count}")
+        self._width = np.r_[np.full(self._moving, float(width)), narrow]
+        self._strength, self._self_contact, self._matrix = weight / width**2, self_contact, points
+        labels = np.arange(count) if bodies is None else np.asarray(bodies)
+        self._bodies = np.r_[labels, np.full(len(links), ANY_BODY), np.full(fixed, -1)]
+
+        def full_name(h: int) -> str:
+            if count <= h < self._moving:
+                return f"the part with the points {links[h - count].tolist()}"
+            h -= len(links) * (h >= count)
+            return name(h) if name else f"hull {h}" if h < count else f"obstacle {h - count}"
+
+        self._name = full_name
         self._hulls: Hulls | None = None
         self.length_scale = float(width)
 
@@ -81,19 +94,18 @@ class Contact(Term):
         self._template = np.concatenate([np.zeros((self.map.count, x.shape[1])), *self._obstacles])
         members = np.r_[self._members, self.map.count : len(self._template)].astype(np.uint32)
         hulls = Hulls(
-            self._starts, members, self._moving, self._radius, self._width, self._strength, self._self_contact
+            self._starts, members, self._moving, self._radius, self._width, self._strength, self._self_contact, self._linked
         )
         near = PairList(hulls, self.points(x), 0.25 * self.length_scale)
         extents = (near.boxes[: hulls.moving, 3:] - near.boxes[: hulls.moving, :3]).max(axis=1)
         self.size = float(np.median(extents)) - 2.5 * self.length_scale
-        if self._bodies is not None:
-            a, b = near.pairs.T.astype(np.int64)
-            radius = near.planes[:, RADIUS]
-            factor = 0.8 * (near.gaps + radius) / (radius + 2 * near.planes[:, WIDTH])
-            first, second = self._bodies[a], self._bodies[b]
-            snug = ((first == second) | (np.minimum(first, second) == ANY_BODY)) & (factor > 0) & (factor < 1)
-            keys = (a * hulls.count + b)[snug]
-            hulls.snug, hulls.snug_factor = np.sort(keys), factor[snug][np.argsort(keys)]
+        a, b = near.pairs.T.astype(np.int64)
+        radius = near.planes[:, RADIUS]
+        factor = 0.8 * (near.gaps + radius) / (radius + 2 * near.planes[:, WIDTH])
+        first, second = self._bodies[a], self._bodies[b]
+        snug = ((first == second) | (np.minimum(first, second) == ANY_BODY)) & (factor > 0) & (factor < 1)
+        keys = (a * hulls.count + b)[snug]
+        hulls.snug, hulls.snug_factor = np.sort(keys), factor[snug][np.argsort(keys)]
         return hulls
 
     def points(self, x: Array) -> Array:
@@ -114,7 +126,7 @@ class Contact(Term):
         working.near = near = PairList(self._hulls, self.points(x), 0.5 * self.length_scale)
         if near.count and near.gaps.min() <= 1e-9 * self.length_scale:
             p = near.gaps.argmin()
-            a, b = near.pairs[p]
+            a, b = near.pairs[p].tolist()
             radius = near.planes[p, RADIUS]
             raise InfeasibleStartError(
                 f"the start is not strictly feasible: {self._name(a)} and {self._name(b)} are at distance "

@@ -9,7 +9,15 @@ from bcadmm.geometry.hulls import gap_along, gather, row, separate
 from bcadmm.geometry.sparse import PointMap
 from bcadmm.geometry.vec import add_scaled, dot, load, store
 from bcadmm.jit import batched
-from bcadmm.terms.contact_kernels import HOLD_NORMAL, HOLD_PLANE, SETTLE, Table, add_gradient, evaluate, member
+from bcadmm.terms.contact_kernels import (
+    HOLD_NORMAL,
+    HOLD_PLANE,
+    SETTLE,
+    Table,
+    add_gradient,
+    evaluate,
+    member,
+)
 from bcadmm.terms.pair_list import PairList
 from bcadmm.terms.plane import RADIUS, WIDTH, first_offset, plane_prox, remember_offset, shape_of, side_of
 
@@ -109,7 +117,12 @@ class ContactCopies:
         pairs[copied] = np.arange(self._moving)
         fixed_starts = hulls.starts[hulls.moving + 1 :] - hulls.starts[hulls.moving] + self._count
         starts = np.concatenate([[0], ends, fixed_starts]).astype(np.uint32)
-        self._table = (pairs.astype(np.uint32), near.planes[chosen], starts, np.arange(len(self._points), dtype=np.uint32))
+        self._table = (
+            pairs.astype(np.uint32),
+            near.planes[chosen],
+            starts,
+            np.arange(len(self._points), dtype=np.uint32),
+        )
         self._constants = (self._moving, hulls.strength, hulls.scratch)
         self._offsets = np.zeros(0 if free_offset else len(pairs))
         self._live = np.zeros(len(pairs), np.bool_)
@@ -133,7 +146,16 @@ class ContactCopies:
 
     def y_step(self, target: Array, penalty: float, y: Array) -> None:
         self._points[: self._count] = y[:] = target
-        _y_steps(len(self._live), self._points, self._table, *self._constants, penalty, self._offsets, self._memory, y)
+        _y_steps(
+            len(self._live),
+            self._points,
+            self._table,
+            *self._constants,
+            penalty,
+            self._offsets,
+            self._memory,
+            y,
+        )
 
     def z_step(self, y: Array) -> float:
         return self._evaluate(y, SETTLE)

@@ -9,11 +9,21 @@ import math
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.geometry.hulls import size, gap_along, gather, row, separate
+from bcadmm.geometry.hulls import gap_along, gather, row, separate, size
 from bcadmm.geometry.vec import add_scaled, dot, load, solve_symmetric, store, tangents
 from bcadmm.jit import batched, inline, kernel
 from bcadmm.terms.barrier import barrier, barrier_inside, least_gap
-from bcadmm.terms.plane import LEAN, RADIUS, WIDTH, best_offset, best_plane, point_gap, shape_of, side_of, slab
+from bcadmm.terms.plane import (
+    LEAN,
+    RADIUS,
+    WIDTH,
+    best_offset,
+    best_plane,
+    point_gap,
+    shape_of,
+    side_of,
+    slab,
+)
 
 Table = tuple[Array, Array, Array, Array]
 
@@ -84,7 +94,11 @@ def add_gradient(table: Table, moving: int, live: Array, loads: Array, out: Arra
             split = size(starts, a)
             for i in range(split + (size(starts, b) if b < moving else 0)):
                 j = member(starts, members, a, b, i)
-                store(out, j, add_scaled(load(out, j), -loads[p, i] if i < split else loads[p, i], row(planes, p)))
+                store(
+                    out,
+                    j,
+                    add_scaled(load(out, j), -loads[p, i] if i < split else loads[p, i], row(planes, p)),
+                )
 
 
 @batched(grain=500, uneven=True)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
-from bcadmm.geometry.hulls import size, gap_along, row
+from bcadmm.geometry.hulls import gap_along, row, size
 from bcadmm.geometry.sparse import PointMap, csr_arrays
 from bcadmm.jit import batched, inline, kernel
 from bcadmm.terms.barrier import least_gap
@@ -20,9 +20,9 @@ from bcadmm.terms.contact_step import LANES, LEAST_CLAIM, SUMS, collect, relax_p
 from bcadmm.terms.pair_list import Hulls, PairList
 from bcadmm.terms.plane import RADIUS, WIDTH
 
-_SKIN = 0.2
+_SKIN = 0.15
 """The margin of a hull's box, as a share of a typical hull's extent."""
-_STEPS_AHEAD = 4
+_STEPS_AHEAD = 3
 """A box also covers this many more steps like the present one."""
 
 
@@ -100,9 +100,9 @@ class ContactSplit:
     def __init__(self, hulls: Hulls, matrix: PointMap, points: Array, extent: float) -> None:
         self._hulls, self._map = hulls, matrix
         self._spread = abs(matrix.matrix)
-        self._plain = matrix.matrix.shape[1] == matrix.count and not (
-            matrix.matrix - sp.eye_array(matrix.count)
-        ).count_nonzero()
+        self._plain = (
+            matrix.matrix.shape[1] == matrix.count and not (matrix.matrix - sp.eye_array(matrix.count)).count_nonzero()
+        )
         self._points, self._trial = points, points.copy()
         self._near = PairList(hulls, points, _SKIN * extent, 3 * hulls.slots + 1)
         self._gathering = sp.csr_array(self._spread.T)
@@ -112,7 +112,11 @@ class ContactSplit:
         self._claims = np.full(matrix.count, 2 * self._least_claim)
         self._travel = np.zeros(hulls.count)
         used = hulls.starts[hulls.moving]
-        incidence = (np.ones(used), hulls.members[:used].astype(np.int64), hulls.starts[: hulls.moving + 1].astype(np.int64))
+        incidence = (
+            np.ones(used),
+            hulls.members[:used].astype(np.int64),
+            hulls.starts[: hulls.moving + 1].astype(np.int64),
+        )
         self._owners = csr_arrays((sp.csr_array(incidence, (hulls.moving, matrix.count)) @ self._spread).T)
         self._reach = 2.0 * float(hulls.width.max())
         self._iteration = 0
@@ -164,10 +168,10 @@ class ContactSplit:
 
     def _check(self, again: bool, hit: Array) -> bool:
         near = self._near
-        return 0 < _check(
+        return _check(
             near.count, again, self._trial, self._table, self._reach, self._travel, near.gaps,
             self._floors, self._map.rows, hit,
-        )  # fmt: skip
+        ) > 0  # fmt: skip
 
     def accept(self) -> None:
         self._points, self._trial = self._trial, self._points

@@ -8,13 +8,14 @@ the result does not depend on the number of threads.
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.geometry.hulls import size, gather_sized, row
+from bcadmm.geometry.hulls import gather_sized, row, size
 from bcadmm.geometry.vec import add_scaled, dot, load, store
 from bcadmm.jit import CHUNKS, batched, inline, routine
 from bcadmm.terms.barrier import barrier_inside, barrier_prox
 from bcadmm.terms.contact_kernels import Table
 from bcadmm.terms.plane import (
     LEAN,
+    WIDTH,
     Shape,
     best_plane,
     between_points,
@@ -26,7 +27,6 @@ from bcadmm.terms.plane import (
     slab,
     stored_form,
     turn,
-    WIDTH,
 )
 
 LANES = 8
@@ -127,7 +127,16 @@ def _relax_range(
         a, b = pairs[p, 0], pairs[p, 1]
         split = size(starts, a)
         count = split + size(starts, b)
-        rest = (p, starts[a], starts[b], iteration + a, LEAST_CLAIM * strength / planes[p, WIDTH], state, scratch, sums)
+        rest = (
+            p,
+            starts[a],
+            starts[b],
+            iteration + a,
+            LEAST_CLAIM * strength / planes[p, WIDTH],
+            state,
+            scratch,
+            sums,
+        )
         # Constant sizes let the compiler unroll the commonest pairs.
         if split == 3 and count == 6 and b < moving:
             _relax_pair(3, 6, 6, *rest)
@@ -158,14 +167,25 @@ def relax_pairs(
 
 @batched(grain=1000)
 def collect(
-    first: int, last: int, lanes: int, sums: Array, least_claim: float, claims: Array, force: Array, demand: Array
+    first: int,
+    last: int,
+    lanes: int,
+    sums: Array,
+    least_claim: float,
+    claims: Array,
+    force: Array,
+    demand: Array,
 ) -> float:
     """Add up and clear the lanes."""
     for j in range(first, last):
         claimed = least_claim
         for lane in range(lanes):
             if sums[lane, j, CLAIM] > 0.0:
-                store(force, j, add_scaled(load(force, j), 1.0, (sums[lane, j, 0], sums[lane, j, 1], sums[lane, j, 2])))
+                store(
+                    force,
+                    j,
+                    add_scaled(load(force, j), 1.0, (sums[lane, j, 0], sums[lane, j, 1], sums[lane, j, 2])),
+                )
                 claimed += sums[lane, j, CLAIM]
                 demand[j] += sums[lane, j, STIFFNESS]
                 for c in range(SUMS):

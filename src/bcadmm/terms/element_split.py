@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
+from bcadmm.geometry.hulls import size
 from bcadmm.geometry.vec import add_scaled, load, store
 from bcadmm.jit import batched, kernel
 
@@ -37,12 +38,18 @@ def _update(first: int, last: int, y: Array, copy: Array, metric: Array, multipl
 
 @kernel
 def _refresh(
-    changed: Array, x: Array, rows: tuple[Array, ...], columns: tuple[Array, ...], k: int, y: Array, seen: Array
+    changed: Array,
+    x: Array,
+    rows: tuple[Array, ...],
+    columns: tuple[Array, ...],
+    k: int,
+    y: Array,
+    seen: Array,
 ) -> Array:
     """Recompute the rows that read a changed variable, and list their elements."""
     most = 0
     for i in changed:
-        most += np.int64(columns[0][i + 1]) - np.int64(columns[0][i])
+        most += size(columns[0], i)
     elements = np.empty(most, np.int64)
     count = 0
     for i in changed:

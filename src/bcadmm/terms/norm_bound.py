@@ -65,7 +65,7 @@ class NormBound(RadialTerm):
     ) -> None:
         stencil = finite(coefficients, "coefficients")[..., None, :]
         super().__init__(indices, stencil, (1e-3 * limit) ** 2)
-        columns = {"limit": limit, "smoothing": self.smoothing, "width": width, "weight": weight}
+        columns: dict[str, ArrayLike] = {"limit": limit, "smoothing": self.smoothing, "width": width, "weight": weight}
         self._data = np.column_stack([one_each(value, self.count, name) for name, value in columns.items()])
 
     def profile(self, length: Array) -> Array:

@@ -20,7 +20,8 @@ from bcadmm.terms.plane import LEAN, PLANE_COLUMNS, RADIUS, WIDTH
 
 @dataclass
 class Hulls:
-    """Hull h holds the points members[starts[h]:starts[h + 1]]. The first `moving` hulls move."""
+    """Hull h holds the points members[starts[h]:starts[h + 1]]. The first `moving` hulls move,
+    and the last `linked` of those meet only each other, two by two."""
 
     starts: Array
     members: Array
@@ -29,6 +30,7 @@ class Hulls:
     width: Array
     strength: float
     self_contact: bool
+    linked: int
     # Pairs a * hulls + b, sorted, whose radius and width shrink by the factor in `snug_factor`.
     snug: Array = field(default_factory=lambda: np.empty(0, np.int64))
     snug_factor: Array = field(default_factory=lambda: np.empty(0))
@@ -43,7 +45,14 @@ class Hulls:
 
 @batched(grain=2000)
 def _bound(
-    first: int, last: int, points: Array, ends: Array, starts: Array, members: Array, padding: Array, out: Array
+    first: int,
+    last: int,
+    points: Array,
+    ends: Array,
+    starts: Array,
+    members: Array,
+    padding: Array,
+    out: Array,
 ) -> float:
     for h in range(first, last):
         for axis in range(3):
@@ -104,7 +113,7 @@ class PairList:
 
     def __init__(self, hulls: Hulls, points: Array, skin: float, memory_columns: int = 0) -> None:
         self.hulls, self.skin = hulls, skin
-        self._broad_phase = BroadPhase(hulls.starts, hulls.members, hulls.moving, hulls.self_contact)
+        self._broad_phase = BroadPhase(hulls.starts, hulls.members, hulls.moving, hulls.self_contact, hulls.linked)
         self.boxes = np.empty((hulls.count, 6))
         _bound(hulls.count, points, points, hulls.starts, hulls.members, hulls.padding, self.boxes)
         self._needed = np.empty((hulls.moving, 6))

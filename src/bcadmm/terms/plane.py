@@ -170,7 +170,14 @@ def best_plane(
 
 @inline
 def plane_prox(
-    aim: Array, penalty: Array, gaps: Array, shape: Shape, movers: int, offset: float, free: bool, tolerance: float
+    aim: Array,
+    penalty: Array,
+    gaps: Array,
+    shape: Shape,
+    movers: int,
+    offset: float,
+    free: bool,
+    tolerance: float,
 ) -> float:
     """The y-step, which only moves points along the normal. Minimises over `gaps` and, if `free`, the offset d:
 

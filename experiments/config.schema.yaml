@@ -1,0 +1,53 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+type: object
+required: [scale, budget, scene_settings, headline, experiments, peers, quick]
+additionalProperties: false
+properties:
+  scale: {enum: [full, quick]}
+  budget: {type: number, exclusiveMinimum: 0}
+  scene_settings: {type: object, additionalProperties: {type: object}}
+  headline:
+    type: object
+    required: [default]
+    additionalProperties: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+  experiments:
+    type: object
+    propertyNames: {pattern: "^[a-z]+$"}
+    additionalProperties:
+      type: object
+      propertyNames: {pattern: "^[a-z0-9-]+$"}
+      additionalProperties:
+        type: object
+        required: [scene, runs]
+        additionalProperties: false
+        properties:
+          scene: {enum: [navigation, cloth-box, drape, needles, uav, beam, beam-3d, gripper, toy-triangle, toy-robots]}
+          grouped: {type: boolean}
+          cases: {type: object, additionalProperties: {type: array, minItems: 1}}
+          runs:
+            type: object
+            minProperties: 1
+            propertyNames: {pattern: "^[a-z0-9_-]+$"}
+            # Other keys are solver settings, which the solver checks.
+            additionalProperties:
+              type: object
+              required: [time_limit]
+              properties:
+                solver: {enum: [bcadmm, bcadmm-paper, gd, newton, projected-newton]}
+                time_limit: {type: number, exclusiveMinimum: 0}
+                reference: {type: boolean}
+                until: {anyOf: [{type: number, exclusiveMinimum: 0}, {const: headline}]}
+                repeats: {type: integer, minimum: 1}
+                profile: {type: boolean}
+                only: {type: object, additionalProperties: {type: array}}
+                sweep: {type: object, minProperties: 1, additionalProperties: {type: array, minItems: 1}}
+  peers:
+    type: object
+    required: [time_limit, ipctk, ipopt, orca]
+  quick:
+    type: object
+    required: [time_limit, sizes]
+    additionalProperties: false
+    properties:
+      time_limit: {type: number, exclusiveMinimum: 0}
+      sizes: {type: object, additionalProperties: {type: array, items: {type: integer}}}

@@ -1,0 +1,13 @@
+# ./run snakemake --profile experiments/profiles/slurm
+# Add slurm_account and slurm_partition to default-resources if your cluster needs them.
+executor: slurm
+jobs: 50
+# The threads of a timed job. Each rule states its own memory and run time.
+cores: 2
+latency-wait: 30
+# Timed jobs get a node to themselves.
+set-resources:
+  solve:
+    exclusive: true
+  compare_peers:
+    exclusive: true

@@ -1,0 +1,91 @@
+"""Where things go, and what each rule depends on."""
+
+import json
+import math
+import sys
+from pathlib import Path
+
+from bcadmm import sources
+from bcadmm.analysis.catalogue import FIGURES
+from bcadmm.workflow.plan import plan, plan_peers
+
+QUICK = config["scale"] == "quick"
+ROOT = "results/quick" if QUICK else "results"
+FIGURE_FOLDER = f"{ROOT}/figures" if QUICK else "figures"
+RESULTS_PAGE = f"{ROOT}/paper_results.md" if QUICK else "paper_results.md"
+JOBS = plan(config)
+STEP = f"'{sys.executable}' -m bcadmm.workflow"
+CONDA = str(Path(workflow.basedir) / "envs" / "conda.yaml")
+
+
+wildcard_constraints:
+    experiment="|".join(config["experiments"]),
+    job="[^/]+",
+
+
+def code(*patterns):
+    """Snakemake cannot see imports, so each rule lists the source files that decide its output."""
+    return [str(path) for path in sources.files(*patterns)]
+
+
+SOLVER_CODE = [str(path) for path in sources.solver_files()]
+
+
+def marker(experiment, job):
+    return f"{ROOT}/runs/{experiment}/{job}.json"
+
+
+def markers(experiment):
+    return [marker(experiment, job) for job in JOBS[experiment]]
+
+
+def tables_of(experiment):
+    if experiment == "diagrams":
+        return [f"{ROOT}/tables/diagrams.csv"]
+    return [f"{ROOT}/tables/{experiment}_{part}.csv" for part in ("runs", "history", "checks")]
+
+
+def figures_of(target):
+    return [
+        f"{FIGURE_FOLDER}/{name}.{suffix}"
+        for name, figure in FIGURES.items()
+        if figure.target == target
+        for suffix in figure.suffixes
+    ]
+
+
+def outputs_of(experiment):
+    return markers(experiment) + tables_of(experiment) + figures_of(experiment)
+
+
+def job_of(wildcards):
+    return JOBS[wildcards.experiment][wildcards.job]
+
+
+def job_as_json(wildcards):
+    return json.dumps(job_of(wildcards)["cases"])
+
+
+def references_of(wildcards):
+    return [marker(wildcards.experiment, job) for job in job_of(wildcards)["after"]]
+
+
+def minutes_for(wildcards):
+    """The clock pauses for the evaluator and the compiler, so a job takes longer than its time limits."""
+    runs = [run for case in job_of(wildcards)["cases"] for run in case["runs"]]
+    return 10 + math.ceil(sum(3 * run["repeats"] * run["settings"]["time_limit"] for run in runs) / 60)
+
+
+def scenes_as_json(wildcards):
+    jobs = JOBS[wildcards.experiment].values()
+    return json.dumps({case["name"]: [case["scene"], case["scene_settings"]] for job in jobs for case in job["cases"]})
+
+
+def markers_of(wildcards):
+    return markers(wildcards.experiment)
+
+
+def inputs_of_figure(figure):
+    """A picture is drawn from result folders, and a plot from tables alone."""
+    tables = [table for source in figure.sources for table in tables_of(source) if "_checks" not in table]
+    return tables + ([] if "pdf" in figure.suffixes else markers(figure.sources[0]))

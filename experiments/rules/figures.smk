@@ -1,0 +1,67 @@
+"""The figures, the ledger of claims, and the page that shows them."""
+
+
+rule diagram_data:
+    input:
+        SOLVER_CODE + code("workflow/diagram_data.py"),
+    output:
+        tables_of("diagrams"),
+    log:
+        f"{ROOT}/logs/diagram_data.log",
+    conda:
+        CONDA
+    resources:
+        mem_mb=2000,
+        runtime=15,
+    shell:
+        "NUMBA_NUM_THREADS={threads} {STEP} diagrams {output:q} > {log:q} 2>&1"
+
+
+rule diagrams:
+    localrule: True
+    input:
+        figures_of("diagrams"),
+
+
+for name, figure in FIGURES.items():
+
+    rule:
+        name:
+            name
+        input:
+            inputs_of_figure(figure),
+            code(f"analysis/{figure.module}.py", "analysis/style.py", "analysis/pictures.py", "analysis/render.py"),
+        output:
+            report(f"{FIGURE_FOLDER}/{name}.png", caption="../report/figure.rst", category="Figures"),
+            [f"{FIGURE_FOLDER}/{name}.{suffix}" for suffix in figure.suffixes[1:]],
+        log:
+            f"{ROOT}/logs/figures/{name}.log",
+        conda:
+            CONDA
+        resources:
+            mem_mb=3000,
+            runtime=20,
+        params:
+            figure=name,
+            caption=figure.caption,
+            scale=config["scale"],
+        shell:
+            "{STEP} figure {params.figure} {ROOT} {params.scale} {output:q} > {log:q} 2>&1"
+
+
+rule results_page:
+    input:
+        [tables_of(experiment) for experiment in config["experiments"]],
+        code("analysis/claims.py", "analysis/page.py", "analysis/catalogue.py", "analysis/measures.py"),
+    output:
+        page=RESULTS_PAGE,
+        claims=report(f"{ROOT}/tables/claims.csv", caption="../report/table.rst", category="Claims"),
+    log:
+        f"{ROOT}/logs/results_page.log",
+    conda:
+        CONDA
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    shell:
+        "{STEP} page {ROOT} {output.page:q} {output.claims:q} > {log:q} 2>&1"

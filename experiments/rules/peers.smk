@@ -1,0 +1,27 @@
+"""Outside solvers, on request: `snakemake --cores all peers`."""
+
+
+rule compare_peers:
+    input:
+        SOLVER_CODE + code("peers/*.py"),
+    output:
+        table=f"{ROOT}/tables/peers.csv",
+        page=f"{ROOT}/tables/peers.md",
+    log:
+        f"{ROOT}/logs/peers.log",
+    conda:
+        CONDA
+    threads: workflow.cores
+    resources:
+        mem_mb=6000,
+        runtime=30 + math.ceil(config["budget"] * config["peers"]["time_limit"] / 6),
+    params:
+        settings=json.dumps(plan_peers(config)),
+    shell:
+        "NUMBA_NUM_THREADS={threads} {STEP} peers {params.settings:q} {output.table:q} {output.page:q} > {log:q} 2>&1"
+
+
+rule peers:
+    localrule: True
+    input:
+        rules.compare_peers.output,

@@ -1,0 +1,89 @@
+"""Scenes, solver runs, and the tables gathered from them. Experiments differ only in the config."""
+
+
+rule scenes:
+    input:
+        code("scenes/*.py", "workflow/scenes.py"),
+    output:
+        directory(f"{ROOT}/scenes/{{experiment}}"),
+    log:
+        f"{ROOT}/logs/{{experiment}}/scenes.log",
+    conda:
+        CONDA
+    resources:
+        mem_mb=4000,
+        runtime=15,
+    params:
+        scenes=scenes_as_json,
+    shell:
+        "{STEP} scenes {params.scenes:q} {output:q} > {log:q} 2>&1"
+
+
+rule solve:
+    input:
+        # The job's own parameters name its scene, so another case's change need not rerun it.
+        scenes=ancient(f"{ROOT}/scenes/{{experiment}}"),
+        references=references_of,
+        code=SOLVER_CODE + code("workflow/jobs.py"),
+    output:
+        f"{ROOT}/runs/{{experiment}}/{{job}}.json",
+    log:
+        f"{ROOT}/logs/{{experiment}}/{{job}}.log",
+    conda:
+        CONDA
+    # A timed job takes every core, so that it runs alone. The quick scale measures nothing.
+    threads: 1 if QUICK else workflow.cores
+    resources:
+        mem_mb=6000,
+        runtime=minutes_for,
+    params:
+        cases=job_as_json,
+    shell:
+        "NUMBA_NUM_THREADS={threads} {STEP} solve {params.cases:q} {input.scenes:q} {output:q} {input.references:q}"
+        " > {log:q} 2>&1"
+
+
+rule gather:
+    input:
+        markers=markers_of,
+        code=code("analysis/tables.py"),
+    output:
+        runs=report(f"{ROOT}/tables/{{experiment}}_runs.csv", caption="../report/table.rst", category="Tables"),
+        history=f"{ROOT}/tables/{{experiment}}_history.csv",
+    log:
+        f"{ROOT}/logs/{{experiment}}/gather.log",
+    conda:
+        CONDA
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    shell:
+        "{STEP} gather {output.runs:q} {output.history:q} {input.markers:q} > {log:q} 2>&1"
+
+
+rule verify:
+    input:
+        markers=markers_of,
+        code=code("verification/*.py", "workflow/checks.py"),
+    output:
+        report(f"{ROOT}/tables/{{experiment}}_checks.csv", caption="../report/table.rst", category="Tables"),
+    log:
+        f"{ROOT}/logs/{{experiment}}/verify.log",
+    conda:
+        CONDA
+    resources:
+        mem_mb=4000,
+        runtime=30,
+    shell:
+        "{STEP} verify {output:q} {input.markers:q} > {log:q} 2>&1"
+
+
+# One target per experiment: `snakemake --cores all navigation`.
+for name in config["experiments"]:
+
+    rule:
+        name:
+            name
+        localrule: True
+        input:
+            outputs_of(name),

@@ -1,0 +1,109 @@
+"""From result folders to tidy tables, and back from disk."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bcadmm.io.results import load_result
+from bcadmm.result import Result
+
+GAPS = {"3%": 0.03, "1%": 0.01, "0.1%": 0.001}
+_KEYS = ["study", "case", "label", "value"]
+_HISTORY_COLUMNS = ["iteration", "seconds", "energy", "gap", "gradient_norm", "infeasible", "residual"]
+_HISTORY_ROWS = 150
+
+
+def write_text(text: str, path: Path) -> None:
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_text(text, encoding="utf-8")
+    partial.replace(path)
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    write_text(table.to_csv(index=False, float_format="%.7g"), path)
+
+
+def _first(history: pd.DataFrame, reached: pd.Series, column: str = "seconds") -> float:
+    return float(history[column][reached].iloc[0]) if reached.any() else np.nan
+
+
+def _row(record: dict[str, Any], result: Result, reference: float) -> dict[str, Any]:
+    summary, history, headline = result.summary, result.history, record["headline"]
+    gap, best, scene = history.gap, history.best_energy, summary["scene_settings"]
+    last = history.iloc[-1]
+    admm = history[history.phase == "admm"] if "phase" in history else history
+    rises = np.log10(history.gradient_norm[(history.iteration > 10) & np.isfinite(history.energy)] + 1e-300).diff()
+    row = {key: value for key, value in record.items() if key != "reference"}
+    row |= {key: summary[key] for key in ("scene", "solver", "status", "iterations", "solve_seconds", "initial_energy")}
+    row |= {key: scene.get(key) for key in ("size", "seed", "stretch_limit", "gravity")}
+    row |= {
+        "reference_energy": reference,
+        "gap": gap.iloc[-1],
+        "gradient_over_load": summary["gradient_norm"] / summary["load"],
+        "seconds_to_headline": _first(history, gap <= headline),
+        "iterations_to_headline": _first(history, gap <= headline, "iteration"),
+        "phase_at_headline": history.phase[gap <= headline].iloc[0]
+        if "phase" in history and gap.min() <= headline
+        else "",
+        **{f"seconds_to_{name}": _first(history, gap <= level) for name, level in GAPS.items()},
+        "seconds_to_paper_test": _first(history, (best - reference).abs() < 0.01 * abs(reference)),
+        "seconds_to_own_headline": _first(history, best - best.iloc[-1] <= headline * (best.iloc[0] - best.iloc[-1])),
+        "seconds_per_iteration": admm.seconds.iloc[-1] / max(admm.iteration.iloc[-1], 1),
+        "gradient_roughness": rises.clip(lower=0).mean(),
+        "samples": len(history),
+        "infinite_samples": int(np.isinf(history.energy).sum()),
+        **{key: last.get(key) for key in ("infeasible", "z_updates", "rollbacks", "beta")},
+        "arrived": summary.get("arrived"),
+        "time_limit": summary["settings"]["time_limit"],
+        "threads": summary["threads"],
+        "source_hash": summary["source_hash"],
+        **{key: json.dumps(summary[key]) for key in ("settings", "versions", "hardware")},
+    }
+    return row
+
+
+def _thinned(history: pd.DataFrame, headline: float) -> pd.DataFrame:
+    """Evenly spaced rows, and those on either side of the headline gap."""
+    crossing = int((history.gap > headline).sum())
+    rows = np.r_[np.linspace(0, len(history) - 1, _HISTORY_ROWS).round(), crossing - 1, crossing]
+    if history.get("infeasible", pd.Series([0])).iloc[-1] and len(history) > 1000:
+        rows = np.arange(len(history))  # Sampled densely on purpose, to place the infeasible iterations.
+    return history.iloc[np.unique(rows.clip(0, len(history) - 1).astype(int))].reindex(columns=_HISTORY_COLUMNS)
+
+
+def gather_runs(markers: list[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One row per run, and the runs' histories. A case's reference is the lowest energy of all its runs."""
+    records = [(marker.parent, record) for marker in markers for record in json.loads(marker.read_text())]
+    rows, histories = [], []
+    for folder, record in records:
+        result = load_result(folder / record["folder"], arrays=False)
+        reference = min(other["energy"] for _, other in records if other["case"] == record["case"])
+        history, drop = result.history, result.summary["initial_energy"] - reference
+        history["gap"] = ((history.best_energy - reference) / drop).clip(lower=0) if drop > 0 else 1.0
+        rows.append(_row(record, result, reference))
+        histories.append(_thinned(history, record["headline"]).assign(**{key: record[key] for key in _KEYS}))
+    return pd.DataFrame(rows), pd.concat(histories)[_KEYS + _HISTORY_COLUMNS]
+
+
+class Store:
+    """The tables and runs under one results folder. A `draft` is rendered coarsely."""
+
+    def __init__(self, root: Path, draft: bool = False) -> None:
+        self.root, self.draft = root, draft
+
+    def table(self, name: str, **equal: Any) -> pd.DataFrame:
+        """The rows whose columns have the given values."""
+        table = pd.read_csv(self.root / "tables" / f"{name}.csv")
+        for column, value in equal.items():
+            table = table[table[column] == value]
+        return table
+
+    def experiments(self) -> list[str]:
+        return sorted(path.name.removesuffix("_runs.csv") for path in (self.root / "tables").glob("*_runs.csv"))
+
+    def results(self, experiment: str, **equal: Any) -> list[Result]:
+        folders = self.table(f"{experiment}_runs", **equal).folder
+        return [load_result(self.root / "runs" / experiment / folder) for folder in folders]

@@ -1,0 +1,1 @@
+"""The steps that the Snakemake rules run. None of this is public interface."""

@@ -1,0 +1,84 @@
+"""From the config to jobs. A job is a list of cases, and a case is one scene with the runs made on it."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+Entry = dict[str, Any]
+
+
+def _cases(study: Entry, config: Entry) -> Iterator[Entry]:
+    axes = dict(study.get("cases", {}))
+    if config["scale"] == "quick" and study["scene"] in config["quick"]["sizes"]:
+        sizes = config["quick"]["sizes"][study["scene"]]
+        axes["size"] = sizes[: len(axes.get("size", [None]))]
+        if "seed" in axes:
+            axes["seed"] = axes["seed"][:1]
+    for values in itertools.product(*axes.values()):
+        yield dict(zip(axes, values))
+
+
+def _runs(study: Entry, case: Entry, config: Entry, headline: float) -> Iterator[Entry]:
+    quick = config["scale"] == "quick"
+    for label, entry in study["runs"].items():
+        settings = dict(entry)
+        if any(case[key] not in values for key, values in settings.pop("only", {}).items() if not quick):
+            continue
+        run = {
+            "solver": settings.pop("solver", label),
+            "reference": settings.pop("reference", False),
+            "until": headline if settings.get("until") == "headline" else settings.get("until"),
+            "repeats": min(settings.pop("repeats", 1), 2 if quick else 1000),
+            "profile": settings.pop("profile", False),
+        }
+        settings.pop("until", None)
+        settings["time_limit"] = config["budget"] * (config["quick"] if quick else settings)["time_limit"]
+        sweep = settings.pop("sweep", {})
+        points = [dict(zip(sweep, values)) for values in zip(*sweep.values(), strict=True)] or [{}]
+        for point in points[:: max(1, len(points) - 1) if quick else 1]:
+            value = next(iter(point.values()), None)
+            name = label if value is None else f"{label}-{value:g}"
+            yield run | {"name": name, "label": label, "value": value, "settings": settings | point}
+
+
+def _study_jobs(name: str, study: Entry, config: Entry) -> Iterator[tuple[str, Entry]]:
+    scene = study["scene"]
+    headline = config["headline"].get(scene, config["headline"]["default"])
+    cases: list[Entry] = [
+        {
+            "name": ".".join([name, *(f"{key}-{value}".lower() for key, value in settings.items())]),
+            "study": name,
+            "scene": scene,
+            "scene_settings": settings,
+            "shared_settings": config["scene_settings"].get(scene, {}),
+            "headline": headline,
+            "runs": sorted(_runs(study, settings, config, headline), key=lambda run: not run["reference"]),
+        }
+        for settings in _cases(study, config)
+    ]
+    # Starting Python costs more than a quick run, so the quick scale groups everything.
+    if study.get("grouped") or config["scale"] == "quick":
+        yield name, {"cases": cases, "after": []}
+        return
+    for case in cases:
+        references = [f"{case['name']}.{run['name']}" for run in case["runs"] if run["reference"]]
+        for run in case["runs"]:
+            job = {"cases": [case | {"runs": [run]}], "after": references if run["until"] else []}
+            yield f"{case['name']}.{run['name']}", job
+
+
+def plan(config: Entry) -> dict[str, dict[str, Entry]]:
+    """The jobs of each experiment by name. `after` names the jobs whose energies set a job's target."""
+    return {
+        experiment: dict(job for name, study in studies.items() for job in _study_jobs(name, study, config))
+        for experiment, studies in config["experiments"].items()
+    }
+
+
+def plan_peers(config: Entry) -> Entry:
+    peers = config["peers"] | {"time_limit": config["budget"] * config["peers"]["time_limit"]}
+    if config["scale"] == "quick":
+        sizes = config["quick"]["sizes"]
+        peers["ipctk"] = peers["ipctk"] | {"size": sizes["cloth-box"][0]}
+        peers |= {"orca": {"size": sizes["navigation"][0]}, "time_limit": 10 * config["quick"]["time_limit"]}
+    return peers

@@ -1,0 +1,67 @@
+import json
+
+import meshio
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT
+
+import bcadmm
+from bcadmm.io import results
+
+
+@pytest.fixture(scope="module")
+def result():
+    return bcadmm.solve(bcadmm.load_scene("beam-3d", size=3), max_iterations=5, record_path=True)
+
+
+def test_a_result_survives_the_round_trip(tmp_path, result):
+    bcadmm.save_result(result, tmp_path / "new" / "out")
+    loaded = bcadmm.load_result(tmp_path / "new" / "out")
+    assert loaded.summary == {"format_version": 1, **result.summary}
+    pd.testing.assert_frame_equal(loaded.history, result.history)
+    assert all(np.array_equal(loaded.arrays[name], array) for name, array in result.arrays.items())
+    assert np.array_equal(meshio.read(tmp_path / "new" / "out" / "solution.vtu").points, result.x)
+
+
+def test_other_files_are_never_lost(tmp_path, result):
+    (tmp_path / "notes.txt").write_text("mine")
+    bcadmm.save_result(result, tmp_path)
+    bcadmm.save_result(bcadmm.solve(bcadmm.load_scene("toy-robots")), tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "notes.txt", "summary.json", "history.csv", "solution.npz", "trajectory.csv",
+    }  # fmt: skip
+    (tmp_path / "summary.json").write_text('{"mine": 1}')
+    with pytest.raises(bcadmm.InputError, match="not from a bcadmm result"):
+        bcadmm.save_result(result, tmp_path)
+
+
+def test_a_failed_write_leaves_the_old_result_whole(tmp_path, result, monkeypatch):
+    bcadmm.save_result(result, tmp_path)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+    def full_disk(*_):
+        raise OSError("no space left")
+
+    monkeypatch.setattr(results, "_write_for_viewers", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        bcadmm.save_result(bcadmm.solve(bcadmm.load_scene("toy-robots")), tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_damaged_and_newer_results_are_refused(tmp_path, result):
+    bcadmm.save_result(result, tmp_path)
+    (tmp_path / "solution.npz").write_bytes((tmp_path / "solution.npz").read_bytes()[:100])
+    with pytest.raises(bcadmm.InputError, match="cannot read the result"):
+        bcadmm.load_result(tmp_path)
+    (tmp_path / "summary.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(bcadmm.InputError, match="upgrade"):
+        bcadmm.load_result(tmp_path)
+
+
+@pytest.mark.parametrize("kind", ["navigation", "deformable", "uav"])
+def test_files_of_format_1_still_open(kind):
+    folder = ROOT / "tests" / "io" / "format_1" / kind
+    stored = bcadmm.load_result(folder)
+    assert bcadmm.verify(stored).ok and stored.summary["kind"] == kind
+    assert bcadmm.load_scene(folder / "scene.yaml").x0 == pytest.approx(stored.arrays["x0"])

@@ -1,0 +1,48 @@
+"""The fast solver on the paper's scenes, at the paper's sizes."""
+
+import numpy as np
+import pytest
+from support import solve_checked
+
+import bcadmm
+from bcadmm.geometry import spline
+from bcadmm.geometry.mesh import volumes
+
+
+def test_300_agents_arrive():
+    result = solve_checked("navigation")
+    assert result.summary["arrived"] == 300 and result.energy < 1e-4 * result.summary["initial_energy"]
+
+
+def test_the_cloth_folds_into_a_pile():
+    result = solve_checked("cloth-box", callback=lambda x, row: x[:, 2].mean() < -47.6 and row["energy"] < -5.2e5)
+    assert len(result.x) == 1111 and result.x[:, 2].mean() < -47.5
+
+
+@pytest.mark.parametrize("limit", [0.1, 0.2, 0.4])
+def test_each_stretch_limit_binds(limit):
+    result = solve_checked(bcadmm.load_scene("drape", stretch_limit=limit))
+    (i, j), x, x0 = result.arrays["edges"].T, result.x, result.arrays["x0"]
+    strain = np.linalg.norm(x[i] - x[j], axis=1) / np.linalg.norm(x0[i] - x0[j], axis=1) - 1
+    assert limit - 0.02 < strain.max() < limit
+
+
+def test_the_flight_threads_every_ring_at_its_speed_limit():
+    result = solve_checked("uav")
+    control, duration = result.arrays["control_points"], result.arrays["durations"][0]
+    assert result.status == "converged"
+    assert control.shape == (393, 6, 3) and bcadmm.verify(result).measures["rings_threaded"] == 42
+    assert 0.95 * 1.5 < np.linalg.norm(spline.derivative(control, 1, duration), axis=2).max() < 1.5
+
+
+def test_only_the_plain_beam_inverts():
+    plain = bcadmm.solve(bcadmm.load_scene("beam", gravity=20, inversion_limit=False))
+    assert volumes(plain.x, plain.arrays["elements"]).min() < 0 and not bcadmm.verify(plain).ok
+    assert solve_checked(bcadmm.load_scene("beam", gravity=20)).status == "converged"
+
+
+def test_the_gripper_squeezes_the_ball():
+    result = solve_checked("gripper")
+    ball, triangles = result.arrays["body"] == 3, result.arrays["triangles"]
+    radii = np.linalg.norm(result.x[triangles[ball[triangles[:, 0]]]] - result.x[ball].mean(axis=0), axis=2)
+    assert result.status == "converged" and radii.min() < 0.85 * 1.98

@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from support import SOLVERS, paper_barrier, solve_checked
+
+import bcadmm
+from bcadmm.solvers import hessian
+
+SMALL = {
+    "navigation": {"size": 30},
+    "cloth-box": {"size": 8},
+    "drape": {"size": 6},
+    "needles": {"size": 8},
+    "uav": {"size": 1},
+    "beam": {"size": 10, "gravity": 20},
+    "beam-3d": {"size": 4},
+    "gripper": {"size": 2},
+}
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_the_disc_gets_past_the_triangle(solver):
+    result = solve_checked("toy-triangle", solver, tolerance=1e-6)
+    assert result.status == "converged" and result.summary["arrived"] == 1
+    assert result.x == pytest.approx(result.arrays["goal"], abs=1e-5)
+
+
+@pytest.mark.parametrize(("solver", "settings"), [*((name, {}) for name in SOLVERS), ("bcadmm-paper", {"plain": True})])
+def test_three_robots_reach_the_optimum_of_the_original_problem(solver, settings):
+    result = solve_checked("toy-robots", solver, tolerance=1e-6, **settings)
+
+    def original(flat):
+        x = flat.reshape(3, 2)
+        gaps = (np.linalg.norm(x - np.roll(x, 1, axis=0), axis=1) - 1) / 2
+        return 0.5 * np.sum((x - result.arrays["goal"]) ** 2) + min(1e9, 0.04 * paper_barrier(gaps, 0.1).sum())
+
+    expected = minimize(original, result.arrays["x0"].ravel(), tol=1e-10)
+    assert result.status == "converged"
+    assert result.x.ravel() == pytest.approx(expected.x, abs=1e-4)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("scene", SMALL)
+def test_every_solver_descends_feasibly_on_every_scene(scene, solver):
+    result = solve_checked(bcadmm.load_scene(scene, **SMALL[scene]), solver, max_iterations=120)
+    assert result.energy < result.summary["initial_energy"]
+    assert np.isfinite(result.history.energy).all()
+
+
+@pytest.mark.parametrize("scene", ["beam", "beam-3d", "drape"])
+def test_the_fast_solver_agrees_with_projected_newton(scene):
+    problem = bcadmm.load_scene(scene, **SMALL[scene])
+    fast, newton = (bcadmm.solve(problem, solver) for solver in ("bcadmm", "projected-newton"))
+    assert fast.status == newton.status == "converged"
+    assert problem.norm(problem.evaluate(fast.x)[1]) <= 1.01e-4 * problem.load
+    assert fast.energy == pytest.approx(newton.energy, abs=1e-4 * (newton.summary["initial_energy"] - newton.energy))
+
+
+def test_admm_alone_converges_without_the_newton_finish():
+    result = bcadmm.solve(bcadmm.load_scene("beam", size=10, gravity=20), finish=0, max_iterations=20_000)
+    assert result.status == "converged" and set(result.history.phase) == {"admm"}
+
+
+def test_the_result_does_not_depend_on_the_threads():
+    problem = bcadmm.load_scene("cloth-box", size=40)
+    one, two = (bcadmm.solve(problem, threads=threads, max_iterations=150) for threads in (1, 2))
+    assert one.history.contacts.max() > 500
+    assert np.array_equal(one.x, two.x)
+
+
+def test_scipy_stands_in_for_cholmod(monkeypatch):
+    problem = bcadmm.load_scene("beam-3d", size=4)
+    expected = bcadmm.solve(problem, "projected-newton")
+    monkeypatch.setattr(hessian, "cvxopt", None)
+    assert bcadmm.solve(problem, "projected-newton").x == pytest.approx(expected.x, abs=1e-6)
+
+
+def test_the_printed_gate_blocks_every_z_update():
+    problem = bcadmm.load_scene("navigation", size=30)
+    gated, free = (
+        bcadmm.solve(problem, "bcadmm-paper", printed_gate=gate, max_iterations=300).history.z_updates.iloc[-1]
+        for gate in (True, False)
+    )
+    assert gated == 0 and free > 200
+
+
+def test_only_the_swept_detector_sees_a_jump_through_an_obstacle():
+    wall = bcadmm.Contact([[0]], width=0.1, radius=0.5, obstacles=[[[5, -50], [5, 50]]])
+    problem = bcadmm.Problem([[0, 0]], [wall], quadratic=1.0, centre=[20, 0])
+    settings = {"beta": 100.0, "beta_x": 1.0, "max_iterations": 500}
+    assert bcadmm.solve(problem, "bcadmm-paper", swept_detector=False, **settings).x[0, 0] > 5
+    assert 4 < bcadmm.solve(problem, "bcadmm-paper", **settings).x[0, 0] < 4.5
+
+
+def test_nocheck_counts_infeasible_iterations_and_growth_raises_beta():
+    problem, settings = (
+        bcadmm.load_scene("navigation", size=60),
+        {"beta": 20.0, "beta_x": 20.0, "max_iterations": 300},
+    )
+    unchecked = bcadmm.solve(problem, "bcadmm-paper", lazy_check=False, **settings)
+    assert unchecked.history.infeasible.iloc[-1] > 0 and np.isfinite(unchecked.energy)
+    grown = bcadmm.solve(problem, "bcadmm-paper", growth=True, **settings).history.iloc[-1]
+    assert grown.infeasible > 0 and grown.beta == pytest.approx(20 * 2.1**grown.infeasible)

@@ -1,0 +1,67 @@
+"""Independent truths and small inputs that several test files share."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+import bcadmm
+from bcadmm.geometry.mesh import grid
+
+ROOT = Path(__file__).parent.parent
+INPUTS = ROOT.parent / "shared" / "inputs"
+SOLVERS = ["bcadmm", "bcadmm-paper", "gd", "newton", "projected-newton"]
+needs_inputs = pytest.mark.skipif(not INPUTS.is_dir(), reason="the outside meshes are not beside this checkout")
+
+
+def paper_barrier(gap, width):
+    gap = np.asarray(gap, float)
+    return np.where(gap > 0, np.maximum(0, width - gap) ** 4 / np.maximum(gap, 1e-30) ** 5, np.inf)
+
+
+def differences(function, x, step=1e-6):
+    """Central differences, with one row per entry of x."""
+    rows = []
+    for offset in step * np.eye(x.size):
+        offset = offset.reshape(x.shape)
+        rows.append(np.ravel(function(x + offset) - function(x - offset)) / (2 * step))
+    return np.squeeze(rows)
+
+
+def dense_hessian(curvature, shape):
+    count, dimension = shape
+    matrix = curvature.map.matrix.toarray()
+    total = np.zeros((count * dimension,) * 2)
+    for rows, block in zip(curvature.rows, curvature.blocks):
+        rows = rows[rows >= 0]
+        lift = np.kron(matrix[rows], np.eye(dimension))
+        total += lift.T @ block[: len(lift), : len(lift)] @ lift
+    return total
+
+
+def sheet(cells=6):
+    """A level unit square, centred on the origin."""
+    flat, triangles = grid([cells, cells])
+    return np.c_[flat / cells - 0.5, np.zeros(len(flat))], triangles
+
+
+def write_obj(path, points, faces):
+    lines = [f"v {x!r} {y!r} {z!r}" for x, y, z in np.asarray(points, float).tolist()]
+    path.write_text("\n".join(lines + ["f " + " ".join(str(i + 1) for i in face) for face in faces]) + "\n")
+    return path
+
+
+def write_scene(folder, **scene):
+    path = folder / "scene.yaml"
+    path.write_text(yaml.safe_dump(scene, default_flow_style=None))
+    return path
+
+
+def solve_checked(scene, solver="bcadmm", **settings):
+    """Solve with the path recorded, and require the independent check to pass."""
+    problem = scene if isinstance(scene, bcadmm.Problem) else bcadmm.load_scene(scene)
+    result = bcadmm.solve(problem, solver, record_path=True, **settings)
+    report = bcadmm.verify(result)
+    assert report.ok, str(report)
+    return result

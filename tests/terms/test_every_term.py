@@ -1,0 +1,148 @@
+"""What holds for all terms, on small cases whose barriers are active."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from scipy.optimize import minimize
+from support import dense_hessian, differences
+
+from bcadmm import Arap, Cables, Contact, ElementTerm, NormBound, Springs
+
+TETRAHEDRON = np.array([[0, 0, 0], [1, 0.1, 0], [0.2, 1, 0.1], [0.1, 0.3, 0.9]])
+TRIANGLE = TETRAHEDRON[:3, :2]
+TURN = np.array([[0.8, 0.6, 0], [-0.6, 0.8, 0], [0, 0, 1]])
+FACING = np.array([[0, 0, 0], [1, 0, 0.02], [0, 1, 0.04], [0.2, 0.2, 0.27], [1, 0.6, 0.3], [-0.1, 0.7, 0.33]])
+SQUARE = [[-1, -1], [1, -1], [1, 0], [-1, 0]]
+
+
+class Quartic(ElementTerm):
+    """A user's term, which relies on the general y-step."""
+
+    def value(self, y):
+        return np.sum(y**4, axis=(1, 2))
+
+    def gradient(self, y):
+        return 4 * y**3
+
+    def hessian(self, y):
+        return 12 * y**2 * np.eye(y.shape[2])
+
+
+CASES = {
+    "spring": (Springs([[0, 1]], 1.0, 5.0), [[0, 0, 0], [0.9, 0.5, 0.4]]),
+    "short spring": (Springs([[0, 1]], 1.0, 5.0, width=0.3, weight=1.0), [[0, 0], [0.3, 0.3]]),
+    "taut spring": (Springs([[0, 1]], 1.0, 5.0, longest=1.2, weight=0.1), [[0, 0, 0], [1, 0.4, 0.3]]),
+    "cornered spring": (
+        Springs([[0, 1]], 1, 5, shortest=0.7, longest=1.2, width=0.35, weight=1),
+        [[0, 0], [0.9, 0.3]],
+    ),
+    "cable": (Cables([[0, 1]], 3.0, 0.01), [[0, 0, 0], [0.2, 0.1, 0.3]]),
+    "norm bound": (
+        NormBound([[0, 1, 2]], [[1, -2, 1]], 1.0, width=0.3),
+        [[0.5, 0, 0], [0, -0.3, 0], [0, 0, 0.1]],
+    ),
+    "arap 2D": (Arap([[0, 1, 2]], TRIANGLE, 2.0), TRIANGLE * [1.2, 1.1] @ TURN[:2, :2]),
+    "arap 3D": (Arap([[0, 1, 2, 3]], TETRAHEDRON, 2.0), TETRAHEDRON * [1.3, 1.1, 1.2] @ TURN),
+    "flat arap 2D": (Arap([[0, 1, 2]], TRIANGLE, 2.0), TRIANGLE * [1.1, 0.22] @ TURN[:2, :2]),
+    "flat arap 3D": (Arap([[0, 1, 2, 3]], TETRAHEDRON, 2.0), TETRAHEDRON * [1.1, 0.9, 0.2] @ TURN),
+    "inverted plain arap": (
+        Arap([[0, 1, 2, 3]], TETRAHEDRON, 2.0, limit=False),
+        TETRAHEDRON * [1.2, 1, -0.3] @ TURN,
+    ),
+    "discs": (Contact([[0], [1]], width=0.2, radius=[0.3, 0.5]), [[0, 0], [0.9, 0.6]]),
+    "disc and box": (Contact([[0]], width=0.2, radius=0.2, obstacles=[SQUARE]), [[0.3, 0.48]]),
+    "segment and disc": (Contact([[0, 1], [2]], width=0.2), [[0, 0], [1, 0.1], [0.4, 0.33]]),
+    "triangles": (Contact([[0, 1, 2], [3, 4, 5]], width=0.2), FACING),
+    "combinations": (
+        Contact([[0, 1]], width=0.2, obstacles=[SQUARE], points=sp.csr_array([[0.5, 0.5, 0], [0, 0.25, 0.75]])),
+        [[0, 0.2], [0.4, 0.36], [0.7, 0.29]],
+    ),
+    "one's own": (Quartic([[0, 1]], [[1, -1]]), [[0, 0], [0.7, -0.4]]),
+}
+
+
+@pytest.fixture(params=CASES)
+def case(request):
+    term, x = CASES[request.param]
+    x = np.array(x, float)
+    return term.start(x), x
+
+
+def gradient_of(evaluate):
+    def gradient(x):
+        out = np.zeros_like(x)
+        evaluate(x, out)
+        return out
+
+    return gradient
+
+
+@pytest.mark.parametrize("method", ["energy", "settle"])
+def test_gradient_matches_differences(case, method):
+    term, x = case
+    evaluate = getattr(term, method)
+    expected = differences(evaluate, x)
+    assert np.abs(expected).max() > 0.01
+    assert gradient_of(evaluate)(x).ravel() == pytest.approx(expected, abs=1e-4 * np.abs(expected).max())
+
+
+def test_hessian_with_z_held_matches_differences(case):
+    term, x = case
+    found = dense_hessian(term.curvature(x, eliminate=False), x.shape)
+    expected = differences(gradient_of(term.energy), x, 1e-5)
+    assert found == pytest.approx(expected, abs=1e-3 * np.abs(expected).max())
+
+
+def test_reduced_hessian_is_semidefinite_and_no_stiffer(case):
+    term, x = case
+    held, reduced = (dense_hessian(term.curvature(x, eliminate), x.shape) for eliminate in (False, True))
+    for matrix in (reduced, held - reduced):
+        assert np.linalg.eigvalsh(matrix).min() > -1e-7 * np.abs(held).max()
+
+
+@pytest.mark.parametrize("name", ["spring", "taut spring", "arap 2D", "arap 3D", "cable"])
+def test_reduced_hessian_is_exact_in_tension(name):
+    x = np.array(CASES[name][1], float)
+    term = CASES[name][0].start(x)
+    found = dense_hessian(term.curvature(x, eliminate=True), x.shape)
+    assert found == pytest.approx(differences(gradient_of(term.settle), x), abs=1e-5 * np.abs(found).max())
+
+
+def test_convex_in_y(case):
+    term, x = case
+    random, finite = np.random.default_rng(0), 0
+    for _ in range(100):
+        a, b = x + 0.03 * random.normal(size=(2, *x.shape))
+        ends = (term.energy(a) + term.energy(b)) / 2
+        finite += np.isfinite(ends)
+        assert term.energy((a + b) / 2) <= ends * (1 + 1e-9)
+    assert finite > 30
+
+
+@pytest.mark.parametrize("penalty", [3.0, 300.0])
+@pytest.mark.parametrize("spread", [0.02, 0.3])
+def test_y_step_matches_a_general_optimiser(case, penalty, spread):
+    term, x = case
+    copies = term.copies(x, True)
+    start = copies.map.apply(x)
+    for seed in range(3):
+        target = start + spread * np.random.default_rng(seed).normal(size=start.shape)
+
+        def objective(flat, target=target):
+            y = flat.reshape(start.shape)
+            return min(copies.value(y), 1e12) + penalty / 2 * np.sum((y - target) ** 2)
+
+        y = start.copy()
+        copies.y_step(target, penalty, y)
+        best = min(minimize(objective, guess.ravel()).fun for guess in (start, y))
+        assert objective(y.ravel()) <= best * (1 + 1e-5) + 1e-9
+
+
+def test_safe_fraction_keeps_the_whole_step_feasible(case):
+    term, x = case
+    random = np.random.default_rng(0)
+    for _ in range(30):
+        step = random.normal(size=x.shape)
+        fraction = term.safe_fraction(x, x + step, 0.2)
+        assert fraction > 0
+        assert all(np.isfinite(term.settle(x + t * step)) for t in np.linspace(fraction, 0, 25))

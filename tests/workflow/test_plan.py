@@ -1,0 +1,45 @@
+import jsonschema
+import pytest
+import yaml
+from support import ROOT
+
+from bcadmm import sources
+from bcadmm.scenes import build_scene
+from bcadmm.solvers.driver import setting_names
+from bcadmm.workflow.plan import plan
+
+CONFIG, SCHEMA = (
+    yaml.safe_load((ROOT / "experiments" / name).read_text()) for name in ("config.yaml", "config.schema.yaml")
+)
+
+
+def runs(config):
+    jobs = [job for experiment in plan(config).values() for job in experiment.values()]
+    return [run for job in jobs for case in job["cases"] for run in case["runs"]]
+
+
+def test_every_planned_setting_exists():
+    jsonschema.validate(CONFIG, SCHEMA)
+    assert all(run["settings"].keys() <= setting_names(run["solver"]) for run in runs(CONFIG))
+
+
+@pytest.mark.parametrize("fault", [{"scale": "huge"}, {"budget": 0}, {"budgit": 2}])
+def test_the_schema_refuses_a_bad_config(fault):
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(CONFIG | fault, SCHEMA)
+
+
+def test_the_budget_scales_every_time_limit():
+    for usual, patient in zip(runs(CONFIG), runs(CONFIG | {"budget": 3}), strict=True):
+        assert patient["settings"]["time_limit"] == 3 * usual["settings"]["time_limit"]
+
+
+def test_the_command_line_starts_from_the_same_penalties_as_the_workflow():
+    for scene, settings in CONFIG["scene_settings"].items():
+        assert build_scene(scene, {}).defaults == pytest.approx(settings)
+
+
+def test_kernels_but_not_plots_count_as_solver_sources():
+    names = {path.relative_to(sources.PACKAGE).as_posix() for path in sources.solver_files()}
+    assert {"terms/barrier.py", "geometry/vec.py", "jit.py"} <= names
+    assert not any(name.startswith("analysis") for name in names)
