@@ -4,15 +4,16 @@ scale: full
 budget: 1.0
 
 # Set by hand, per scene, for every solver that has the setting. The fast solver has neither.
+# Each is the best of a coarse sweep by time to the headline gap; the paper asks for such tuning.
 scene_settings:
   navigation: {beta: 1000, beta_x: 1000}
-  cloth-box: &cloth {beta: 500, beta_x: 5000}
+  cloth-box: &cloth {beta: 100, beta_x: 100}
   drape: *cloth
   needles: *cloth
-  uav: {beta: 100, beta_x: 0}
-  beam: &beam {beta: 100, beta_x: 100}
-  beam-3d: *beam
-  gripper: {beta: 125, beta_x: 125}
+  uav: {beta: 0.3, beta_x: 0}
+  beam: {beta: 30, beta_x: 1}
+  beam-3d: {beta: 3, beta_x: 1}
+  gripper: {beta: 12, beta_x: 1}
 
 # The gap by which a scene is judged is 1%, except where that leaves agents far from their goals,
 # and where piles end in local minima about that far apart.
@@ -41,7 +42,7 @@ experiments:
       runs:
         bcadmm: {time_limit: 20, reference: true, repeats: 3, record_path: true}
         projected-newton: {time_limit: 15, reference: true}
-        bcadmm-paper: {time_limit: 300, until: 0.03, record_path: true}
+        bcadmm-paper: {time_limit: 150, until: 0.03, record_path: true}
         newton: {time_limit: 30, until: 0.03}
         gd: {time_limit: 25, until: 0.03}
     thin:
@@ -79,6 +80,8 @@ experiments:
         bcadmm-paper: {time_limit: 30, until: 0.001, record_path: true}
         newton: {time_limit: 20, repeats: 3}
         gd: {time_limit: 20, until: 0.001}
+        # The penalty that the paper recommends for this scene.
+        recommended-beta: {solver: bcadmm-paper, beta: 100, time_limit: 15, until: 0.01}
 
   beam:
     limited:
@@ -102,7 +105,7 @@ experiments:
         bcadmm: {time_limit: 30, reference: true, repeats: 3, record_path: true}
         projected-newton: {time_limit: 30, reference: true, repeats: 3}
         bcadmm-paper: {time_limit: 200, until: 0.01, record_path: true}
-        newton: {time_limit: 40, until: 0.01}
+        newton: {time_limit: 60, until: 0.01}
         gd: {time_limit: 30, until: 0.01}
 
   sizes:
@@ -118,8 +121,8 @@ experiments:
       grouped: true
       cases: {size: [25, 50, 75, 100, 125], seed: [0, 1, 2]}
       runs:
-        bcadmm: {time_limit: 6, reference: true}
-        bcadmm-paper: {time_limit: 30, until: 0.03, only: {size: [25], seed: [0, 1, 2]}}
+        bcadmm: {time_limit: 9, reference: true}
+        bcadmm-paper: {time_limit: 60, until: 0.03, only: {size: [25, 50, 75]}}
     rings:
       scene: uav
       grouped: true
@@ -153,7 +156,7 @@ experiments:
         bcadmm-paper:
           time_limit: 8
           until: 0.03
-          sweep: {beta: *betas, beta_x: [10, 31.6, 100, 316, 1000, 3160, 10000, 100000]}
+          sweep: {beta: *betas, beta_x: *betas}
 
   # Algorithm 1 as printed, and each repair in turn.
   repairs:
@@ -223,7 +226,14 @@ experiments:
     uav: {<<: *defaults, scene: uav}
     beam: {<<: *defaults, scene: beam}
     beam-3d: {<<: *defaults, scene: beam-3d}
-    gripper: {<<: *defaults, scene: gripper}
+    gripper:
+      scene: gripper
+      grouped: true
+      runs:
+        bcadmm: {time_limit: 12, reference: true}
+        inertia: {solver: bcadmm, time_limit: 5, until: headline, sweep: {inertia: [4, 60]}}
+        step_cap: {solver: bcadmm, time_limit: 5, until: headline, sweep: {step_cap: [0.75, 3]}}
+        momentum: {solver: bcadmm, time_limit: 5, until: headline, sweep: {momentum: [0.92, 0.995]}}
 
   # The cost of the fast solver's ADMM iteration: by thread count, by phase, and at ten times the size.
   cost:

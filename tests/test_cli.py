@@ -14,7 +14,7 @@ from bcadmm.scenes import SCENES
 from bcadmm.solvers import fast
 
 
-@pytest.mark.parametrize(("scene", "size"), [("navigation", 25), ("needles", 5), ("uav", 1), ("beam", 8)])
+@pytest.mark.parametrize(("scene", "size"), [("navigation", 30), ("needles", 5), ("uav", 1), ("beam", 8)])
 def test_solve_verify_and_show(tmp_path, capsys, scene, size):
     out = str(tmp_path)
     assert (

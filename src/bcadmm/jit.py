@@ -18,7 +18,12 @@ from numba.extending import intrinsic
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fastmath would assume away the infinities that mark infeasible points.
-_OPTIONS: dict[str, Any] = {"cache": True, "no_cfunc_wrapper": True} | {"error_model": "numpy", "fastmath": {"contract", "arcp", "reassoc", "nsz"}}
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "arcp", "reassoc", "nsz"},
+}
 _SOURCE_ROOT = Path(__file__).parent.parent
 CHUNKS = 64
 

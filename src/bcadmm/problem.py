@@ -84,6 +84,8 @@ class Problem:
             self.free[np.asarray(fixed) if np.size(fixed) else []] = False
         except IndexError as error:
             raise InputError(f"fixed must hold indices below {count}, or be a mask of that length") from error
+        self.gentle: Callable[[Array], tuple[float, Array]] | None = None
+        """A further part of f, with its gradient, so soft that no solver needs its Hessian."""
         gradient = np.empty_like(self.x0)
         self.smooth(self.x0, gradient)
         objective = Objective(self)  # Refuses an infeasible start, and shows the terms their rest shape.
@@ -105,7 +107,11 @@ class Problem:
 
     def smooth(self, x: Array, gradient: Array, sign: float = 1.0) -> float:
         """f(x). Its gradient, times `sign`, overwrites `gradient`."""
-        return self.constant + _quadratic(len(x), *self._rows, self.linear, self.centre, x, sign, gradient)
+        energy = self.constant + _quadratic(len(x), *self._rows, self.linear, self.centre, x, sign, gradient)
+        if self.gentle:
+            more, slope = self.gentle(x)
+            energy, gradient[:] = energy + more, gradient + sign * slope
+        return energy
 
     def norm(self, gradient: Array) -> float:
         """The max-norm over the free points."""

@@ -8,7 +8,7 @@ import pandas as pd
 from bcadmm.arrays import Array
 
 MESSAGES = {
-    "converged": "The gradient passed the stopping test. This is a local minimum.",
+    "converged": "The gradient passed the stopping test. The point is stationary: as a rule, a local minimum.",
     "stalled": "The run can make no useful progress, and did not pass the stopping test.",
     "time_limit": "The time limit ended the run; raise it to go on.",
     "iteration_limit": "The iteration limit ended the run; raise it to go on.",

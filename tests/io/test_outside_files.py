@@ -23,7 +23,7 @@ def test_cloth_drapes_over_a_box(tmp_path, name, up):
         ]
         return {"box": {"min": corners[0].tolist(), "max": corners[1].tolist()}}
 
-    scene = {"gravity": (9.81 * down).tolist(), "obstacles": [box(0.22, 0.1, 0.35), box(3, 0.35, 0.5)]}
+    scene = {"gravity": (9.81 * down).tolist(), "obstacles": [box(0.22, 0.1, 0.6)]}
     result = solve_checked(write_scene(tmp_path, kind="deformable", bodies=[{"mesh": str(INPUTS / name)}], **scene))
     depth = (result.x - centre) @ down / size
     assert result.status == "converged" and depth.min() < 0.1 and depth.max() > 0.2

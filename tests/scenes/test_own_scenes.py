@@ -165,3 +165,18 @@ def test_a_start_almost_touching_is_solved(tmp_path):
     floor = box([-9, -9, -2], [9, 9, -1e-6])
     result = solve_checked(write_scene(tmp_path, kind="deformable", bodies=[{"mesh": "cloth.obj"}], obstacles=[floor]))
     assert result.status == "converged" and result.x[:, 2].max() < 0.05
+
+
+def test_the_hold_steadies_a_body_but_lets_it_go_down_a_slope(tmp_path):
+    write_block(tmp_path / "solid.vtk", (2, 2, 2))
+
+    def shift(degrees, **hold):
+        floor = box([-2, -3, -1], [9, 3, -0.1]) | {"rotate": [0, degrees, 0]}
+        obstacles = [floor, box([4, -3, -9], [5, 3, 3]), box([-2, -2, -9], [5, -1, 3]), box([-2, 2, -9], [5, 3, 3])]
+        scene = write_scene(tmp_path, kind="deformable", bodies=[{"mesh": "solid.vtk"}], obstacles=obstacles, **hold)
+        result = solve_checked(scene)
+        assert result.status == "converged"
+        return result.x[:, 0].mean() - 0.5
+
+    assert abs(shift(0)) < 0.01 and 0 < shift(2) < 0.05
+    assert shift(2, hold=0) > 2.5 and shift(20) > 2.5

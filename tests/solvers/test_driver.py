@@ -54,7 +54,7 @@ def test_bad_settings_are_named(problem, settings, message):
         bcadmm.solve(problem, **settings)
 
 
-@pytest.mark.parametrize(("weight", "approximate", "error"), [(0.01, True, 1e-10), (3, False, 1e-10), (3, True, 0.1)])
+@pytest.mark.parametrize(("weight", "approximate", "error"), [(1e-4, True, 1e-10), (3, False, 1e-10), (3, True, 0.1)])
 def test_the_x_step_matches_a_dense_solve(weight, approximate, error):
     random, free = np.random.default_rng(0), np.arange(50) % 7 > 0
     matrix = sp.csr_array(sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(50, 50)))

@@ -10,6 +10,7 @@ from matplotlib.patches import Circle, Polygon
 from bcadmm.analysis.render import Surface, tube
 from bcadmm.analysis.style import BLUE, GREY, ORANGE, RED, SKY
 from bcadmm.arrays import Array
+from bcadmm.geometry.mesh import compact
 from bcadmm.result import Result
 from bcadmm.verification.flight import spline_of
 
@@ -29,7 +30,9 @@ def body_surfaces(result: Result, x: Array, colours: Sequence[str] = (SKY, BROWN
     for number in range(body.max() + 1):
         cloth = number not in body[arrays["elements"]]
         own = triangles[body[triangles[:, 0]] == number]
-        surfaces.append(Surface(x, own, colours[number % len(colours)], ORANGE if cloth else None, smooth=cloth))
+        surfaces.append(
+            Surface(*compact(x, own), colours[number % len(colours)], ORANGE if cloth else None, smooth=cloth)
+        )
     radius = 0.005 * np.ptp(x, axis=0).max()
     return surfaces + [tube(x[ends], radius, "#d00000") for ends in arrays["cables"]]
 

@@ -91,6 +91,7 @@ $defs:
       kind: {}
       format_version: {$ref: "#/$defs/version"}
       gravity: {$ref: "#/$defs/xyz"}
+      hold: {$ref: "#/$defs/not_negative"}
       bodies:
         type: array
         description: a list of at least one body

@@ -129,7 +129,8 @@ class _Reader:
                 raise InputError(f"cables[{number}]: both ends are nearest to the same vertex; move one")
             cables.append([first, second, cable["tension"]])
         gravity = np.array(self._scene.get("gravity", [0, 0, -9.81]), float)
-        return deformable(bodies, gravity, self._obstacles(), np.array(cables, float).reshape(-1, 3), **self._barrier)
+        table, hold = np.array(cables, float).reshape(-1, 3), float(self._scene.get("hold", 0.4))
+        return deformable(bodies, gravity, self._obstacles(), table, hold=hold, **self._barrier)
 
     def uav(self) -> Problem:
         scene = self._scene

@@ -10,7 +10,7 @@ from bcadmm.scenes.deformable import Body, deformable
 from bcadmm.settings import bounded
 
 
-def _cantilever(box: list[float], size: int, gravity: float, density: float, limit: bool) -> Problem:
+def _cantilever(box: list[float], size: int, gravity: float, density: float, limit: bool, beta: float) -> Problem:
     cells = [max(1, round(side * size / box[0])) for side in box]
     points, elements = grid(cells)
     points *= np.divide(box, cells)
@@ -20,7 +20,7 @@ def _cantilever(box: list[float], size: int, gravity: float, density: float, lim
     )  # fmt: skip
     problem = deformable([beam], -gravity * np.eye(len(box))[-1], collisions=False, zero_at_start=False)
     problem.description.parameters["density"] = density
-    problem.defaults = {"beta": 100.0, "beta_x": 100.0}
+    problem.defaults = {"beta": beta, "beta_x": 1.0}
     return problem
 
 
@@ -33,7 +33,7 @@ class Beam:
     inversion_limit: bool = True
 
     def build(self) -> Problem:
-        return _cantilever([32.0, 6.0], self.size, self.gravity, 0.8, self.inversion_limit)
+        return _cantilever([32.0, 6.0], self.size, self.gravity, 0.8, self.inversion_limit, beta=30.0)
 
 
 @dataclass
@@ -45,4 +45,4 @@ class Beam3d:
     inversion_limit: bool = True
 
     def build(self) -> Problem:
-        return _cantilever([10.0, 3.0, 3.0], self.size, self.gravity, 0.2, self.inversion_limit)
+        return _cantilever([10.0, 3.0, 3.0], self.size, self.gravity, 0.2, self.inversion_limit, beta=3.0)

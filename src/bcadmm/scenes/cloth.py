@@ -27,7 +27,7 @@ def _problem(points: Array, triangles: Array, obstacles: Sequence[Obstacle], wid
     body = {"limit_width": width, "limit_weight": 1.0} | body
     cloth = Body(points, triangles, stiffness=1e3, point_mass=1.0, **body)
     problem = deformable([cloth], np.array([0.0, 0.0, -10.0]), obstacles, width=width, weight=1.0, zero_at_start=False)
-    problem.defaults = {"beta": 500.0, "beta_x": 5000.0}
+    problem.defaults = {"beta": 100.0, "beta_x": 100.0}
     return problem
 
 

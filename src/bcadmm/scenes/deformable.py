@@ -1,16 +1,15 @@
 """Cloth and solids at rest under gravity and cables: f = -sum of mass * gravity . x."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.geometry import mesh
 from bcadmm.problem import Description, Problem
+from bcadmm.scenes.loose import LoosePieces
 from bcadmm.scenes.obstacles import Obstacle, convex_pieces, obstacle_arrays, refuse_inside
 from bcadmm.terms.arap import Arap
 from bcadmm.terms.base import Term
@@ -58,7 +57,9 @@ class Body:
 
     def stiffness_under(self, force: float) -> float:
         """Hung up under this force, cloth stretches by about 5% and a solid by 0.5%."""
-        return self.stiffness or force / float(self.sizes().sum()) * self.extent() * (100.0 if self.solid else 20.0)
+        return self.stiffness or float(force) / float(self.sizes().sum()) * self.extent() * (
+            100.0 if self.solid else 20.0
+        )
 
 
 def _lengths(x: Array, edges: Array) -> Array:
@@ -89,25 +90,6 @@ def _elastic(body: Body, stiffness: float, x: Array, offset: int) -> tuple[list[
         )
     )  # fmt: skip
     return terms, np.c_[edges, SHORTEST * rest, longest]
-
-
-def _free_fall(x0: Array, links: Array, pinned: Array, fixed: Array, gravity: Array, owner: Array) -> Callable:
-    """A test for a loose piece that lies wholly below everything that could hold it."""
-    graph = sp.coo_array((np.ones(len(links)), tuple(links.T)), (len(x0),) * 2)
-    count, piece = connected_components(graph, directed=False)
-    loose = np.bincount(piece, pinned, count) == 0
-    lowest_obstacle = (fixed @ gravity).max(initial=-np.inf)
-
-    def alarm(x: Array) -> str | None:
-        depth, tops = x @ gravity, np.full(count, np.inf)
-        np.minimum.at(tops, piece, depth)
-        falling = loose & (tops > depth[~loose[piece]].max(initial=lowest_obstacle))
-        if not (gravity.any() and falling.any()):
-            return None
-        body = owner[piece == falling.argmax()][0]
-        return f"Nothing stops the fall of body {body}: pin it, or put an obstacle under it."
-
-    return alarm
 
 
 def _contact(bodies: Sequence[Body], obstacles: Sequence[Obstacle], faces: Array, owner: Array, pinned: Array,
@@ -147,6 +129,7 @@ def deformable(
     cable_smoothing: float | None = None,
     width: float | None = None,
     weight: float | None = None,
+    hold: float = 0.0,
     collisions: bool = True,
     zero_at_start: bool = True,
 ) -> Problem:
@@ -199,12 +182,14 @@ def deformable(
         "barrier_width": width,
         "barrier_weight": weight,
         "gravity_vector": gravity.tolist(),
+        "hold": hold,
         "shortest_share": SHORTEST,
         "body_stiffness": stiffnesses,
         "inversion_limit": all(body.inversion_limit for body, _ in solids),
     }
     links = np.concatenate([ends, arrays["edges"], *(elements[:, [0, i]] for i in range(1, elements.shape[1]))])
-    problem.alarm = _free_fall(x0, links, pinned, arrays["obstacle_vertices"], gravity, owner)
+    loose = LoosePieces(x0, links, pinned, owner, gravity, arrays["obstacle_vertices"])
+    problem.alarm, problem.gentle = loose.alarm, loose.hold(masses, hold)
     if message := problem.alarm(x0):
         raise InputError(message)
     problem.description = Description(kind="deformable", parameters=parameters, arrays=arrays)

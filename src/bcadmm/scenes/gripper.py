@@ -53,12 +53,12 @@ def _ball(cells: int) -> tuple[Array, Array]:
 class Gripper:
     """`size` is the number of cells across a finger.
 
-    The paper's tension of 3e4 belongs to an ARAP energy without volumes. Here the tension, the
-    barrier's weight and beta are all scaled by the same factor.
+    The paper's tension of 3e4 belongs to an ARAP energy without volumes. Here the tension and the
+    barrier's weight are scaled by the same factor, chosen so that the ball is plainly squeezed.
     """
 
     size: int = bounded(4, 1, 17)
-    tension: float = bounded(75.0)
+    tension: float = bounded(105.0)
 
     def build(self) -> Problem:
         points, elements, ends = _finger(self.size)
@@ -71,10 +71,9 @@ class Gripper:
         bodies.append(Body(1.98 * ball + [0, 0, 4], ball_elements, True, 10.0))
         cables = np.concatenate([ends + finger * len(points) for finger in range(3)])
         plate = Obstacle.box([-4.2, -4.2, -0.45], [4.2, 4.2, -0.05])
-        scale = self.tension / 3e4
         problem = deformable(
             bodies, np.zeros(3), [plate], np.c_[cables, np.full(len(cables), self.tension)],
-            cable_smoothing=0.01, width=0.02, weight=scale,
+            cable_smoothing=0.01, width=0.02, weight=self.tension / 3e4,
         )  # fmt: skip
-        problem.defaults = {"beta": 5e4 * scale, "beta_x": 5e4 * scale}
+        problem.defaults = {"beta": 12.0, "beta_x": 1.0}
         return problem

@@ -92,7 +92,7 @@ def navigation(
 class AgentRing:
     """Agents on a ring, each bound for the opposite side, with a disc in the way (figure 8)."""
 
-    size: int = bounded(300, 20, 100_001)
+    size: int = bounded(300, 27, 100_001)
     seed: int = bounded(0, zero=True)
 
     def build(self) -> Problem:

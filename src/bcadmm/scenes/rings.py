@@ -52,5 +52,5 @@ class RingCourse:
             weight=1.0,
         )
         problem.description.arrays["rings"] = table
-        problem.defaults = {"beta": 100.0, "beta_x": 0.0}
+        problem.defaults = {"beta": 0.3, "beta_x": 0.0}
         return problem

@@ -26,6 +26,8 @@ from bcadmm.solvers.projected_newton import ProjectedNewton
 _HALVINGS = 3
 _DEMAND_DECAY = 0.95
 _FINISH_MEMORY = 8
+_DRIFT = 4.0
+"""A factorisation is kept until some point needs this many times its weight."""
 
 # Points that only contact couples jam into a packing, and leave it sooner if they are left to rattle.
 # Elastic bodies only lose by rattling, so their weight follows the contacts' stiffness.
@@ -178,7 +180,9 @@ class FastSolver(Solver):
         if any(new is not old for new, old in zip(matrices, self._matrices)):
             self._matrices = matrices
             self._system = StepSystem(self._matrix(), self.problem.free, approximate=True)
-        elif self._system.factored and (weight < 1.9 * self._weight).all() and (weight > 0.3 * self._weight).all():
+        elif (
+            self._system.factored and (weight < _DRIFT * self._weight).all() and np.median(weight / self._weight) > 0.3
+        ):
             return
         self._weight = weight
         self._system.plan(weight)

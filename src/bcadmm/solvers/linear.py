@@ -12,6 +12,7 @@ from bcadmm.geometry.vec import add_scaled, load, scale, store, sub
 from bcadmm.jit import batched, kernel
 
 _DOMINANT = 0.999
+"""The largest ratio of a row's other entries to its diagonal for which sweeps stand in for a factor."""
 _MAX_SWEEPS = 4
 _WIDEST = 0.75
 _SWEEP_ERROR = 0.05

@@ -122,10 +122,8 @@ class PaperSolver(Solver):
             beta_x = self._beta * (1 / epsilon_x - 1) * norm / settings.gamma
         if gram is not None or self._coupled:
             matrix = problem.quadratic if gram is None else problem.quadratic + self._beta * gram
-            self._system, self._coupled = (
-                StepSystem(matrix, problem.free, approximate=False),
-                gram is not None,
-            )
+            self._system = StepSystem(matrix, problem.free, approximate=False)
+        self._coupled = gram is not None
         self._weight = self._beta * counts + max(beta_x, 1e-12 * self._beta)
         self._system.plan(self._weight)
 

@@ -22,7 +22,7 @@ class ProjectedNewton(Solver):
     @dataclass
     class Settings:
         max_step: float = bounded(20.0)
-        keep: float = bounded(0.3, 0.0, 0.5)
+        keep: float = bounded(0.45, 0.0, 0.5)
         memory: int = bounded(0, zero=True)
 
     def __init__(self, problem: Problem, settings: Settings, x: Array | None = None) -> None:

@@ -94,7 +94,14 @@ class Contact(Term):
         self._template = np.concatenate([np.zeros((self.map.count, x.shape[1])), *self._obstacles])
         members = np.r_[self._members, self.map.count : len(self._template)].astype(np.uint32)
         hulls = Hulls(
-            self._starts, members, self._moving, self._radius, self._width, self._strength, self._self_contact, self._linked
+            self._starts,
+            members,
+            self._moving,
+            self._radius,
+            self._width,
+            self._strength,
+            self._self_contact,
+            self._linked,
         )
         near = PairList(hulls, self.points(x), 0.25 * self.length_scale)
         extents = (near.boxes[: hulls.moving, 3:] - near.boxes[: hulls.moving, :3]).max(axis=1)

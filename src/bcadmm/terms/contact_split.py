@@ -20,29 +20,30 @@ from bcadmm.terms.contact_step import LANES, LEAST_CLAIM, SUMS, collect, relax_p
 from bcadmm.terms.pair_list import Hulls, PairList
 from bcadmm.terms.plane import RADIUS, WIDTH
 
-_SKIN = 0.15
+_SKIN = 0.2
 """The margin of a hull's box, as a share of a typical hull's extent."""
-_STEPS_AHEAD = 3
+_SWERVE = 0.3
+"""A box has room for a turn of this share of the present step."""
+_STEPS_AHEAD = 6
 """A box also covers this many more steps like the present one."""
 
 
 @batched(grain=2000)
 def _hull_travel(
-    first: int, last: int, points: Array, travel: Array, starts: Array, members: Array, padding: Array,
+    first: int, last: int, trial: Array, travel: Array, stray: float, starts: Array, members: Array, padding: Array,
     boxes: Array, out: Array,
 ) -> float:  # fmt: skip
-    """Bound each hull's step, and count the hulls that might leave their boxes."""
+    """Bound each hull's step, and count the hulls that might end outside their boxes."""
     escaped = 0.0
     for h in range(first, last):
         longest, room = 0.0, math.inf
         for i in range(starts[h], starts[h + 1]):
             j = members[i]
             longest = max(longest, travel[j])
-            for axis in range(points.shape[1]):
-                inside = min(points[j, axis] - boxes[h, axis], boxes[h, 3 + axis] - points[j, axis])
-                room = min(room, inside - travel[j])
+            for axis in range(trial.shape[1]):
+                room = min(room, trial[j, axis] - boxes[h, axis], boxes[h, 3 + axis] - trial[j, axis])
         out[h] = longest
-        escaped += room < padding[h]
+        escaped += room - stray * longest < padding[h]
     return escaped
 
 
@@ -153,11 +154,14 @@ class ContactSplit:
         near, hulls, points = self._near, self._hulls, self._points
         self._map.apply(trial, self._trial)
         travel = travel if self._plain else self._spread @ travel
+        # A shortened step keeps a variable on its line, but a combination of variables may stray from it.
+        stray = 0.0 if self._plain else 1.0
         if _hull_travel(
-            hulls.moving, points, travel, hulls.starts, hulls.members, hulls.padding, near.boxes, self._travel
-        ):
+            hulls.moving, self._trial, travel, stray, hulls.starts, hulls.members, hulls.padding, near.boxes,
+            self._travel,
+        ):  # fmt: skip
             ahead = points + _STEPS_AHEAD * (self._trial - points)
-            near.rebuild(points, ahead, near.skin + self._travel[: hulls.moving])
+            near.rebuild(points, ahead, near.skin + (stray + _SWERVE) * self._travel[: hulls.moving])
             self._adopt_list()
         return self._check(False, hit)
 

@@ -32,7 +32,9 @@ class ToolkitScene:
         return ipctk.has_intersections(self.mesh, self._place(points))
 
     def collides(self, start: Array, end: Array) -> bool:
-        return not ipctk.is_step_collision_free(self.mesh, self._place(start), self._place(end))
+        # By default the toolkit calls it a collision when a small gap loses four fifths of its width.
+        exact = ipctk.TightInclusionCCD(conservative_rescaling=0.9999)
+        return not ipctk.is_step_collision_free(self.mesh, self._place(start), self._place(end), narrow_phase_ccd=exact)
 
     def distance(self, points: Array, reach: float) -> float:
         """The least distance between parts that share no point; infinite if beyond `reach`."""

@@ -44,7 +44,11 @@ def _triangle() -> Iterator[Item]:
     yield 1, "goal", result.arrays["goal"], None
     yield 2, "obstacle", triangle, None
     grid = np.mgrid[-2.1:1.5:0.42, -2.6:1.2:0.42].reshape(2, -1).T
-    for name, points in {"field": grid, "outside": np.array([[-1.2, 0.2]]), "inside": np.array([[-0.15, -0.9]])}.items():
+    for name, points in {
+        "field": grid,
+        "outside": np.array([[-1.2, 0.2]]),
+        "inside": np.array([[-0.15, -0.9]]),
+    }.items():
         found = [separate(_gathered(np.array([point]), triangle), 1, 4, (1.0, 0.0, 0.0)) for point in points]
         yield 2, name, points, [np.multiply(normal[:2], distance > 0) for distance, normal in found]
 
