@@ -101,3 +101,9 @@ def test_nocheck_counts_infeasible_iterations_and_growth_raises_beta():
     assert unchecked.history.infeasible.iloc[-1] > 0 and np.isfinite(unchecked.energy)
     grown = bcadmm.solve(problem, "bcadmm-paper", growth=True, **settings).history.iloc[-1]
     assert grown.infeasible > 0 and grown.beta == pytest.approx(20 * 2.1**grown.infeasible)
+
+
+def test_momentum_speeds_up_gradient_descent():
+    problem = bcadmm.load_scene("cloth-box", size=8)
+    plain, heavy = (bcadmm.solve(problem, "gd", momentum=momentum, max_iterations=300) for momentum in (0, 0.98))
+    assert heavy.status == "iteration_limit" and heavy.energy < plain.energy

@@ -8,6 +8,6 @@ latency-wait: 30
 # Timed jobs get a node to themselves.
 set-resources:
   solve:
-    exclusive: true
+    slurm_extra: "'--exclusive'"
   compare_peers:
-    exclusive: true
+    slurm_extra: "'--exclusive'"

@@ -39,20 +39,34 @@ FIGURES = {
     "fig06_collision": _diagram("The plane that minimises the potential between two hulls of five vertices."),
     "fig07_arap": _diagram("The inner point and the three planes that keep a triangle from inverting."),
     "fig08_navigation": _picture("navigation", "The paths of the agents, coloured by where they start."),
-    "fig09_navigation_convergence": _curves("navigation", "Navigation, by time and by iteration. Thin lines are other seeds."),
+    "fig09_navigation_convergence": _curves(
+        "navigation", "Navigation, by time and by iteration. Thin lines are other seeds."
+    ),
     "fig10_navigation_nocheck": _curves("navigation", "The paper's solver with and without its lazy check."),
-    "fig11_cloth_pile": _picture("cloth", "The flat cloth, and its pile at two thicknesses (bcadmm). Two walls are hidden."),
-    "fig12_cloth_convergence": _curves("cloth", "The cloth in the box, by time and by iteration. Thin lines are other seeds."),
-    "fig13_inextensible": _picture("drape", "Cloth hung by two corners under three stretch limits (bcadmm), to one scale."),
+    "fig11_cloth_pile": _picture(
+        "cloth", "The flat cloth, and its pile at two thicknesses (bcadmm). Two walls are hidden."
+    ),
+    "fig12_cloth_convergence": _curves(
+        "cloth", "The cloth in the box, by time and by iteration. Thin lines are other seeds."
+    ),
+    "fig13_inextensible": _picture(
+        "drape", "Cloth hung by two corners under three stretch limits (bcadmm), to one scale."
+    ),
     "fig14_inextensible_convergence": _curves("drape", "Convergence under the three stretch limits."),
     "fig15_uav": _picture("uav", "The first flight through the rings, and the flight of least jerk (bcadmm)."),
     "fig16_uav_convergence": _curves("uav", "The flight's gap and gradient norm."),
-    "fig17_arap_flip": _picture("beam", "A beam under four gravities, and under the last without the inversion barrier (bcadmm)."),
+    "fig17_arap_flip": _picture(
+        "beam", "A beam under four gravities, and under the last without the inversion barrier (bcadmm)."
+    ),
     "fig18_gripper": _picture("gripper", "Cables (red) close the fingers on a ball 100 times softer (bcadmm)."),
     "fig19_gripper_convergence": _curves("gripper", "The gripper's gap and gradient norm."),
-    "fig20_scalability": Entry("sweeps", ("sizes",), "Time to the headline gap against size, with the fitted exponent. Bars span the seeds."),
+    "fig20_scalability": Entry(
+        "sweeps", ("sizes",), "Time to the headline gap against size, with the fitted exponent. Bars span the seeds."
+    ),
     "fig21_needles": _picture("needles", "Cloth before and after its fall on the needles (bcadmm)."),
     "fig22_needles_convergence": _curves("needles", "Convergence on the needles at each resolution."),
     "fig23_beta": Entry("sweeps", ("beta",), "Time for bcadmm-paper to reach the headline gap, against its penalty."),
-    "extra_benchmark": Entry("sweeps", ("navigation", "cloth", "needles", "uav", "gripper"), "Time to the headline gap for every solver."),
-}  # fmt: skip
+    "extra_benchmark": Entry(
+        "sweeps", ("navigation", "cloth", "needles", "uav", "gripper"), "Time to the headline gap for every solver."
+    ),
+}

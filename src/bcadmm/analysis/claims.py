@@ -161,16 +161,38 @@ CLAIMS = [
     Claim("NoCheck often violates constraints", "10", "in 1% of its iterations or more", _nocheck, False),
     Claim("The agents' paths are collision-free", "8", "every recorded step passes `verify`", _free_paths),
     Claim("Feasible at any stop", "Alg. 1", "every result passes `verify`, and every sample is finite", _anytime),
-    Claim("Tighter stretch limits converge slower", "14", "5% more iterations at 0.1 than 0.2, and at 0.2 than 0.4", _stretch),
+    Claim(
+        "Tighter stretch limits converge slower",
+        "14",
+        "5% more iterations at 0.1 than 0.2, and at 0.2 than 0.4",
+        _stretch,
+    ),
     Claim("Ties with Newton on the UAV", "16", "lead of 0.5 or more", _uav_tie),
     Claim("Smoother gradient norm than GD", "16", "mean rise between samples under half of gd's", _smooth_gradient),
     Claim("The barrier prevents inversion", "17", "none inverted with it, and some without", _inversion),
     Claim("Cost grows about linearly", "20", "exponent at most 1.3, in each sweep", _scaling),
-    Claim("The lead grows with resolution", "22", "at the largest size, above 1 and above that at the smallest, per baseline", _growing_lead),
-    Claim("β has a sweet spot", "23", "both ends of the sweep take over twice the best time, per scene", _sweet_spot, False),
+    Claim(
+        "The lead grows with resolution",
+        "22",
+        "at the largest size, above 1 and above that at the smallest, per baseline",
+        _growing_lead,
+    ),
+    Claim(
+        "β has a sweet spot",
+        "23",
+        "both ends of the sweep take over twice the best time, per scene",
+        _sweet_spot,
+        False,
+    ),
     Claim("β = √k is a good choice", "23", "within twice the best time, per scene", _root_rule, False),
-    Claim("O(ε⁻²) iterations with large fixed β", "Thm. 1", "on the three robots, the residual falls as k^-0.5 or faster over the last decade", _rate, False),
-]  # fmt: skip
+    Claim(
+        "O(ε⁻²) iterations with large fixed β",
+        "Thm. 1",
+        "on the three robots, the residual falls as k^-0.5 or faster over the last decade",
+        _rate,
+        False,
+    ),
+]
 
 
 def _verdict(tests: list[bool]) -> str:

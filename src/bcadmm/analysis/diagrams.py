@@ -120,7 +120,8 @@ def fail_reformulation(store: Store) -> Figure:
 def whitney(store: Store) -> Figure:
     items = {name: rows[:, :2] for name, rows in _items(store, 5).items()}
     figure, axes = new_figure(COLUMN, 2.6)
-    axes.axvspan(items["edge"][0, 0], items["barrier"][-1, 0], color=_PALE, linewidth=0, label="g = G")
+    axes.axvspan(items["edge"][0, 0], items["barrier"][-1, 0], color=_PALE, linewidth=0)
+    axes.text(0.65, 0.3, "here g = G", ha="center", transform=axes.transAxes)
     axes.plot(*items["barrier"].T, color=GREY, linewidth=3, label="barrier g")
     axes.plot(*items["extension"].T, color=RED, linewidth=1.1, label="extension G")
     axes.plot(*items["iterates"].T, "o", color=DARK, markersize=3, label="iterates")
@@ -144,7 +145,7 @@ def arap(store: Store) -> Figure:
     items, (figure, [axes]) = _items(store, 7), _canvas(2.9)
     _hull(axes, items["corners"], "y", 1, _PALE)
     for number, (plane, colour) in enumerate(zip(items["planes"], (RED, GREEN, ORANGE)), 1):
-        _plane(axes, plane, (-1.6, 1.6), f"$n_{number}$", 1.45, colour)
+        _plane(axes, plane, (-1.4, 2.5), f"$n_{number}$", 2.4, colour)
     inner = items["planes"][0, :2]
     axes.plot(*inner, "o", color=DARK)
     _label(axes, "$y_0$", inner + 0.3 * items["planes"][2, 2:])

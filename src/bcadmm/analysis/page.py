@@ -108,7 +108,8 @@ def _steps(store: Store, experiment: str) -> str:
             row |= {"z updates": f"{run.z_updates:,.0f}", "Last β": f"{run.beta:.4g}"}
             row["Path"] = "never moved" if run.frames == 1 else "free" if run.feasible else "collides"
         rows.append(row)
-    return f"`{runs.scene.iloc[0]}` at size {runs['size'].iloc[0]}. Each numbered run adds one change to the one before.\n\n{markdown(rows)}"
+    scene = f"`{runs.scene.iloc[0]}` at size {runs['size'].iloc[0]}"
+    return f"{scene}. Each numbered run adds one change to the one before.\n\n{markdown(rows)}"
 
 
 def _defaults(store: Store) -> str:

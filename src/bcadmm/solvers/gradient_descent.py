@@ -34,8 +34,12 @@ class GradientDescent(Solver):
                 self.x, self._velocity = self.x + step, step
                 self._energy, self._gradient = self._objective.settle(self.x)
                 return
-            self._rate *= 0.5
-            self._velocity *= 0.5
+            # Momentum that leads uphill goes first, as no shorter step along it could succeed.
+            if np.vdot(self._velocity, self._gradient) > 0:
+                self._velocity[:] = 0.0
+            else:
+                self._rate *= 0.5
+                self._velocity *= 0.5
         self.stalled = True
 
     def columns(self) -> dict[str, float]:
