@@ -65,7 +65,9 @@ FIGURES = {
     ),
     "fig21_needles": _picture("needles", "Cloth before and after its fall on the needles (bcadmm)."),
     "fig22_needles_convergence": _curves("needles", "Convergence on the needles at each resolution."),
-    "fig23_beta": Entry("sweeps", ("beta",), "Time for bcadmm-paper to reach the headline gap, against its penalty."),
+    "fig23_beta": Entry(
+        "sweeps", ("beta",), "Time for bcadmm-paper to reach each gap, against β. A missing point was not reached."
+    ),
     "extra_benchmark": Entry(
         "sweeps", ("navigation", "cloth", "needles", "uav", "gripper"), "Time to the headline gap for every solver."
     ),

@@ -35,18 +35,22 @@ def time_text(runs: pd.DataFrame, column: str = "seconds_to_headline") -> str:
     return f"{median:.3g} s ({times.min():.3g} to {'not reached' if times.isna().any() else f'{times.max():.3g}'})"
 
 
-def lead(store: Store, experiment: str, ours: str, rival: str, cases: list[str] | None = None) -> float:
-    """The rival's time over ours, to the headline gap or else to the lowest gap that both reached.
+def time_ratio(ours: pd.DataFrame, rival: pd.DataFrame, headline: float) -> float:
+    """Of two histories, the rival's time over ours: to the headline gap, or else to the lowest gap that both
+    reached. It is never an extrapolation."""
+    level = max(headline, ours.gap.min(), rival.gap.min())
+    own, other = (each.seconds[each.gap <= level].iloc[0] for each in (ours, rival))
+    return other / own if own > 0 else np.nan
 
-    It is the median over the cases, and never an extrapolation.
-    """
+
+def lead(store: Store, experiment: str, ours: str, rival: str, cases: list[str] | None = None) -> float:
+    """The median `time_ratio` over the cases of a benchmark."""
     runs = store.table(f"{experiment}_runs", study=BENCHMARKS[experiment])
-    history, ratios = store.table(f"{experiment}_history"), []
+    history = store.table(f"{experiment}_history")
+    ratios = []
     for case in cases or runs.case.unique():
-        pair = [history[(history.case == case) & (history.label == label)] for label in (ours, rival)]
-        level = max(runs.headline.iloc[0], *(each.gap.min() for each in pair))
-        own, other = (each.seconds[each.gap <= level].iloc[0] for each in pair)
-        ratios.append(other / own if own > 0 else np.nan)
+        own, other = (history[(history.case == case) & (history.label == label)] for label in (ours, rival))
+        ratios.append(time_ratio(own, other, runs.headline.iloc[0]))
     return float(np.median(ratios))
 
 

@@ -12,6 +12,10 @@ from bcadmm.analysis.measures import benchmark_groups, median_time, percent, tim
 from bcadmm.analysis.style import SOLVER_STYLES
 from bcadmm.analysis.tables import GAPS, Store
 
+_VIOLATIONS = """The measures cover the feasible runs and their recorded paths. Violations are to be expected only
+where a guard is off: the beams have no contact term, the `plain` beam has no inversion barrier, and the first
+`repairs` runs lack the swept detector. These were found:"""
+
 
 def markdown(rows: Sequence[Mapping[str, object]]) -> str:
     return pd.DataFrame(rows).fillna("").to_markdown(index=False, disable_numparse=True)
@@ -169,7 +173,7 @@ def _checks(store: Store) -> str:
             row[column.replace("_", " ").capitalize()] = "" if np.isnan(value) else f"{value:.3g}"
         rows.append(row)
     listed = "\n".join(failures) or "None."
-    return f"{markdown(rows)}\n\nThe measures cover the feasible runs and their recorded paths. Violations:\n\n{listed}"
+    return f"{markdown(rows)}\n\n{_VIOLATIONS}\n\n{listed}"
 
 
 def results_page(store: Store) -> str:

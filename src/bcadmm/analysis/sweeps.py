@@ -51,17 +51,22 @@ def scalability(store: Store) -> Figure:
 
 
 def beta(store: Store) -> Figure:
-    runs = store.table("beta_runs", label="bcadmm-paper")
-    figure, panels = new_figure(PAGE, 2.6, 1, runs.study.nunique(), sharey=True)
-    for axes, (_, group) in zip(panels, runs.groupby("study")):
-        _times(axes, group, "value", "bcadmm-paper")
+    """Few penalties reach the headline gap in time, so looser gaps show the rest of the curve."""
+    runs, history = (store.table(f"beta_{part}", label="bcadmm-paper") for part in ("runs", "history"))
+    figure, panels = new_figure(PAGE, 2.8, 1, runs.study.nunique(), sharey=True)
+    for axes, (study, group) in zip(panels, runs.groupby("study")):
+        run, own = group.iloc[0], history[history.study == study]
+        levels = {"gap of 60%": 0.6, "gap of 30%": 0.3, "gap of 10%": 0.1, "headline gap": run.headline}
+        for (name, level), style in zip(levels.items(), ("v:", "s-.", "D--", "o-")):
+            times = own[own.gap <= level].groupby("value").seconds.min().reindex(group.value)
+            look = {"color": SOLVER_STYLES["bcadmm-paper"]["color"], "linewidth": 0.9, "label": name}
+            axes.plot(times, style, markerfacecolor=None if style == "o-" else "white", **look)
+        axes.axhline(run.time_limit, color=DARK, linewidth=0.7, label="time limit")
         axes.axvline(np.sqrt(1e3), color=GREY, linewidth=0.7, linestyle="--", label="β = √k")
-        run = group.iloc[0]
-        axes.set(
-            xlabel="penalty β",
-            title=f"{run.scene} at size {run['size']}, to a gap of {percent(run.headline)}",
-        )
-    panels[0].set_ylabel("solver time (s)")
+        title = f"{run.scene} at size {run['size']} (headline gap {percent(run.headline)})"
+        axes.set(xscale="log", yscale="log", xlabel="penalty β", title=title)
+        axes.set_xlim(group.value.min() / 1.5, group.value.max() * 1.5)
+    panels[0].set(ylabel="time to reach the gap (s)", ylim=(None, 2 * runs.time_limit.max()))
     shared_legend(figure)
     return figure
 
