@@ -163,11 +163,11 @@ experiments:
     ring:
       scene: navigation
       grouped: true
-      cases: {size: [100]}
+      cases: {size: [300]}
       runs:
         bcadmm: {time_limit: 10, reference: true}
         0-as-printed:
-          <<: &repair {solver: bcadmm-paper, time_limit: 6, until: 0.0001, record_path: true}
+          <<: &repair {solver: bcadmm-paper, time_limit: 12, until: 0.0001, record_path: true}
           printed_gate: true
           swept_detector: false
           free_offset: false
@@ -176,6 +176,8 @@ experiments:
         2-swept-detector: {<<: *repair, free_offset: false, growth: true}
         3-free-offset: {<<: *repair, growth: true}
         4-no-growth: *repair
+        # As printed, no constraint is ever detected, so the gate's own effect shows only here.
+        control-gate-alone: {<<: *repair, printed_gate: true, time_limit: 6}
 
   toys:
     rate:
