@@ -42,7 +42,9 @@ FIGURES = {
     "fig09_navigation_convergence": _curves(
         "navigation", "Navigation, by time and by iteration. Thin lines are other seeds."
     ),
-    "fig10_navigation_nocheck": _curves("navigation", "The paper's solver with and without its lazy check."),
+    "fig10_navigation_nocheck": _curves(
+        "navigation", "The paper's solver with and without its lazy check. Shading marks infeasible iterations."
+    ),
     "fig11_cloth_pile": _picture(
         "cloth", "The flat cloth, and its pile at two thicknesses (bcadmm). Two walls are hidden."
     ),

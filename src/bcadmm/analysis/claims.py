@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bcadmm.analysis.measures import BENCHMARKS, SIZE_AXES, exponent, lead, median_time, time_ratio, time_text
+from bcadmm.analysis.measures import BENCHMARKS, SIZE_AXES, exponent, factor, lead, median_time, time_ratio, time_text
 from bcadmm.analysis.tables import Store
 
 PAPER, FAST = "bcadmm-paper", "bcadmm"
@@ -34,13 +34,13 @@ def _runs(store: Store, experiment: str, label: str) -> pd.DataFrame:
 
 def _fastest(experiment: str, store: Store, solver: str) -> Finding:
     leads = {rival: lead(store, experiment, solver, rival) for rival in ("newton", "gd")}
-    listed = ", ".join(f"{value:.2g}× over {rival}" for rival, value in leads.items())
+    listed = ", ".join(f"{factor(value)} over {rival}" for rival, value in leads.items())
     return f"{time_text(_runs(store, experiment, solver))}; lead {listed}", [value > 1 for value in leads.values()]
 
 
 def _uav_tie(store: Store, solver: str) -> Finding:
     ratio = lead(store, "uav", solver, "newton")
-    return f"lead {ratio:.2g}× over newton", [ratio >= 0.5]
+    return f"lead {factor(ratio)} over newton", [ratio >= 0.5]
 
 
 def _fewer_iterations(store: Store, solver: str) -> Finding:
@@ -114,7 +114,7 @@ def _scaling(store: Store, solver: str) -> Finding:
 def _growing_lead(store: Store, solver: str) -> Finding:
     cases = _runs(store, "needles", solver).sort_values("size").case
     leads = {rival: [lead(store, "needles", solver, rival, [case]) for case in cases] for rival in ("newton", "gd")}
-    text = "; ".join(f"over {rival} {', '.join(f'{v:.2g}×' for v in values)}" for rival, values in leads.items())
+    text = "; ".join(f"over {rival} {', '.join(factor(v) for v in values)}" for rival, values in leads.items())
     return text, [values[-1] > max(1.0, values[0]) for values in leads.values()]
 
 
@@ -134,7 +134,7 @@ def _beta_costs(store: Store) -> dict[str, tuple[float, pd.Series]]:
 def _sweet_spot(store: Store, solver: str) -> Finding:
     costs = _beta_costs(store)
     text = "; ".join(
-        f"{study}: best at β = {best:g}, the ends take {each.iloc[0]:.3g}× and {each.iloc[-1]:.3g}×"
+        f"{study}: best at β = {best:g}, the ends take {factor(each.iloc[0])} and {factor(each.iloc[-1])}"
         for study, (best, each) in costs.items()
     )
     return text, [min(each.iloc[0], each.iloc[-1]) > 2 for _, each in costs.values()]
@@ -145,7 +145,7 @@ def _root_rule(store: Store, solver: str) -> Finding:
         study: each.iloc[np.abs(np.log(each.index / np.sqrt(_MATERIAL_STIFFNESS))).argmin()]
         for study, (_, each) in _beta_costs(store).items()
     }
-    text = "; ".join(f"{study}: {ratio:.2g}× the best β's time" for study, ratio in ratios.items())
+    text = "; ".join(f"{study}: {factor(ratio)} the best β's time" for study, ratio in ratios.items())
     return text, [ratio <= 2 for ratio in ratios.values()]
 
 

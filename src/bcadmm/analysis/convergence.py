@@ -12,7 +12,7 @@ from bcadmm.analysis.tables import Store
 _LABELS = {
     "seconds": "solver time (s)",
     "iteration": "iteration",
-    "gap": "energy gap (E − E_ref) / (E₀ − E_ref)",
+    "gap": "relative energy gap",
     "gradient_norm": "gradient max-norm",
 }
 

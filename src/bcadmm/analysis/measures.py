@@ -16,7 +16,11 @@ SIZE_AXES = {
 
 
 def percent(gap: float) -> str:
-    return f"{100 * gap:.3g}%"
+    return f"{100 * gap:.3g}%" if gap >= 1e-6 else "under 0.0001%"
+
+
+def factor(ratio: float) -> str:
+    return f"{ratio:.2g}×" if ratio < 10 else f"{ratio:,.0f}×"
 
 
 def median_time(runs: pd.DataFrame, column: str = "seconds_to_headline") -> float:

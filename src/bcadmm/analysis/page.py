@@ -55,7 +55,8 @@ def _ratio(runs: pd.DataFrame, rival: str) -> str:
     if np.isinf(other) and (theirs.status == "converged").all():
         return "other minimum"
     if np.isinf(other):
-        return f"over {theirs.solve_seconds.median() / ours:.3g}"
+        loose = median_time(theirs, "seconds_to_3%") / median_time(own, "seconds_to_3%")
+        return f"over {theirs.solve_seconds.median() / ours:.3g}" + f" ({loose:.3g} to 3%)" * bool(np.isfinite(loose))
     return f"{other / ours:.3g}" + " (**rival wins**)" * (other < ours)
 
 
@@ -83,7 +84,8 @@ def _speed(store: Store) -> str:
 
 The gap is (E − E_ref) / (E₀ − E_ref), with E_ref the lowest energy that any run reached from the same start.
 Each rival's column is its time to the headline gap over that of `bcadmm`. "Over" marks a rival that its time
-limit cut off. Outside solvers are compared in [peers.md](results/tables/peers.md).
+limit cut off. One that reached 3% may have settled in a higher minimum, and the ratio to 3% is then the fairer
+measure of speed. Outside solvers are compared in [peers.md](results/tables/peers.md).
 
 {markdown(ratios)}
 

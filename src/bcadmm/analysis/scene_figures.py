@@ -68,7 +68,7 @@ def inextensible(store: Store) -> Figure:
         (i, j), x, x0 = result.arrays["edges"].T, result.x, result.arrays["x0"]
         strain = (np.linalg.norm(x[i] - x[j], axis=1) / np.linalg.norm(x0[i] - x0[j], axis=1)).max() - 1
         limit = result.summary["scene_settings"]["stretch_limit"]
-        title = f"limit {limit:g}: greatest strain {strain:.3f},\nhangs {np.ptp(x[:, 2]):.1f} low"
+        title = f"limit {limit:g}: greatest strain {strain:.3f},\nheight {np.ptp(x[:, 2]):.1f}"
         _shot(store, axes, title, body_surfaces(result, x), subject, (0.35, -1, 0.15), 480)
     return figure
 
