@@ -253,7 +253,7 @@ experiments:
         bcadmm: {time_limit: 60, max_iterations: 3000, finish: 0}
     needles:
       scene: needles
-      cases: {size: [120, 380]}
+      cases: {size: [30, 120, 380]}
       runs:
         bcadmm: {time_limit: 60, max_iterations: 60, finish: 0}
 

@@ -140,12 +140,14 @@ def _cost(store: Store) -> str:
         row |= {"Speed-up": f"{one.seconds_per_iteration / two.seconds_per_iteration:.2f}"}
         row |= {"Same energy": "yes" if (one.energy, one.iterations) == (two.energy, two.iterations) else "no"}
         threads.append(row | {name[6:].replace("_", " "): f"{share:.0%}" for name, share in shares.items()})
-    for group in (needles, runs[runs.study == "agents"], runs[runs.study == "needles"]):
+    starts = runs[runs.study == "needles"].sort_values("points")
+    for group in (needles, runs[runs.study == "agents"], starts[:2], starts[-2:]):
         small, large = group.loc[group.points.idxmin()], group.loc[group.points.idxmax()]
         row = {
             "Scene": f"{small.scene} {small['size']} → {large['size']}",
             "Points": f"×{large.points / small.points:.1f}",
         }
+        row["Averaged over"] = "all ADMM iterations" if group is needles else f"the first {large.iterations:,}"
         for title, column, unit in (
             ("ms per iteration", "seconds_per_iteration", 1e3),
             ("Peak MB", "peak_megabytes", 1),
