@@ -195,7 +195,13 @@ CLAIMS = [
         _sweet_spot,
         False,
     ),
-    Claim("β = √k is a good choice", "23", "within twice the best time, per scene", _root_rule, False),
+    Claim(
+        "β = √k is a good choice",
+        "23",
+        "within twice the best β's time, to the lowest gap both reached, per scene",
+        _root_rule,
+        False,
+    ),
     Claim(
         "O(ε⁻²) iterations with large fixed β",
         "Thm. 1",
