@@ -1,0 +1,7 @@
+kind: uav
+waypoints: [[0, 0, 1], [3, 2, 1], [6, 0, 1]]
+clearance: 0.1
+max_speed: 2
+max_acceleration: 4
+obstacles:
+  - box: {min: [2.5, -2, 0], max: [3.5, 1, 3]}
