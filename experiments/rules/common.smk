@@ -2,6 +2,7 @@
 
 import json
 import math
+import shlex
 import sys
 from pathlib import Path
 
@@ -14,8 +15,10 @@ ROOT = "results/quick" if QUICK else "results"
 FIGURE_FOLDER = f"{ROOT}/figures" if QUICK else "figures"
 RESULTS_PAGE = f"{ROOT}/paper_results.md" if QUICK else "paper_results.md"
 JOBS = plan(config)
-STEP = f"'{sys.executable}' -m bcadmm.workflow"
 CONDA = str(Path(workflow.basedir) / "envs" / "conda.yaml")
+
+# Jobs use the Python that runs Snakemake, whether or not its environment is activated.
+shell.prefix(f"set -euo pipefail; PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH; ")
 
 
 wildcard_constraints:
@@ -89,3 +92,8 @@ def inputs_of_figure(figure):
     """A picture is drawn from result folders, and a plot from tables alone."""
     tables = [table for source in figure.sources for table in tables_of(source) if "_checks" not in table]
     return tables + ([] if "pdf" in figure.suffixes else markers(figure.sources[0]))
+
+
+def root_of(wildcards, input):
+    """The results folder, from the table that is a rule's first input."""
+    return str(Path(input[0]).parent.parent)

@@ -14,7 +14,7 @@ rule diagram_data:
         mem_mb=2000,
         runtime=15,
     shell:
-        "NUMBA_NUM_THREADS={threads} {STEP} diagrams {output:q} > {log:q} 2>&1"
+        "NUMBA_NUM_THREADS={threads} python -m bcadmm.workflow diagrams {output:q} > {log:q} 2>&1"
 
 
 rule diagrams:
@@ -43,10 +43,11 @@ for name, figure in FIGURES.items():
             runtime=20,
         params:
             figure=name,
+            root=root_of,
             caption=figure.caption,
             scale=config["scale"],
         shell:
-            "{STEP} figure {params.figure} {ROOT} {params.scale} {output:q} > {log:q} 2>&1"
+            "python -m bcadmm.workflow figure {params.figure} {params.root} {params.scale} {output:q} > {log:q} 2>&1"
 
 
 rule results_page:
@@ -63,5 +64,7 @@ rule results_page:
     resources:
         mem_mb=2000,
         runtime=10,
+    params:
+        root=root_of,
     shell:
-        "{STEP} page {ROOT} {output.page:q} {output.claims:q} > {log:q} 2>&1"
+        "python -m bcadmm.workflow page {params.root} {output.page:q} {output.claims:q} > {log:q} 2>&1"

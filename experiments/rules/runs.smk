@@ -16,7 +16,7 @@ rule scenes:
     params:
         scenes=scenes_as_json,
     shell:
-        "{STEP} scenes {params.scenes:q} {output:q} > {log:q} 2>&1"
+        "python -m bcadmm.workflow scenes {params.scenes:q} {output:q} > {log:q} 2>&1"
 
 
 rule solve:
@@ -39,7 +39,7 @@ rule solve:
     params:
         cases=job_as_json,
     shell:
-        "NUMBA_NUM_THREADS={threads} {STEP} solve {params.cases:q} {input.scenes:q} {output:q} {input.references:q}"
+        "NUMBA_NUM_THREADS={threads} python -m bcadmm.workflow solve {params.cases:q} {input.scenes:q} {output:q} {input.references:q}"
         " > {log:q} 2>&1"
 
 
@@ -58,7 +58,7 @@ rule gather:
         mem_mb=2000,
         runtime=10,
     shell:
-        "{STEP} gather {output.runs:q} {output.history:q} {input.markers:q} > {log:q} 2>&1"
+        "python -m bcadmm.workflow gather {output.runs:q} {output.history:q} {input.markers:q} > {log:q} 2>&1"
 
 
 rule verify:
@@ -75,7 +75,7 @@ rule verify:
         mem_mb=4000,
         runtime=30,
     shell:
-        "{STEP} verify {output:q} {input.markers:q} > {log:q} 2>&1"
+        "python -m bcadmm.workflow verify {output:q} {input.markers:q} > {log:q} 2>&1"
 
 
 # One target per experiment: `snakemake --cores all navigation`.
