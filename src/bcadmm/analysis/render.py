@@ -109,13 +109,25 @@ def _mitsuba(surfaces: Sequence[Surface], view: View) -> Array:
     return np.clip(image[..., :3] / np.maximum(cover, 1e-6), 0, 1) ** (1 / 2.2) * cover + 1 - cover
 
 
+def _subdivided(corners: Array, colours: Array) -> tuple[Array, Array]:
+    """Cut large triangles in view into small ones, which alone sort well by depth."""
+    for _ in range(8):
+        seen = ((corners[..., :2].min(axis=1) < 2) & (corners[..., :2].max(axis=1) > -2)).all(axis=1)
+        large = np.ptp(corners, axis=1).max(axis=1) > 0.08
+        cut, kept = seen & large, seen & ~large
+        points = np.concatenate([corners[cut], (corners[cut] + np.roll(corners[cut], -1, axis=1)) / 2], axis=1)
+        quarters = points[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3, 3)
+        corners, colours = np.r_[corners[kept], quarters], np.r_[colours[kept], np.repeat(colours[cut], 4, axis=0)]
+    return corners, colours
+
+
 def _painter(surfaces: Sequence[Surface], view: View) -> Array:
     corners = np.concatenate([view.project(surface.vertices)[surface.triangles] for surface in surfaces])
     colours = np.concatenate([np.tile(to_rgb(surface.colour), (len(surface.triangles), 1)) for surface in surfaces])
+    corners, colours = _subdivided(corners, colours)
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     light = np.abs(normals @ [-0.43, 0.68, 0.59]) / np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
-    # Large faces, such as floors, go by their farthest corner so that they do not cover what lies on them.
-    order = np.argsort(corners[..., 2].min(axis=1))
+    order = np.argsort(corners[..., 2].mean(axis=1))
     shaded = (colours * (0.55 + 0.45 * light[:, None]))[order]
     figure = Figure(figsize=(view.width / 100, view.height / 100), dpi=100)
     half = view.height / view.width

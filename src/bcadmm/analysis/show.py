@@ -30,7 +30,8 @@ def _view(result: Result, subject: Array, samples: int) -> View:
     sign = -1.0 if up[axis] < 0 else 1.0
     margin = 0.15 * np.ptp(subject, axis=0).max()
     padded = np.concatenate([subject + margin * offset for offset in np.r_[np.eye(3), -np.eye(3)]])
-    direction, vertical = np.roll([1.0, -1.6, sign], axis + 1), np.roll([0.0, 0.0, sign], axis + 1)
+    height = 5.0 if result.summary["kind"] == "uav" else 1.0  # A flight hides behind its obstacles.
+    direction, vertical = np.roll([1.0, -1.6, height * sign], axis + 1), np.roll([0.0, 0.0, sign], axis + 1)
     return View(padded, list(direction), 480, samples, list(vertical))
 
 
