@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bcadmm.arrays import Array
@@ -45,3 +46,8 @@ class Result:
     def message(self) -> str:
         """What the status means, and what else the user should know."""
         return " ".join([MESSAGES[self.status], *self.summary.get("warnings", [])])
+
+
+def polygons_in(arrays: dict[str, Array]) -> list[Array]:
+    """The corners of each polygon among a navigation scene's arrays."""
+    return np.split(arrays["polygon_vertices"], arrays["polygon_starts"][1:])[:-1]

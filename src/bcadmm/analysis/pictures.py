@@ -11,7 +11,7 @@ from bcadmm.analysis.render import Surface, tube
 from bcadmm.analysis.style import BLUE, GREY, ORANGE, RED, SKY
 from bcadmm.arrays import Array
 from bcadmm.geometry.mesh import compact
-from bcadmm.result import Result
+from bcadmm.result import Result, polygons_in
 from bcadmm.verification.flight import spline_of
 
 BROWN = "#b9824f"
@@ -44,7 +44,7 @@ def flight_surface(result: Result, x: Array, radius: float) -> Surface:
 
 def draw_plane_obstacles(axes: Axes, result: Result) -> None:
     arrays = result.arrays
-    for polygon in np.split(arrays["polygon_vertices"], arrays["polygon_starts"][1:])[:-1]:
+    for polygon in polygons_in(arrays):
         axes.add_patch(Polygon(polygon, color=GREY, lw=0))
     for x, y, radius in arrays["discs"]:
         axes.add_patch(Circle((x, y), radius, color=GREY, lw=0))

@@ -17,7 +17,6 @@ SOLVER_STYLES: dict[str, dict[str, Any]] = {
     "newton": {"color": GREEN, "linestyle": "--"},
     "gd": {"color": ORANGE, "linestyle": "-."},
     "projected-newton": {"color": PURPLE, "linestyle": (0, (1, 0.8))},
-    "ipctk-newton": {"color": DARK, "linestyle": (0, (3, 1, 1, 1, 1, 1))},
 }
 
 _RC: Any = {

@@ -12,7 +12,7 @@ from bcadmm.errors import InputError
 from bcadmm.io.text import decode, read_bytes
 
 MAX_MESH_BYTES = 500_000_000
-_SURFACES = {".obj", ".ply", ".off", ".stl"}
+SURFACE_SUFFIXES = {".obj", ".ply", ".off", ".stl"}
 _VOLUMES = {".vtk": "vtk", ".vtu": "vtu", ".msh": "gmsh", ".mesh": "medit", ".inp": "abaqus"}
 _FORMATS = "surfaces as OBJ, PLY, OFF or STL; volumes as VTK, VTU, Gmsh MSH (2.2 or 4), Medit MESH or Abaqus INP"
 
@@ -73,7 +73,7 @@ def _read_blocks(path: Path, raw: bytes) -> tuple[Array, list[tuple[str, Array]]
     suffix = path.suffix.lower()
     if suffix == ".obj":
         return _read_obj(decode(raw))
-    if suffix in _SURFACES:
+    if suffix in SURFACE_SUFFIXES:
         import trimesh
 
         surface = trimesh.load_mesh(io.BytesIO(raw), file_type=suffix[1:], process=False)
@@ -87,7 +87,7 @@ def _read_blocks(path: Path, raw: bytes) -> tuple[Array, list[tuple[str, Array]]
 def read_mesh(path: Path) -> tuple[Array, Array, Array, list[str]]:
     """Points (n, 3), triangles, tetrahedra, and a note for each kind of cell that was cut or left out."""
     raw = read_bytes(path, MAX_MESH_BYTES)
-    if path.suffix.lower() not in _SURFACES | _VOLUMES.keys():
+    if path.suffix.lower() not in SURFACE_SUFFIXES | _VOLUMES.keys():
         raise InputError(f"{path} is not in a known mesh format; save {_FORMATS}")
     try:
         # meshio prints its complaints and then exits, and both libraries raise whatever their parser meets.

@@ -1,4 +1,4 @@
-"""Result folders. docs/results.md defines the format."""
+"""Result folders. docs/reference.md defines the format."""
 
 import json
 import os

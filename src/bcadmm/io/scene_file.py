@@ -13,6 +13,7 @@ from bcadmm.arrays import Array, one_each
 from bcadmm.errors import InputError
 from bcadmm.geometry.mesh import box_corners
 from bcadmm.io.agents import read_agents
+from bcadmm.io.mesh_files import SURFACE_SUFFIXES
 from bcadmm.io.mesh_repair import load_solid, load_surface
 from bcadmm.io.scene_document import read_document
 from bcadmm.problem import Problem
@@ -25,7 +26,6 @@ from bcadmm.solvers.driver import SOLVERS, setting_names
 
 MAX_AGENTS = 200_000
 MAX_WAYPOINTS = 3_000
-_SURFACE_SUFFIXES = {".obj", ".ply", ".off", ".stl"}
 
 Entry = dict[str, Any]
 
@@ -101,7 +101,7 @@ class _Reader:
         return navigation(start, goal, radius, polygons, np.array(discs, float).reshape(-1, 3), **self._barrier)
 
     def _body(self, entry: Entry) -> Body:
-        usual = "cloth" if Path(entry["mesh"]).suffix.lower() in _SURFACE_SUFFIXES else "solid"
+        usual = "cloth" if Path(entry["mesh"]).suffix.lower() in SURFACE_SUFFIXES else "solid"
         solid = entry.get("material", usual) == "solid"
         points, cells = self._mesh(entry, solid)
         pinned, slack = np.zeros(len(points), np.bool_), 1e-6 * np.ptp(points, axis=0).max()

@@ -11,6 +11,7 @@ from bcadmm.api import load_scene, solve
 from bcadmm.geometry import spline
 from bcadmm.geometry.hulls import separate
 from bcadmm.problem import Problem
+from bcadmm.result import polygons_in
 from bcadmm.verification import verify
 
 _VIOLATION = 1e-6
@@ -23,7 +24,7 @@ def _keep_agents_apart(model: Any, x: Any, problem: Problem) -> None:
         model.subject_to(casadi.sumsqr(x[i, :] - x[j, :]) >= (radius[i] + radius[j]) ** 2)
     for i, disc in itertools.product(range(len(radius)), arrays["discs"]):
         model.subject_to(casadi.sumsqr(x[i, :] - disc[None, :2]) >= (radius[i] + disc[2]) ** 2)
-    for polygon in np.split(arrays["polygon_vertices"], arrays["polygon_starts"][1:])[:-1]:
+    for polygon in polygons_in(arrays):
         for i, (a, b) in itertools.product(range(len(radius)), zip(polygon, np.roll(polygon, -1, axis=0))):
             offset, along = x[i, :].T - a, b - a
             share = casadi.fmin(1, casadi.fmax(0, casadi.dot(offset, along) / (along @ along)))

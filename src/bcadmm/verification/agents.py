@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from bcadmm.arrays import Array
-from bcadmm.result import Result
+from bcadmm.result import Result, polygons_in
 from bcadmm.verification.elementary import origin_to_segments, steps, winding
 from bcadmm.verification.report import Report
 
@@ -23,7 +23,7 @@ def _between_segments(a: Array, b: Array, c: Array, d: Array) -> Array:
 def check_agents(result: Result, frames: Array, report: Report) -> None:
     arrays = result.arrays
     radius, discs = arrays["radius"], arrays["discs"]
-    polygons = np.split(arrays["polygon_vertices"], arrays["polygon_starts"][1:])[:-1]
+    polygons = polygons_in(arrays)
     sides = [np.stack([polygon, np.roll(polygon, -1, axis=0)], axis=1) for polygon in polygons]
     walls = np.concatenate([np.empty((0, 2, 2)), *sides])
     for number, polygon in enumerate(sides):

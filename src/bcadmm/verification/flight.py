@@ -13,13 +13,9 @@ _SAMPLES_PER_CURVE = 32
 _SAMPLES_PER_CURVE_ON_THE_PATH = 8
 
 
-def _curves(control_points: Array, durations: Array) -> BPoly:
-    return BPoly(control_points.transpose(1, 0, 2), np.r_[0, np.cumsum(durations)])
-
-
 def sample_flight(control_points: Array, durations: Array, per_curve: int) -> tuple[Array, Array]:
     """Times, and the positions at them."""
-    curves = _curves(control_points, durations)
+    curves = BPoly(control_points.transpose(1, 0, 2), np.r_[0, np.cumsum(durations)])
     times = np.interp(np.arange(per_curve * len(durations) + 1) / per_curve, np.arange(len(curves.x)), curves.x)
     return times, curves(times)
 
