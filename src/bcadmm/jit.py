@@ -51,7 +51,7 @@ def _compile(function: Any, **options: Any) -> Any:
     chosen = config.CACHE_DIR
     config.CACHE_DIR = str(Path(chosen or home) / source_key(function.__module__))
     try:
-        return numba.njit(**_OPTIONS, **options)(function)
+        return numba.njit(**(_OPTIONS | options))(function)
     finally:
         config.CACHE_DIR = chosen
 
@@ -81,13 +81,18 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper that allocates nothing into its callers, without reference counting."""
+    """Compile a helper into its callers, without reference counting: it may neither make nor return an array."""
     return _compile(function, forceinline=True, _nrt=False)
 
 
 def routine(function: Function) -> Function:
     """Like `inline`, for a helper so long that copies of it would only slow the compiler."""
     return _compile(function, _nrt=False)
+
+
+def internal(function: Function) -> Function:
+    """Compile a helper that only kernels call, so that it may return what Python has no type for."""
+    return _compile(function, no_cpython_wrapper=True, cache=False)
 
 
 def _address_of(typing_context: Any, arguments: Any) -> Any:

@@ -11,6 +11,7 @@ _SOLVER_PARTS = (
     "scenes/*.py",
     "problem.py",
     "jit.py",
+    "lanes.py",
     "arrays.py",
 )
 

@@ -1,19 +1,25 @@
 """All overlapping pairs among axis-aligned boxes, from a bounding-volume tree.
 
-A box is a row (low x, y, z, high x, y, z). The tree is implicit: node i has children 2i and 2i + 1,
-and leaf j holds `LEAF` consecutive boxes of `order`.
+A box is a row (low x, y, z, high x, y, z). A node holds eight boxes, one in each lane. The tree is
+implicit: node j of a level holds the boxes of the nodes 8j to 8j + 7 below it.
 """
 
 import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
-from bcadmm.jit import batched, inline, kernel
+from bcadmm.geometry.hulls import size
+from bcadmm.geometry.vec import Vec
+from bcadmm.jit import batched, inline, kernel, routine
+from bcadmm.lanes import LANES, Truth, as_lanes, bits_of, lane_zeros, lowest_bit
 
-LEAF = 8
 MAX_PAIRS = 40_000_000
-_LANES = 16
+_PARTS = 16
 _REFITS_PER_SORT = 16
+
+Tree = tuple[Array, Array, Array, Array]
+"""The nodes (nodes, 6, LANES); where each level starts, leaves first; the boxes in leaf order; and per
+leaf, in lanes, the number of each box and then its hull's points."""
 
 
 @kernel
@@ -37,10 +43,12 @@ def _select(order: Array, keys: Array, first: int, last: int, middle: int) -> No
 
 
 @kernel
-def _sort(centres: Array, order: Array, leaves: int) -> None:
+def _sort(centres: Array, order: Array) -> None:
     """Split every node at its median along its longest axis. `centres` is (3, boxes)."""
-    span = leaves * LEAF
-    while span > LEAF:
+    span = LANES
+    while span < len(order):
+        span *= 2
+    while span > LANES:
         for first in range(0, len(order) - span // 2, span):
             last = min(first + span, len(order))
             longest, extent = 0, -1.0
@@ -55,133 +63,124 @@ def _sort(centres: Array, order: Array, leaves: int) -> None:
 
 
 @kernel
-def _refit(boxes: Array, order: Array, packed: Array, nodes: Array) -> None:
-    leaves = len(nodes) // 2
-    for leaf in range(leaves):
-        for axis in range(3):
-            low, high = np.inf, -np.inf
-            for k in range(min(LEAF, len(order) - leaf * LEAF)):
-                box = order[leaf * LEAF + k]
-                packed[leaf, axis, k], packed[leaf, 3 + axis, k] = boxes[box, axis], boxes[box, 3 + axis]
-                low, high = min(low, boxes[box, axis]), max(high, boxes[box, 3 + axis])
-            nodes[leaves + leaf, axis], nodes[leaves + leaf, 3 + axis] = low, high
-    for node in range(leaves - 1, 0, -1):
-        for axis in range(3):
-            nodes[node, axis] = min(nodes[2 * node, axis], nodes[2 * node + 1, axis])
-            nodes[node, 3 + axis] = max(nodes[2 * node, 3 + axis], nodes[2 * node + 1, 3 + axis])
-
-
-class BoxTree:
-    """A tree over the boxes `first` to `last - 1` of an array."""
-
-    def __init__(self, first: int, last: int) -> None:
-        self.order = np.arange(first, last)
-        leaves = 1 << max(0, (last - first - 1) // LEAF).bit_length()
-        self.nodes = np.empty((2 * leaves, 6))
-        self.packed = np.empty((leaves, 6, LEAF))
-        self.packed[:, :3], self.packed[:, 3:] = np.inf, -np.inf
-        self._refits = 0
-
-    def fit(self, boxes: Array) -> None:
-        if self._refits % _REFITS_PER_SORT == 0:
-            _sort(np.ascontiguousarray((boxes[:, :3] + boxes[:, 3:]).T), self.order, len(self.packed))
-        self._refits += 1
-        _refit(boxes, self.order, self.packed, self.nodes)
+def _label(tree: Tree, starts: Array, members: Array) -> None:
+    _, _, order, labels = tree
+    labels[:] = -1.0
+    for k, h in enumerate(order):
+        labels[k // LANES, 0, k % LANES] = h
+        for i in range(min(size(starts, h), labels.shape[1] - 1)):
+            labels[k // LANES, 1 + i, k % LANES] = members[starts[h] + i]
 
 
 @inline
-def _overlap(a: Array, i: int, b: Array, j: int) -> bool:
+def _enclose(nodes: Array, node: int, c: int) -> float:
+    bound = nodes[node, c, 0]
+    for lane in range(1, LANES):
+        bound = min(bound, nodes[node, c, lane]) if c < 3 else max(bound, nodes[node, c, lane])
+    return bound
+
+
+@kernel
+def _refit(boxes: Array, tree: Tree) -> None:
+    nodes, levels, order, _ = tree
+    for k, h in enumerate(order):
+        for c in range(6):
+            nodes[k // LANES, c, k % LANES] = boxes[h, c]
+    for level in range(len(levels) - 2):
+        for k in range(levels[level + 1] - levels[level]):
+            for c in range(6):
+                nodes[levels[level + 1] + k // LANES, c, k % LANES] = _enclose(nodes, levels[level] + k, c)
+
+
+def _empty_tree(first: int, last: int, points: int) -> Tree:
+    """A tree for the boxes `first` to `last - 1`, with labels for this many points of each."""
+    counts = [max(1, -((first - last) // LANES))]
+    while counts[-1] > 1:
+        counts.append(-(-counts[-1] // LANES))
+    nodes = lane_zeros(sum(counts), 6)
+    nodes[:, :3], nodes[:, 3:] = np.inf, -np.inf
+    return nodes, np.cumsum([0, *counts]), np.arange(first, last), lane_zeros(counts[0], 1 + points)
+
+
+@inline
+def _overlaps(low: Vec, high: Vec, nodes: Array, j: int) -> Truth:
     return (
-        (a[i, 0] <= b[j, 3]) & (a[i, 1] <= b[j, 4]) & (a[i, 2] <= b[j, 5])
-        & (b[j, 0] <= a[i, 3]) & (b[j, 1] <= a[i, 4]) & (b[j, 2] <= a[i, 5])
+        (low[0] <= nodes[j, 3]) & (low[1] <= nodes[j, 4]) & (low[2] <= nodes[j, 5])
+        & (nodes[j, 0] <= high[0]) & (nodes[j, 1] <= high[1]) & (nodes[j, 2] <= high[2])
     )  # fmt: skip
 
 
-@inline
-def _overlaps_in_leaf(boxes: Array, a: int, packed: Array, leaf: int) -> int:
-    """One bit for each box of the leaf that overlaps box a; free of branches, for vector instructions."""
-    bits = 0
-    for k in range(LEAF):
-        hit = True
-        for axis in range(3):
-            hit &= (boxes[a, axis] <= packed[leaf, 3 + axis, k]) & (packed[leaf, axis, k] <= boxes[a, 3 + axis])
-        bits |= int(hit) << k
-    return bits
+@routine
+def _leaves_near(low: Vec, high: Vec, tree: Tree, queue: Array) -> tuple[int, int]:
+    """Search level by level for the leaves that overlap a box, and return their range in `queue`."""
+    nodes, levels = as_lanes(tree[0]), tree[1]
+    queue[0], begin, end = 0, 0, 1
+    for level in range(len(levels) - 2, 0, -1):
+        count = end
+        for node in queue[begin:end]:
+            bits = bits_of(_overlaps(low, high, nodes, levels[level] + node))
+            while bits:
+                queue[count], count, bits = LANES * node + lowest_bit(bits), count + 1, bits & (bits - 1)
+        begin, end = end, count
+    return begin, end
 
 
 @inline
-def _share_a_point(starts: Array, members: Array, a: int, b: int) -> bool:
-    shared = False
-    for i in range(starts[a], starts[a + 1]):
-        for j in range(starts[b], starts[b + 1]):
-            shared |= members[i] == members[j]
-    return shared
+def _add_partners(a: int, boxes: Array, points: Array, tree: Tree, leaves: Array, out: Array, count: int) -> int:
+    """Append the later hulls in these leaves that overlap hull a and have none of its `points`."""
+    nodes, order, labels = as_lanes(tree[0]), tree[2], as_lanes(tree[3])
+    low, high = (boxes[a, 0], boxes[a, 1], boxes[a, 2]), (boxes[a, 3], boxes[a, 4], boxes[a, 5])
+    for leaf in leaves:
+        hit = _overlaps(low, high, nodes, leaf) & (labels[leaf, 0] > a)
+        if bits_of(hit):
+            for i in range(1, labels.shape[1]):
+                for point in points:
+                    hit &= labels[leaf, i] != point
+            bits = bits_of(hit)
+            while bits:
+                out[np.uint64(min(count, len(out) - 1))] = order[np.uint64(LANES * leaf + lowest_bit(bits))]
+                count, bits = count + 1, bits & (bits - 1)
+    return count
 
 
-@inline
-def _next_node(node: int) -> int:
-    """The node after this one's subtree in depth-first order, or 0 after the last."""
-    while node & 1:
-        node >>= 1
-    return node + 1 if node else 0
-
-
-@batched(grain=_LANES, uneven=True)
+@batched(grain=_PARTS, uneven=True)
 def _query(
-    first: int, last: int, boxes: Array, starts: Array, members: Array, order: Array, nodes: Array,
-    other_order: Array, other_nodes: Array, other_packed: Array, same: bool, found: Array, counts: Array,
+    first: int, last: int, boxes: Array, starts: Array, members: Array, moving: Tree, fixed: Tree,
+    self_contact: bool, found: Array, counts: Array, runs: Array,
 ) -> float:  # fmt: skip
-    leaves, other_leaves = len(nodes) // 2, len(other_nodes) // 2
-    used = (len(order) + LEAF - 1) // LEAF
-    for lane in range(first, last):
-        count = counts[lane]
-        for leaf in range(used * lane // len(counts), used * (lane + 1) // len(counts)):
-            node = 1
-            while node:
-                if _overlap(nodes, leaves + leaf, other_nodes, node):
-                    if node < other_leaves:
-                        node *= 2
-                        continue
-                    other = node - other_leaves
-                    for i in range(leaf * LEAF, min(leaf * LEAF + LEAF, len(order))):
-                        a = order[i]
-                        if (same and other < leaf) or not _overlap(boxes, a, other_nodes, node):
-                            continue
-                        bits, j = _overlaps_in_leaf(boxes, a, other_packed, other), other * LEAF
-                        while bits:
-                            if bits & 1 and not (same and j <= i):
-                                b = other_order[j]
-                                if not (same and _share_a_point(starts, members, a, b)):
-                                    if count < found.shape[1]:
-                                        found[lane, count, 0], found[lane, count, 1] = min(a, b), max(a, b)
-                                    count += 1
-                            bits, j = bits >> 1, j + 1
-                node = _next_node(node)
-        counts[lane] = count
+    """Write each hull's partners to its part of `found`, and their place and number to `runs`."""
+    nodes, levels, order, _ = moving
+    queues = np.empty(len(nodes), np.uint32), np.empty(len(fixed[0]), np.uint32)
+    for part in range(first, last):
+        count, out = 0, found[part]
+        for leaf in range(levels[1] * part // len(counts), levels[1] * (part + 1) // len(counts)):
+            low = _enclose(nodes, leaf, 0), _enclose(nodes, leaf, 1), _enclose(nodes, leaf, 2)
+            high = _enclose(nodes, leaf, 3), _enclose(nodes, leaf, 4), _enclose(nodes, leaf, 5)
+            begin, end = _leaves_near(low, high, moving, queues[0]) if self_contact else (0, 0)
+            own = queues[0][begin:end]
+            begin, end = _leaves_near(low, high, fixed, queues[1])
+            other = queues[1][begin:end]
+            for a in order[leaf * LANES : (leaf + 1) * LANES]:
+                begin, points = count, members[starts[a] : starts[a + 1]]
+                count = _add_partners(a, boxes, points, moving, own, out, count)
+                count = _add_partners(a, boxes, points, fixed, other, out, count)
+                runs[a, 0], runs[a, 1] = part * len(out) + begin, count - begin
+        counts[part] = count
     return 0.0
 
 
 @kernel
-def _group(found: Array, counts: Array, links: Array, moving: int) -> tuple[Array, Array]:
-    offsets = np.zeros(moving + 2, np.int64)
-    for k in range(len(links)):
-        offsets[links[k, 0] + 2] = 1
-    for lane in range(len(counts)):
-        for k in range(counts[lane]):
-            offsets[found[lane, k, 0] + 2] += 1
-    for a in range(moving):
-        offsets[a + 2] += offsets[a + 1]
-    pairs = np.empty((offsets[moving + 1], 2), np.uint32)
-    for lane in range(len(counts)):
-        for k in range(counts[lane]):
-            a = found[lane, k, 0]
-            pairs[offsets[a + 1], 0], pairs[offsets[a + 1], 1] = a, found[lane, k, 1]
-            offsets[a + 1] += 1
-    for k in range(len(links)):
-        a = links[k, 0]
-        pairs[offsets[a + 1], 0], pairs[offsets[a + 1], 1] = a, links[k, 1]
-        offsets[a + 1] += 1
-    return pairs, offsets[: moving + 1]
+def _group(found: Array, runs: Array, linked: int, total: int) -> tuple[Array, Array]:
+    pairs, offsets = np.empty((total + linked // 2, 2), np.uint32), np.zeros(len(runs) + linked + 1, np.int64)
+    count = np.uint64(0)
+    for a in range(len(runs) + linked):
+        if a < len(runs):
+            for b in found[runs[a, 0] : runs[a, 0] + runs[a, 1]]:
+                pairs[count, 0], pairs[count, 1], count = a, b, count + np.uint64(1)
+        elif (a - len(runs)) % 2 == 0:
+            pairs[count, 0], pairs[count, 1], count = a, a + 1, count + np.uint64(1)
+        offsets[a + 1] = count
+    return pairs, offsets
 
 
 class BroadPhase:
@@ -192,34 +191,36 @@ class BroadPhase:
     """
 
     def __init__(self, starts: Array, members: Array, moving: int, self_contact: bool, linked: int = 0) -> None:
-        self._hulls = starts, members
-        self._moving = BoxTree(0, moving - linked)
-        self._links = np.arange(moving - linked, moving, dtype=np.uint32).reshape(-1, 2)
-        self._fixed = BoxTree(moving, len(starts) - 1)
-        self._others = [self._moving] * self_contact + [self._fixed] * (len(starts) - 1 > moving)
-        self._found = np.empty((_LANES if moving > 512 else 1, 64, 2), np.uint32)
-        self._fixed_fitted = False
+        self._hulls, self._self_contact, self._linked = (starts, members), self_contact, linked
+        self._moving = _empty_tree(0, moving - linked, int(np.diff(starts[: moving - linked + 1]).max()))
+        self._fixed = _empty_tree(moving, len(starts) - 1, 0)
+        self._found = np.empty((_PARTS if moving > 512 else 1, 64 + 2 * moving), np.uint32)
+        self._runs = np.empty((moving - linked, 2), np.int64)
+        self._refits = 0
+
+    def _fit(self, boxes: Array) -> None:
+        for tree in (self._moving,) if self._refits else (self._moving, self._fixed):
+            if self._refits % _REFITS_PER_SORT == 0:
+                _sort(np.ascontiguousarray((boxes[:, :3] + boxes[:, 3:]).T), tree[2])
+                _label(tree, *self._hulls)
+            _refit(boxes, tree)
+        self._refits += 1
 
     def pairs(self, boxes: Array) -> tuple[Array, Array]:
         """Pairs (a, b) with a < b, grouped by a, and where each moving hull's group starts."""
-        tree = self._moving
-        tree.fit(boxes)
-        if not self._fixed_fitted:
-            self._fixed.fit(boxes)
-            self._fixed_fitted = True
+        self._fit(boxes)
         while True:
-            counts = np.zeros(len(self._found), np.int64)
-            for other in self._others:
-                _query(
-                    len(counts), boxes, *self._hulls, tree.order, tree.nodes,
-                    other.order, other.nodes, other.packed, other is tree, self._found, counts,
-                )  # fmt: skip
-            most = int(counts.max())
+            counts = np.empty(len(self._found), np.int64)
+            _query(
+                len(counts), boxes, *self._hulls, self._moving, self._fixed, self._self_contact, self._found, counts,
+                self._runs,
+            )  # fmt: skip
+            most = max(counts.tolist())
             if most <= self._found.shape[1]:
-                return _group(self._found, counts, self._links, len(tree.order) + self._links.size)
+                return _group(self._found.reshape(-1), self._runs, self._linked, sum(counts.tolist()))
             if counts.sum() > MAX_PAIRS:
                 raise InputError(
                     f"{counts.sum():,} pairs are within reach of each other, and the limit is {MAX_PAIRS:,}; "
                     "use a smaller barrier width or thickness, or a coarser mesh"
                 )
-            self._found = np.empty((len(counts), most * 3 // 2, 2), np.uint32)
+            self._found = np.empty((len(counts), most * 3 // 2), np.uint32)

@@ -4,30 +4,37 @@ import math
 
 from bcadmm.arrays import Array
 from bcadmm.jit import routine
+from bcadmm.lanes import Truth
 
 
 @routine
-def factor_block(matrix: Array, first: int, last: int) -> bool:
-    """Overwrite the block's lower triangle with its factor; False if the block is not positive definite."""
+def factor_block(matrix: Array, first: int, last: int) -> Truth:
+    """Overwrite the block's lower triangle with its factor, and the diagonal with the factor's reciprocals.
+
+    Says whether the block is positive definite. If not, the factor is of no use.
+    """
+    definite = True
     for j in range(first, last):
         for i in range(j, last):
             total = matrix[i, j]
             for k in range(first, j):
                 total -= matrix[i, k] * matrix[j, k]
-            if i == j and not total > 0.0:
-                return False
-            matrix[i, j] = math.sqrt(total) if i == j else total / matrix[j, j]
-    return True
+            if i == j:
+                definite &= total > 0.0
+            matrix[i, j] = 1.0 / math.sqrt(total) if i == j else total * matrix[j, j]
+    return definite
 
 
 @routine
 def solve_block(factor: Array, first: int, last: int, vector: Array) -> None:
     """Overwrite vector[first:last] with the solution."""
     for i in range(first, last):
+        total = vector[i]
         for k in range(first, i):
-            vector[i] -= factor[i, k] * vector[k]
-        vector[i] /= factor[i, i]
+            total -= factor[i, k] * vector[k]
+        vector[i] = total * factor[i, i]
     for i in range(last - 1, first - 1, -1):
+        total = vector[i]
         for k in range(i + 1, last):
-            vector[i] -= factor[k, i] * vector[k]
-        vector[i] /= factor[i, i]
+            total -= factor[k, i] * vector[k]
+        vector[i] = total * factor[i, i]

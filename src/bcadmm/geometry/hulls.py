@@ -12,6 +12,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.geometry.vec import Vec, add_scaled, cross, dot, load, scale, sub, unit
 from bcadmm.jit import inline, routine
+from bcadmm.lanes import Real, all_of, any_of, where
 
 
 @inline
@@ -45,7 +46,7 @@ def gather(points: Array, starts: Array, members: Array, a: int, b: int, q: Arra
 
 
 @inline
-def lowest(q: Array, first: int, last: int, n: Vec) -> float:
+def lowest(q: Array, first: int, last: int, n: Vec) -> Real:
     least = dot(row(q, first), n)
     for i in range(first + 1, last):
         least = min(least, dot(row(q, i), n))
@@ -70,63 +71,65 @@ def gap_along(points: Array, starts: Array, members: Array, a: int, b: int, n: V
 
 @inline
 def _support(q: Array, first: int, last: int, n: Vec) -> Vec:
-    best, least = first, dot(row(q, first), n)
+    best, least = row(q, first), dot(row(q, first), n)
     for i in range(first + 1, last):
         height = dot(row(q, i), n)
-        if height < least:
-            best, least = i, height
-    return row(q, best)
+        best, least = where(height < least, (row(q, i), height), (best, least))
+    return best
+
+
+Nearest = tuple[Vec, Real, Vec, Vec]
+"""The point of a simplex that is nearest the origin; how many corners besides the newest carry it; and those."""
 
 
 @inline
-def _on_segment(w: Vec, a: Vec) -> Vec:
+def _nearer(a: Nearest, b: Nearest) -> Nearest:
+    return where(dot(b[0], b[0]) < dot(a[0], a[0]), b, a)
+
+
+@inline
+def _on_segment(w: Vec, a: Vec) -> Nearest:
     edge = sub(a, w)
     length = dot(edge, edge)
-    return add_scaled(w, min(1.0, max(0.0, -dot(w, edge) / length)), edge) if length > 0.0 else w
+    return add_scaled(w, where(length > 0.0, min(1.0, max(0.0, -dot(w, edge) / length)), 0.0), edge), 1.0, a, a
 
 
 @inline
-def _on_triangle(w: Vec, a: Vec, b: Vec) -> tuple[Vec, int, Vec, Vec]:
-    """The point nearest the origin on the face or on an edge at w, and the other corners that carry it."""
+def _on_face(w: Vec, a: Vec, b: Vec, otherwise: Nearest) -> Nearest:
     u, v = sub(a, w), sub(b, w)
     n = cross(u, v)
-    area = dot(n, n)
-    if area > 1e-24 * dot(u, u) * dot(v, v):
-        s, t = dot(cross(v, w), n), dot(cross(w, u), n)
-        if s >= 0.0 and t >= 0.0 and s + t <= area:
-            return scale(dot(w, n) / area, n), 2, a, b
-    on_a, on_b = _on_segment(w, a), _on_segment(w, b)
-    return (on_a, 1, a, a) if dot(on_a, on_a) <= dot(on_b, on_b) else (on_b, 1, b, b)
+    area, s, t = dot(n, n), dot(cross(v, w), n), dot(cross(w, u), n)
+    inside = (area > 1e-24 * dot(u, u) * dot(v, v)) & (s >= 0.0) & (t >= 0.0) & (s + t <= area)
+    return where(inside, (scale(dot(w, n) / area, n), 2.0, a, b), otherwise)
 
 
 @routine
-def separate(q: Array, split: int, count: int, guess: Vec) -> tuple[float, Vec]:
+def separate(q: Array, split: int, count: int, guess: Vec, enough: Real = math.inf) -> tuple[Real, Vec]:
     """The distance between the hulls and its direction, by Gilbert, Johnson and Keerthi's method.
 
     The distance is measured along the returned normal, so it never overstates. It is at most 0 for
-    hulls that meet.
+    hulls that meet. What it has beyond `enough` may be understated by a half.
     """
     a = add_scaled(_support(q, 0, split, guess), 1.0, _support(q, split, count, guess))
     best, normal = dot(a, guess), guess
     b = c = nearest = a
-    size = 1
+    others, done = 0.0, best > math.inf
     for _ in range(64):
         distance = math.sqrt(dot(nearest, nearest))
         n = unit(nearest)
         w = add_scaled(_support(q, 0, split, n), 1.0, _support(q, split, count, n))
-        if dot(w, n) > best:
-            best, normal = dot(w, n), n
-        if distance - best <= 1e-10 * distance:
+        best, normal = where(dot(w, n) > best, (dot(w, n), n), (best, normal))
+        done |= distance - best <= max(1e-10 * distance, best - enough)
+        if all_of(done):
             break
-        if size == 1:
-            found = (_on_segment(w, a), 1, a, a)
-        else:
-            found = _on_triangle(w, a, b)
-            if size == 3:
-                for other in (_on_triangle(w, a, c), _on_triangle(w, b, c)):
-                    if dot(other[0], other[0]) < dot(found[0], found[0]):
-                        found = other
-        if dot(found[0], found[0]) >= dot(nearest, nearest):
-            break
-        nearest, size, a, b, c = found[0], found[1] + 1, w, found[2], found[3]
+        found = on_a = _on_segment(w, a)
+        if any_of(others > 0.0):
+            on_b = _on_segment(w, b)
+            found = _on_face(w, a, b, _nearer(on_a, on_b))
+            if any_of(others > 1.0):
+                on_c = _on_segment(w, c)
+                found = _nearer(found, _on_face(w, a, c, _nearer(on_a, on_c)))
+                found = _nearer(found, _on_face(w, b, c, _nearer(on_b, on_c)))
+        done |= dot(found[0], found[0]) >= dot(nearest, nearest)
+        nearest, others, a, b, c = found[0], found[1], w, found[2], found[3]
     return best, normal

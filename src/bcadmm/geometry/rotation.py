@@ -5,6 +5,7 @@ import math
 from bcadmm.arrays import Array
 from bcadmm.geometry.vec import Vec, add_scaled, cross, dot, load, scale, solve_symmetric, store, unit
 from bcadmm.jit import inline, routine
+from bcadmm.lanes import Real, all_of, any_of, where
 
 Frame = tuple[Vec, Vec, Vec]
 
@@ -32,7 +33,7 @@ def times(frame: Frame, v: Vec) -> Vec:
 
 
 @inline
-def volume(a: Vec, b: Vec, c: Vec) -> float:
+def volume(a: Vec, b: Vec, c: Vec) -> Real:
     return dot(a, cross(b, c))
 
 
@@ -59,19 +60,20 @@ def nearest_rotation(f: Frame, r: Frame, flat: bool, tolerance: float) -> Frame:
         d, off, slope = twist_system(f, r)
         minor = d[0] * d[1] - off[0] * off[0]
         determinant = volume((d[0], off[0], off[1]), (off[0], d[1], off[2]), (off[1], off[2], d[2]))
-        if not (d[0] > 0.0 and minor > 0.0 and determinant > 0.0):
-            spread = math.sqrt(2.0 * dot(off, off))
-            d = add_scaled(d, spread - min(d[0], d[1], d[2]) + math.sqrt(dot(slope, slope)) + 1e-12, (1.0, 1.0, 1.0))
+        definite = (d[0] > 0.0) & (minor > 0.0) & (determinant > 0.0)
+        if not all_of(definite):
+            shift = math.sqrt(2.0 * dot(off, off)) - min(min(d[0], d[1]), d[2]) + math.sqrt(dot(slope, slope)) + 1e-12
+            d = add_scaled(d, where(definite, 0.0, shift), (1.0, 1.0, 1.0))
         turn = solve_symmetric(d, off, slope)
         angle = dot(turn, turn)
         # Cayley's map turns half the rotation vector into an exact rotation.
-        half = scale(0.5 if angle < 1.0 else 0.5 / math.sqrt(angle), turn)
+        half = scale(0.5 if all_of(angle < 1.0) else 0.5 / math.sqrt(max(angle, 1.0)), turn)
         axis, gain = times(r, half), 2.0 / (1.0 + dot(half, half))
         a, b = cross(axis, r[0]), cross(axis, r[1])
         a = unit(add_scaled(r[0], gain, add_scaled(a, 1.0, cross(axis, a))))
         b = add_scaled(r[1], gain, add_scaled(b, 1.0, cross(axis, b)))
         b = unit(add_scaled(b, -dot(a, b), a))
         r = a, b, cross(a, b)
-        if angle < tolerance * tolerance:
+        if not any_of(angle >= tolerance * tolerance):
             break
     return r

@@ -1,4 +1,6 @@
-"""Products of a sparse scalar matrix with an array of points."""
+"""Sparse scalar matrices that act on arrays of points."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse as sp
@@ -50,3 +52,47 @@ class PointMap:
     def add_transposed(self, y: Array, out: Array) -> None:
         """out += A' y."""
         _product(len(out), *self.columns, y, out, True)
+
+
+@batched(grain=1000)
+def _add_product(
+    first: int, last: int, rows: tuple[Array, ...], columns: tuple[Array, ...], penalties: Array, starts: Array,
+    indices: Array, data: Array,
+) -> float:  # fmt: skip
+    places = np.empty(len(starts), np.uint32)
+    for i in range(first, last):
+        for at in range(starts[i], starts[i + 1]):
+            places[indices[at]] = at
+        for entry in range(columns[0][i], columns[0][i + 1]):
+            r = columns[1][entry]
+            weight = columns[2][entry] * penalties[r]
+            for k in range(rows[0][r], rows[0][r + 1]):
+                data[places[rows[1][k]]] += weight * rows[2][k]
+    return 0.0
+
+
+class PenaltyMatrix:
+    """Q + the sum of A' diag(penalties) A over some maps. It has the same pattern, with a full diagonal,
+    for all penalties."""
+
+    def __init__(self, quadratic: sp.csr_array, maps: Sequence[PointMap]) -> None:
+        count = quadratic.shape[0]
+        products = (abs(part.matrix).T @ abs(part.matrix) for part in maps)
+        pattern = sp.csr_array(sum(products, abs(quadratic) + sp.eye_array(count)))
+        pattern.sort_indices()
+        self._maps, self._pattern = maps, pattern
+        self._starts, self._indices, _ = csr_arrays(pattern)
+        self._quadratic = np.zeros(pattern.nnz)
+        identity = csr_arrays(sp.eye_array(count))
+        _add_product(
+            count, csr_arrays(quadratic), identity, np.ones(count), self._starts, self._indices, self._quadratic
+        )
+        self.is_diagonal = pattern.nnz == count
+
+    def assemble(self, penalties: Sequence[Array | None]) -> sp.csr_array:
+        """The matrix, which the next call overwrites."""
+        matrix = self._pattern
+        matrix.data[:] = self._quadratic
+        for part, values in zip(self._maps, penalties, strict=True):
+            _add_product(matrix.shape[0], part.rows, part.columns, values, self._starts, self._indices, matrix.data)
+        return matrix

@@ -6,14 +6,22 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.jit import inline
+from bcadmm.lanes import Real, take, where
 
-Vec = tuple[float, float, float]
+Vec = tuple[Real, Real, Real]
 
 
 @inline
 def load(points: Array, i: int) -> Vec:
     at = np.uint64(i)  # Unsigned, to skip the test for a negative index.
     return points[at, 0], points[at, 1], points[at, 2] if points.shape[1] > 2 else 0.0
+
+
+@inline
+def load_lanes(points: Array, rows: Array, i: int) -> Vec:
+    """The points rows[i], one in each lane."""
+    depth = take(points, rows, i, 2) if points.shape[1] > 2 else 0.0
+    return take(points, rows, i, 0), take(points, rows, i, 1), depth
 
 
 @inline
@@ -31,18 +39,18 @@ def sub(a: Vec, b: Vec) -> Vec:
 
 
 @inline
-def scale(t: float, a: Vec) -> Vec:
+def scale(t: Real, a: Vec) -> Vec:
     return t * a[0], t * a[1], t * a[2]
 
 
 @inline
-def add_scaled(a: Vec, t: float, b: Vec) -> Vec:
+def add_scaled(a: Vec, t: Real, b: Vec) -> Vec:
     """a + t b."""
     return a[0] + t * b[0], a[1] + t * b[1], a[2] + t * b[2]
 
 
 @inline
-def dot(a: Vec, b: Vec) -> float:
+def dot(a: Vec, b: Vec) -> Real:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
@@ -52,7 +60,7 @@ def cross(a: Vec, b: Vec) -> Vec:
 
 
 @inline
-def norm(a: Vec) -> float:
+def norm(a: Vec) -> Real:
     return math.sqrt(dot(a, a))
 
 
@@ -60,13 +68,13 @@ def norm(a: Vec) -> float:
 def unit(a: Vec) -> Vec:
     """a / |a|, or the x axis when a is zero."""
     length = norm(a)
-    return scale(1.0 / length, a) if length > 0.0 else (1.0, 0.0, 0.0)
+    return where(length > 0.0, scale(1.0 / length, a), (1.0, 0.0, 0.0))
 
 
 @inline
 def tangents(n: Vec) -> tuple[Vec, Vec]:
     """An orthonormal basis of the plane normal to n. For a 2D normal the first lies in the plane z = 0."""
-    first = unit((n[1], -n[0], 0.0) if abs(n[2]) < 0.9 else (0.0, n[2], -n[1]))
+    first = unit(where(abs(n[2]) < 0.9, (n[1], -n[0], 0.0), (0.0, n[2], -n[1])))
     return first, cross(n, first)
 
 

@@ -1,5 +1,6 @@
 """Cloth and solids at rest under gravity and cables: f = -sum of mass * gravity . x."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -66,30 +67,37 @@ def _lengths(x: Array, edges: Array) -> Array:
     return np.linalg.norm(x[edges[:, 0]] - x[edges[:, 1]], axis=1)
 
 
-def _elastic(body: Body, stiffness: float, x: Array, offset: int) -> tuple[list[Term], Array]:
-    """The body's terms, and a row (i, j, shortest, longest) for each of its springs."""
-    terms: list[Term] = []
+def _springs(body: Body, stiffness: float, x: Array, offset: int) -> tuple[list[Term], Array]:
+    """The body's springs, if it has any, and a row (i, j, shortest, longest) for each."""
+    if body.solid and body.stretch_limit is None:
+        return [], np.empty((0, 4))
     near, far = (ring + offset for ring in mesh.rings(body.cells, len(body.points)))
-    if body.solid:
-        limit = {"limit": body.inversion_limit, "width": body.limit_width, "weight": body.limit_weight}
-        terms.append(Arap(body.cells + offset, x, stiffness, **limit))  # type: ignore[arg-type]
-        if body.stretch_limit is None:
-            return terms, np.empty((0, 4))
-        far = far[:0]
-    edges = np.concatenate([near, far])
+    edges = near if body.solid else np.concatenate([near, far])
     order = np.argsort(edges[:, 0], kind="stable")  # Neighbours in memory, for the caches.
     edges, is_near = edges[order], order < len(near)
     rest = _lengths(x, edges)
     # A solid's springs only carry its stretch limit.
     springs = stiffness * (1e-3 * rest if body.solid else np.where(is_near, 1.0, BENDING))
     longest = rest * (1 + (body.stretch_limit or 1e9))
-    terms.append(
-        Springs(
-            edges, rest, springs, shortest=SHORTEST * rest, longest=longest,
-            width=body.limit_width, weight=body.limit_weight,
-        )
+    term = Springs(
+        edges, rest, springs, shortest=SHORTEST * rest, longest=longest, width=body.limit_width,
+        weight=body.limit_weight,
     )  # fmt: skip
-    return terms, np.c_[edges, SHORTEST * rest, longest]
+    return [term], np.c_[edges, SHORTEST * rest, longest]
+
+
+def _solids(bodies: Sequence[Body], stiffnesses: Sequence[float], x: Array, offsets: Array) -> list[Term]:
+    """One term for all solids whose limits are alike, as few large batches run faster than many small ones."""
+    groups = defaultdict(list)
+    for body, stiffness, offset in zip(bodies, stiffnesses, offsets):
+        if body.solid:
+            limits = body.inversion_limit, body.limit_width, body.limit_weight
+            groups[limits].append((body.cells + offset, np.full(len(body.cells), stiffness)))
+    terms: list[Term] = []
+    for (limit, width, weight), group in groups.items():
+        cells, moduli = (np.concatenate(parts) for parts in zip(*group))
+        terms.append(Arap(cells, x, moduli, limit=limit, width=width, weight=weight))
+    return terms
 
 
 def _contact(bodies: Sequence[Body], obstacles: Sequence[Obstacle], faces: Array, owner: Array, pinned: Array,
@@ -147,9 +155,10 @@ def deformable(
         pinned[body.pinned + offset] = True
         own_weight = masses[owner == number].sum() * (g or (0.0 if tension else 9.81))
         stiffnesses.append(body.stiffness_under(max(own_weight, tension)))
-        elastic, limits = _elastic(body, stiffnesses[-1], x0, offset)
+        elastic, limits = _springs(body, stiffnesses[-1], x0, offset)
         terms += elastic
         springs.append(limits)
+    terms += _solids(bodies, stiffnesses, x0, offsets)
     faces = np.concatenate([body.surface() + offset for body, offset in zip(bodies, offsets)])
     edge = float(np.median(_lengths(x0, faces)))
     load = max(g * float(masses.mean()), 0.05 * tension) or 9.81 * float(masses.mean())

@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
+from bcadmm.geometry.sparse import PenaltyMatrix
 from bcadmm.geometry.vec import add_scaled, load, norm, scale, store
 from bcadmm.jit import batched, kernel
 from bcadmm.problem import Objective, Problem
@@ -67,16 +68,16 @@ def _cap(first: int, last: int, x: Array, step: Array, cap: float, trial: Array,
 
 
 @kernel
-def _shorten(hit: Array, share: float, x: Array, step: Array, trial: Array) -> Array:
-    """Shorten the marked steps, clear the marks, and list the points that moved."""
-    changed, count = np.empty(len(hit), np.int64), 0
+def _shorten(hit: Array, share: float, x: Array, step: Array, trial: Array) -> bool:
+    """Shorten the marked steps, clear the marks, and say if any point moved."""
+    changed = False
     for i in range(len(hit)):
         if hit[i] and norm(load(step, i)) > 0.0:
             store(step, i, scale(share, load(step, i)))
             store(trial, i, add_scaled(load(x, i), 1.0, load(step, i)))
-            changed[count], count = i, count + 1
+            changed = True
         hit[i] = False
-    return changed[:count]
+    return changed
 
 
 class FastSolver(Solver):
@@ -92,8 +93,10 @@ class FastSolver(Solver):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self._splits = [term.split(self.x) for term in Objective(problem).terms]
-        self._matrices = [split.retune() for split in self._splits]
-        granular = not sp.triu(self._matrix(), 1).count_nonzero()
+        self._elastic = [split for split in self._splits if split.penalties is not None]
+        self._matrix = PenaltyMatrix(problem.quadratic, [split.map for split in self._elastic])
+        self._system = StepSystem(self._assemble(), problem.free, approximate=True)
+        granular = self._matrix.is_diagonal
         for name, value in (_GRANULAR if granular else _COUPLED).items():
             if getattr(settings, name) is None:
                 setattr(settings, name, value)
@@ -107,16 +110,12 @@ class FastSolver(Solver):
         self._force, self._hit = np.empty_like(self.x), np.zeros(len(self.x), np.bool_)
         self._travel, self._needed, self._demand = np.zeros((3, len(self.x)))
         self._weight = np.full(len(self.x), self._base)
-        self._system = StepSystem(self._matrix(), problem.free, approximate=True)
         self._system.plan(self._weight)
-        self._energies = [self._energy()]
+        self._energies: list[float] = []
         self._newton: ProjectedNewton | None = None
 
-    def _matrix(self) -> sp.sparray:
-        return sum((part for part in self._matrices if part is not None), self.problem.quadratic)
-
-    def _energy(self) -> float:
-        return self.problem.smooth(self.x, self._force) + sum(split.energy() for split in self._splits)
+    def _assemble(self) -> sp.csr_array:
+        return self._matrix.assemble([split.penalties for split in self._elastic])
 
     def step(self) -> None:
         if self._newton is not None:
@@ -126,9 +125,11 @@ class FastSolver(Solver):
             self.work += self._newton.work - before
             return
         x, force, settings = self.x, self._force, self.settings
-        self.problem.smooth(x, force, -1.0)
+        smooth = self.problem.smooth(x, force, -1.0)
         for split in self._splits:
             split.relax(self._weight, force, self._demand)
+        if due := self.work % self._review_every == 0:
+            self._energies.append(smooth + sum(split.energy() for split in self._splits))
         _add_momentum(
             len(x), settings.momentum, self._base, settings.contact_weight, self._system.factored,
             self._demand, self._needed, self._weight, self._velocity, force,
@@ -140,7 +141,7 @@ class FastSolver(Solver):
             split.accept()
         self.x, self._velocity = trial, step
         self.work += 1
-        if self.work % self._review_every == 0:
+        if due and self.work > 1:
             self._review()
 
     def _restrain(self, step: Array, trial: Array) -> None:
@@ -148,16 +149,14 @@ class FastSolver(Solver):
         hit, rounds = self._hit, 0
         unsafe = [split.propose(trial, self._travel, hit) for split in self._splits]
         while any(unsafe):
-            changed = _shorten(hit, 0.5 if rounds < _HALVINGS else 0.0, self.x, step, trial)
-            if not len(changed):
+            if not _shorten(hit, 0.5 if rounds < _HALVINGS else 0.0, self.x, step, trial):
                 return  # The marked points all stand still, which is safe.
-            unsafe = [split.recheck(trial, changed, hit) for split in self._splits]
+            unsafe = [split.recheck(trial, hit) for split in self._splits]
             rounds += 1
 
     def _review(self) -> None:
         """Adapt to the energy's progress, or hand over to Newton's method when there is little left."""
         energies, settings = self._energies, self.settings
-        energies.append(self._energy())
         best = min(energies)
         recent = min(energies[: -max(self._patience, len(energies) // 8)], default=math.inf) - best
         # The first drop is left out, as a start deep in a barrier would make all later progress look small.
@@ -176,10 +175,9 @@ class FastSolver(Solver):
         self._retune()
 
     def _retune(self) -> None:
-        matrices, weight = [split.retune() for split in self._splits], self._base + self._needed
-        if any(new is not old for new, old in zip(matrices, self._matrices)):
-            self._matrices = matrices
-            self._system = StepSystem(self._matrix(), self.problem.free, approximate=True)
+        changed, weight = [split.retune() for split in self._elastic], self._base + self._needed
+        if any(changed):
+            self._system.update(self._assemble())
         elif (
             self._system.factored and (weight < _DRIFT * self._weight).all() and np.median(weight / self._weight) > 0.3
         ):

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from bcadmm.arrays import Array, finite, one_each
 from bcadmm.errors import InputError
 from bcadmm.geometry.dense import factor_block, solve_block
-from bcadmm.geometry.hulls import row
 from bcadmm.geometry.mesh import inradii, volumes
 from bcadmm.geometry.rotation import (
     Frame,
@@ -27,65 +26,44 @@ from bcadmm.geometry.rotation import (
 )
 from bcadmm.geometry.vec import add_scaled, cross, dot, scale, solve_symmetric, store, sub
 from bcadmm.jit import batched, inline, routine
+from bcadmm.terms.arap_split import ArapSplit
+from bcadmm.terms.base import Split
 from bcadmm.terms.element import ElementTerm
 from bcadmm.terms.simplex_barrier import (
-    INNER,
-    NORMALS,
     Work,
     assemble,
-    corners,
-    deepest_point,
-    face_normals,
+    keeps_volume,
+    limited_prox,
+    load_depth,
     minimise,
     regularise,
+    settle_normals,
     workspace,
 )
 
 MODULUS, WIDTH, WEIGHT = range(3)
-_EXACT, _LOOSE = 1e-7, 1e-2
+_EXACT = 1e-7
 
 Elements = tuple[Array, Array, Array, Array, Array]
 """Rest corners, constants, rotations, normals, and whether each element is inside its barrier."""
 
 
-@inline
-def _depth(work: Work, f: Frame, elements: Elements, e: int, d: int) -> float:
-    """The best least gap under the element's normals. If that is inside the barrier, fills the state."""
-    rest, data, _, normals, _ = elements
-    if data[e, WIDTH] == 0.0:
-        return math.inf
-    point, depth = deepest_point(corners(f, rest, e), d, normals, 4 * e)
-    if depth < data[e, WIDTH]:
-        for i in range(3):
-            store(work[0], i, f[i])
-        store(work[0], INNER, point)
-        for i in range(4):
-            store(work[0], NORMALS + i, row(normals, 4 * e + i))
-    return depth if depth > 0.0 else 0.0
-
-
-@routine
-def _z_step(work: Work, f: Frame, elements: Elements, e: int, d: int, tolerance: float) -> None:
+@batched(grain=300)
+def _z_steps(first: int, last: int, elements: Elements, y: Array) -> float:
     rest, data, rotations, normals, active = elements
-    store_frame(rotations, e, nearest_rotation(f, load_frame(rotations, e), d == 2, tolerance))
-    width = data[e, WIDTH]
-    if width == 0.0:
-        return
-    inradius = face_normals(corners(f, rest, e), d, work[1], 0)
-    warm = active[e] and 0.0 < 0.7 * inradius < _depth(work, f, elements, e, d)
-    active[e] = 0.0 < inradius < width
-    if inradius > 0.0 and not (warm and active[e]):
-        for i in range(4):
-            store(normals, 4 * e + i, row(work[1], i))
-    if active[e] and 0.0 < _depth(work, f, elements, e, d) < width:
-        minimise(work, rest, e, d, width, data[e, WEIGHT], d * d, 2 * d * d + d - 1, tolerance)
-        for i in range(d + 1):
-            store(normals, 4 * e + i, row(work[0], NORMALS + i))
+    work, d = workspace(), y.shape[1]
+    for e in range(first, last):
+        f = load_frame(y, e)
+        store_frame(rotations, e, nearest_rotation(f, load_frame(rotations, e), d == 2, _EXACT))
+        if data[e, WIDTH] > 0.0:
+            simplex = (rest, normals, e, d, data[e, WIDTH], data[e, WEIGHT])
+            active[e] = settle_normals(work, f, simplex, active[e], _EXACT)[0]
+    return 0.0
 
 
 @routine
-def _y_step(work: Work, target: Frame, metric: Array, elements: Elements, e: int, y: Array, tolerance: float) -> None:
-    rest, data, rotations, _, _ = elements
+def _y_step(work: Work, target: Frame, metric: Array, elements: Elements, e: int, y: Array) -> None:
+    rest, data, rotations, normals, _ = elements
     d, twice, r = y.shape[1], 2.0 * data[e, MODULUS], load_frame(rotations, e)
     # The elastic energy and the proximal term add up to one quadratic, with its minimum at `free`.
     diagonal = (
@@ -100,50 +78,19 @@ def _y_step(work: Work, target: Frame, metric: Array, elements: Elements, e: int
         add_scaled(target[1], twice, times(away, solve_symmetric(diagonal, off, (0.0, 1.0, 0.0)))),
         add_scaled(target[2], twice, times(away, solve_symmetric(diagonal, off, (0.0, 0.0, 1.0)))),
     )
-    depth = _depth(work, free, elements, e, d)
-    if depth < data[e, WIDTH]:
-        guess = load_frame(y, e)
-        if depth < 0.7 * data[e, WIDTH]:
-            # Approach from the feasible guess until the barrier is met.
-            for _ in range(40):
-                depth = _depth(work, guess, elements, e, d)
-                if depth < data[e, WIDTH]:
-                    break
-                share = 0.5 * (depth - 0.6 * data[e, WIDTH]) / (depth + data[e, WIDTH])
-                guess = (
-                    add_scaled(guess[0], share, sub(free[0], guess[0])),
-                    add_scaled(guess[1], share, sub(free[1], guess[1])),
-                    add_scaled(guess[2], share, sub(free[2], guess[2])),
-                )
-        if not 0.0 < depth < data[e, WIDTH]:
-            return
+    if data[e, WIDTH] > 0.0:
         for i in range(d):
-            store(work[5], 3 + i, free[i])
             for j in range(d):
                 work[5][i, j] = metric[e, i, j] + twice * (i == j)
-        minimise(work, rest, e, d, data[e, WIDTH], data[e, WEIGHT], 0, d * d + d, tolerance)
-        free = (row(work[0], 0), row(work[0], 1), row(work[0], 2))
+        free = limited_prox(work, free, load_frame(y, e), (rest, normals, e, d, data[e, WIDTH], data[e, WEIGHT]), 1e-5)
     store_frame(y, e, free)
 
 
 @batched(grain=300)
-def _steps(
-    first: int,
-    last: int,
-    elements: Elements,
-    y: Array,
-    turn: bool,
-    metric: Array,
-    target: Array,
-    tolerance: float,
-) -> float:
-    """The z-step at y if `turn`; then, if there is a target, the y-step, in place."""
+def _y_steps(first: int, last: int, elements: Elements, target: Array, metric: Array, y: Array) -> float:
     work = workspace()
     for e in range(first, last):
-        if turn:
-            _z_step(work, load_frame(y, e), elements, e, y.shape[1], tolerance)
-        if len(target):
-            _y_step(work, load_frame(target, e), metric, elements, e, y, tolerance)
+        _y_step(work, load_frame(target, e), metric, elements, e, y)
     return 0.0
 
 
@@ -173,7 +120,7 @@ def _evaluate(
     hessians: Array,
 ) -> float:  # fmt: skip
     """Values, and gradients and Hessians unless those arrays are empty."""
-    rest, data, rotations, _, _ = elements
+    rest, data, rotations, normals, _ = elements
     work, d = workspace(), y.shape[1]
     _, _, slope, column, system, _ = work
     for e in range(first, last):
@@ -189,14 +136,15 @@ def _evaluate(
                 hessians[e, i, i] = 2.0 * modulus
             if eliminate:
                 _add_twists(f, r, d, 2.0 * modulus, hessians, e)
-        depth = _depth(work, f, elements, e, d)
+        simplex = (rest, normals, e, d, data[e, WIDTH], data[e, WEIGHT])
+        depth = load_depth(work, f, simplex) if width > 0.0 else math.inf
         if width > 0.0 and (depth == 0.0 or volume(f[0], f[1], f[2]) <= 0.0):
             values[e] = math.inf
         elif depth < width:
-            values[e] += minimise(work, rest, e, d, width, data[e, WEIGHT], d * d, d * d + d, _EXACT)
+            values[e] += minimise(work, simplex, d * d, d * d + d, _EXACT, depth < width)
             unknowns = 2 * d * d + d - 1 if eliminate else d * d + d
             if len(gradient) or len(hessians):
-                assemble(work, rest, e, d, width, data[e, WEIGHT], 0, unknowns)
+                assemble(work, simplex, 0, unknowns)
             for i in range(d * d if len(gradient) else 0):
                 gradient[e * d + i // d, i % d] += slope[i]
             if len(hessians):
@@ -217,13 +165,7 @@ def _evaluate(
 @batched(grain=1500)
 def _blocked(first: int, last: int, chosen: Array, y: Array, trial: Array, keep: float, out: Array) -> float:
     for k in range(first, last):
-        a, b = load_frame(y, chosen[k]), load_frame(trial, chosen[k])
-        # det F is a cubic along the step, and its Bernstein coefficients bound it from below.
-        early = volume(b[0], a[1], a[2]) + volume(a[0], b[1], a[2]) + volume(a[0], a[1], b[2])
-        late = volume(a[0], b[1], b[2]) + volume(b[0], a[1], b[2]) + volume(b[0], b[1], a[2])
-        before = volume(a[0], a[1], a[2])
-        least = min(max(keep * before, 1e-3), 0.999999 * before) if keep >= 0.5 else keep * before
-        out[k] = min(early / 3.0, late / 3.0, volume(b[0], b[1], b[2])) < least
+        out[k] = not keeps_volume(load_frame(y, chosen[k]), load_frame(trial, chosen[k]), keep, 0.0)
     return 0.0
 
 
@@ -267,18 +209,18 @@ class Arap(ElementTerm):
         return self._rest, self._data, self.z[0], self.z[1], self.z[2]
 
     def make_z(self, y: Array) -> tuple[Array, ...]:
-        left, _, right = np.linalg.svd(y)
+        rotations = np.broadcast_to(np.eye(y.shape[2]), y.shape).copy()
+        turned = np.einsum("eii->e", y) < y.shape[2] - 0.5
+        left, _, right = np.linalg.svd(y[turned])
         left[:, :, -1] *= np.linalg.det(left @ right)[:, None]
-        return _flat(left @ right), np.zeros((4 * self.count, 3)), np.zeros(self.count, np.bool_)
+        rotations[turned] = left @ right
+        return _flat(rotations), np.zeros((4 * self.count, 3)), np.zeros(self.count, np.bool_)
 
     def z_step(self, y: Array) -> None:
-        _steps(self.count, self._elements(), _flat(y), True, np.empty((0, 0, 0)), np.empty((0, 0)), _EXACT)
+        _z_steps(self.count, self._elements(), _flat(y))
 
     def y_step(self, target: Array, metric: Array, y: Array) -> None:
-        _steps(self.count, self._elements(), _flat(y), False, metric, _flat(target), 1e-5)
-
-    def z_and_y_steps(self, target: Array, metric: Array, y: Array) -> None:
-        _steps(self.count, self._elements(), _flat(y), True, metric, _flat(target), _LOOSE)
+        _y_steps(self.count, self._elements(), _flat(target), metric, _flat(y))
 
     def _evaluate(self, y: Array, order: int, eliminate: bool = False) -> Array:
         d = y.shape[2]
@@ -299,16 +241,13 @@ class Arap(ElementTerm):
     def reduced_hessian(self, y: Array) -> Array:
         return self._evaluate(y, 2, eliminate=True)
 
-    def penalty(self, y: Array) -> Array:
-        modulus = self._data[:, MODULUS]
-        if not self.z[2].any():
-            return modulus
-        return np.einsum("eii->e", self.hessian(y)) - (2 * y.shape[2] ** 2 - 1) * modulus
-
     def blocked(self, y: Array, trial: Array, keep: float, elements: Array) -> Array:
         out = np.zeros(len(elements), np.bool_)
         _blocked(len(elements) * self._limit, elements, _flat(y), _flat(trial), keep, out)
         return elements[out]
+
+    def split(self, x: Array) -> Split:
+        return ArapSplit(self, x, self._rest, self._data)
 
     def describe(self, y: Array, element: int) -> str:
         return f"element {element} is inverted or flat (det F = {np.linalg.det(y[element]):.3g})"

@@ -7,6 +7,7 @@ barrier positive beyond epsilon and zero for s < 0.
 import math
 
 from bcadmm.jit import inline
+from bcadmm.lanes import Real
 
 
 @inline
@@ -20,7 +21,7 @@ def barrier(gap: float, width: float, weight: float) -> tuple[float, float, floa
 
 
 @inline
-def barrier_inside(gap: float, width: float, weight: float) -> tuple[float, float, float]:
+def barrier_inside(gap: Real, width: Real, weight: Real) -> tuple[Real, Real, Real]:
     """`barrier` for a gap known to be positive, free of branches."""
     inverse = 1.0 / gap
     ratio = max(width - gap, 0.0) * inverse
@@ -49,12 +50,18 @@ def barrier_prox(
     return gap
 
 
-@inline
-def least_gap(gap: float, width: float, keep: float) -> float:
-    """The least that one step may leave of `gap`: the share `keep` of it, or of the width.
+CAUTIOUS = 0.5
+"""The share of a gap that a step of the fast solver keeps."""
 
-    Cautious steps (keep >= 1/2) also stop at a quarter of the width. They come without a line search,
-    and could otherwise halve a gap again and again.
-    """
-    least = keep * min(gap, width)
-    return min(max(least, 0.25 * width), 0.999999 * gap) if keep >= 0.5 else least
+
+@inline
+def least_gap(gap: Real, width: Real, keep: float) -> Real:
+    """The least that one step may leave of `gap`: the share `keep` of it, or of the width."""
+    return keep * min(gap, width)
+
+
+@inline
+def cautious_gap(gap: Real, width: Real) -> Real:
+    """`least_gap` for steps without a line search. They could halve a gap again and again, so they also
+    stop at a quarter of the width."""
+    return min(max(least_gap(gap, width, CAUTIOUS), 0.25 * width), 0.999999 * gap)

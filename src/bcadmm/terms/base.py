@@ -3,8 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Protocol, Self
 
-import scipy.sparse as sp
-
 from bcadmm.arrays import Array
 from bcadmm.geometry.sparse import PointMap
 
@@ -20,6 +18,10 @@ class Curvature(NamedTuple):
 class Split(Protocol):
     """A term's share of one linearised, momentum-driven ADMM iteration."""
 
+    map: PointMap
+    penalties: Array | None
+    """The penalty B of each row of `map`, if the term has a part A'BA in the x-step's matrix."""
+
     def relax(self, weight: Array, force: Array, demand: Array) -> None:
         """Take the z-, y- and multiplier steps at the current point, and add the pull on x to `force`.
 
@@ -30,18 +32,17 @@ class Split(Protocol):
     def propose(self, trial: Array, travel: Array, hit: Array) -> bool:
         """Mark in `hit` the variables whose step to `trial`, of length `travel`, is unsafe; say if any is."""
 
-    def recheck(self, trial: Array, changed: Array, hit: Array) -> bool:
-        """Like `propose`, after the steps of the variables listed in `changed` were shortened."""
+    def recheck(self, trial: Array, hit: Array) -> bool:
+        """Like `propose`, after some steps were shortened."""
 
     def accept(self) -> None:
         """Make the last trial the current point."""
 
     def energy(self) -> float:
-        """The term's value at the current point, with z as good as it happens to be."""
+        """The term's value at the point of the last `relax`, before `accept`. z need not be exact."""
 
-    def retune(self) -> sp.sparray | None:
-        """Adapt the penalties B to the barriers' stiffness. Returns the term's part A'BA of the x-step's
-        matrix, if it has one: the same object for as long as it is unchanged."""
+    def retune(self) -> bool:
+        """Adapt the penalties to the barriers' stiffness, and say if they changed."""
 
 
 class Copies(Protocol):

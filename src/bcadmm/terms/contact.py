@@ -14,8 +14,9 @@ from bcadmm.geometry.mesh import unguarded_pairs
 from bcadmm.geometry.sparse import PointMap
 from bcadmm.terms.base import Copies, Curvature, Split, Term
 from bcadmm.terms.contact_copies import ContactCopies, Detector
-from bcadmm.terms.contact_kernels import HOLD_NORMAL, SETTLE, Table, add_gradient, advance, evaluate, hessians
+from bcadmm.terms.contact_kernels import HOLD_NORMAL, SETTLE, add_gradient, advance, evaluate, hessians
 from bcadmm.terms.contact_split import ContactSplit
+from bcadmm.terms.pair_batch import Table
 from bcadmm.terms.pair_list import Hulls, PairList
 from bcadmm.terms.plane import RADIUS, WIDTH
 
@@ -121,7 +122,7 @@ class Contact(Term):
 
     def obstacle_gaps(self, x: Array, reach: float = 0.0) -> Array:
         """Each obstacle's free gap to the nearest moving hull; infinite if beyond the barrier and `reach`."""
-        near = PairList(self._prepare(x), self.points(x), reach)
+        near = PairList(self._prepare(x), self.points(x), reach, exact=np.inf)
         gaps = np.full(near.hulls.count, np.inf)
         np.minimum.at(gaps, near.pairs[:, 1], near.gaps)
         return gaps[self._moving :]

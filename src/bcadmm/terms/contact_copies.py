@@ -13,11 +13,11 @@ from bcadmm.terms.contact_kernels import (
     HOLD_NORMAL,
     HOLD_PLANE,
     SETTLE,
-    Table,
     add_gradient,
     evaluate,
     member,
 )
+from bcadmm.terms.pair_batch import Table
 from bcadmm.terms.pair_list import PairList
 from bcadmm.terms.plane import RADIUS, WIDTH, first_offset, plane_prox, remember_offset, shape_of, side_of
 

@@ -1,7 +1,6 @@
 """The plane potential over a list of pairs: values, forces, Hessians and safe steps.
 
-`table` is (pairs, planes, starts, members). `loads[p, i]` is the force along the normal on the
-i-th moving point of pair p, and is meaningful where `live[p]`.
+`loads[p, i]` is the force along the normal on the i-th moving point of pair p, where `live[p]`.
 """
 
 import math
@@ -13,6 +12,7 @@ from bcadmm.geometry.hulls import gap_along, gather, row, separate, size
 from bcadmm.geometry.vec import add_scaled, dot, load, solve_symmetric, store, tangents
 from bcadmm.jit import batched, inline, kernel
 from bcadmm.terms.barrier import barrier, barrier_inside, least_gap
+from bcadmm.terms.pair_batch import Table
 from bcadmm.terms.plane import (
     LEAN,
     RADIUS,
@@ -24,8 +24,6 @@ from bcadmm.terms.plane import (
     side_of,
     slab,
 )
-
-Table = tuple[Array, Array, Array, Array]
 
 HOLD_NORMAL, SETTLE, HOLD_PLANE = range(3)
 

@@ -83,15 +83,6 @@ class ElementTerm(Term):
             if size <= 1e-7 * np.abs(y - target).max() + 1e-14 * np.abs(y).max():
                 break
 
-    def z_and_y_steps(self, target: Array, metric: Array, y: Array) -> None:
-        """The z-step at y, then the y-step. They recur every iteration, so they need not be exact."""
-        self.z_step(y)
-        self.y_step(target, metric, y)
-
-    def relax(self, y: Array, metric: Array, multiplier: Array, copy_of_y: Array, pull: Array) -> bool:
-        """Optionally, the z-, y- and multiplier steps in one pass; see `ElementSplit`. Says if it took them."""
-        return False
-
     def penalty(self, y: Array) -> Array:
         """An ADMM penalty per element that suits the term's stiffness near y."""
         return np.linalg.eigvalsh(self.hessian(y))[:, -1]

@@ -75,6 +75,3 @@ class ElementCopies:
 
     def detect(self, origin: Array, x: Array, anchor: Array) -> None:
         """Every element is tracked from the start."""
-
-    def inherit(self, earlier: "ElementCopies") -> tuple[Array, Array]:
-        return np.arange(self.map.count), np.arange(self.map.count)

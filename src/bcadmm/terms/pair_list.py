@@ -12,9 +12,11 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.geometry.broad_phase import BroadPhase
-from bcadmm.geometry.hulls import gather, separate
-from bcadmm.geometry.vec import load
-from bcadmm.jit import batched
+from bcadmm.geometry.hulls import row, separate
+from bcadmm.geometry.vec import add_scaled, load, unit
+from bcadmm.jit import batched, routine
+from bcadmm.lanes import put, take
+from bcadmm.terms.pair_batch import PARTS, Batch, fill_batch, new_batch, parts_for, put_normals, sort_alike
 from bcadmm.terms.plane import LEAN, PLANE_COLUMNS, RADIUS, WIDTH
 
 
@@ -55,79 +57,97 @@ def _bound(
     out: Array,
 ) -> float:
     for h in range(first, last):
+        low, high = (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
+        for i in range(starts[h], starts[h + 1]):
+            for a in (load(points, members[i]), load(ends, members[i])):
+                low = min(low[0], a[0]), min(low[1], a[1]), min(low[2], a[2])
+                high = max(high[0], a[0]), max(high[1], a[1]), max(high[2], a[2])
         for axis in range(3):
-            low, high = math.inf, -math.inf
-            for i in range(starts[h], starts[h + 1]):
-                a, b = load(points, members[i])[axis], load(ends, members[i])[axis]
-                low, high = min(low, a, b), max(high, a, b)
-            out[h, axis], out[h, 3 + axis] = low - padding[h], high + padding[h]
+            out[h, axis], out[h, 3 + axis] = low[axis] - padding[h], high[axis] + padding[h]
     return 0.0
 
 
-@batched(grain=500, uneven=True)
+@routine
+def _first_planes(batch: Batch, split: int, count: int, exact: float, planes: Array, gaps: Array) -> None:
+    rows, q = batch
+    between = (0.0, 0.0, 0.0)
+    for i in range(count):
+        between = add_scaled(between, 1.0 / (split if i < split else count - split), row(q, i))
+    radius, width = take(planes, rows, 0, RADIUS), take(planes, rows, 0, WIDTH)
+    distance, n = separate(q, split, count, unit(between), exact * (radius + 2.0 * width))
+    put_normals(planes, rows, n)
+    put(gaps, rows, 0, 0, distance - radius)
+
+
+@batched(grain=PARTS, uneven=True)
 def _carry(
-    first: int, last: int, new: tuple[Array, ...], old: tuple[Array, ...], points: Array, starts: Array,
-    members: Array, radius: Array, width: Array, snug: Array, snug_factor: Array, scratch: int,
+    first: int, last: int, parts: int, new: tuple[Array, ...], old: tuple[Array, ...], points: Array, starts: Array,
+    members: Array, radius: Array, width: Array, snug: Array, snug_factor: Array, scratch: int, exact: float,
 ) -> float:  # fmt: skip
-    """Give each pair of the hulls `first` to `last` its old state, or a first plane."""
+    """Give each pair its old state, or a first plane."""
     pairs, offsets, planes, gaps, live, memory = new
     old_pairs, old_offsets, old_planes, old_gaps, old_live, old_memory = old
-    q = np.empty((scratch, 3))
-    for a in range(first, last):
-        begin, end = old_offsets[a], old_offsets[a + 1]
-        found = begin
-        for p in range(offsets[a], offsets[a + 1]):
-            b = pairs[p, 1]
-            # The order changes little between lists, so the search starts at the last match.
-            survives = False
-            for _ in range(end - begin):
-                if old_pairs[found, 1] == b:
-                    survives = True
-                    break
-                found = found + 1 if found + 1 < end else begin
-            if survives:
-                for c in range(PLANE_COLUMNS):
-                    planes[p, c] = old_planes[found, c]
-                gaps[p], live[p] = old_gaps[found], old_live[found]
-                if live[p]:
-                    for c in range(memory.shape[1]):
-                        memory[p, c] = old_memory[found, c]
-                continue
-            factor, key = 1.0, a * len(radius) + b
-            at = np.searchsorted(snug, key)
-            if at < len(snug) and snug[at] == key:
-                factor = snug_factor[at]
-            split, count = gather(points, starts, members, a, b, q)
-            distance, n = separate(q, split, count, (1.0, 0.0, 0.0))
-            planes[p, 0], planes[p, 1], planes[p, 2] = n
-            planes[p, LEAN] = 0.0
-            planes[p, RADIUS] = factor * (radius[a] + radius[b])
-            planes[p, WIDTH] = factor * min(width[a], width[b])
-            gaps[p], live[p] = distance - planes[p, RADIUS], False
+    moving, batch, table = len(offsets) - 1, new_batch(scratch), (pairs, planes, starts, members)
+    places = np.zeros(len(radius), np.uint32)
+    for part in range(first, last):
+        hulls = np.searchsorted(offsets[:-1], len(pairs) * np.array([part, part + 1]) // parts)
+        fresh, found = np.empty(offsets[hulls[1]] - offsets[hulls[0]], np.uint32), 0
+        for a in range(hulls[0], hulls[1]):
+            begin, end = np.uint64(old_offsets[a]), np.uint64(old_offsets[a + 1])
+            for at in range(begin, end):
+                places[old_pairs[at, 1]] = at + np.uint64(1)
+            for p in range(np.uint64(offsets[a]), np.uint64(offsets[a + 1])):
+                b = pairs[p, 1]
+                if places[b] > begin:  # Places left by earlier hulls lie before this hull's.
+                    at = places[b] - np.uint64(1)
+                    for c in range(PLANE_COLUMNS):
+                        planes[p, c] = old_planes[at, c]
+                    gaps[p], live[p] = old_gaps[at], old_live[at]
+                    for c in range(memory.shape[1] if live[p] else 0):
+                        memory[p, c] = old_memory[at, c]
+                    continue
+                factor, key = 1.0, a * len(radius) + b
+                place = np.searchsorted(snug, key)
+                if place < len(snug) and snug[place] == key:
+                    factor = snug_factor[place]
+                planes[p, RADIUS], planes[p, WIDTH] = factor * (radius[a] + radius[b]), factor * min(width[a], width[b])
+                planes[p, LEAN], live[p], fresh[found], found = 0.0, False, p, found + 1
+        fresh = fresh[:found]
+        sort_alike(fresh, table, moving)
+        while len(fresh):
+            used, split, count = fill_batch(batch, fresh, points, table, moving)
+            _first_planes(batch, split, count, exact, planes, gaps)
+            fresh = fresh[used:]
     return 0.0
 
 
 class PairList:
     """Per pair: its `planes` row, a lower bound `gaps` on its free gap along that normal, whether it is
-    `live`, and `memory_columns` numbers of `memory` that survive a rebuild while it is live."""
+    `live`, and `memory_columns` numbers of `memory` that survive a rebuild while it is live.
 
-    def __init__(self, hulls: Hulls, points: Array, skin: float, memory_columns: int = 0) -> None:
-        self.hulls, self.skin = hulls, skin
+    A new pair's gap is exact within `exact` times the distance at which its barrier starts.
+    """
+
+    def __init__(self, hulls: Hulls, points: Array, skin: float, memory_columns: int = 0, exact: float = 1.25) -> None:
+        self.hulls, self.skin, self._exact = hulls, skin, exact
         self._broad_phase = BroadPhase(hulls.starts, hulls.members, hulls.moving, hulls.self_contact, hulls.linked)
         self.boxes = np.empty((hulls.count, 6))
         _bound(hulls.count, points, points, hulls.starts, hulls.members, hulls.padding, self.boxes)
         self._needed = np.empty((hulls.moving, 6))
-        self._memory_columns = memory_columns
+        self._stores = [
+            [np.empty((0, PLANE_COLUMNS)), np.empty(0), np.empty(0, np.bool_), np.empty((0, memory_columns))]
+        ] * 2
         self._allocate(np.empty((0, 2), np.uint32), np.zeros(hulls.moving + 1, np.int64))
         self.rebuild(points, points, skin)
 
     def _allocate(self, pairs: Array, offsets: Array) -> None:
-        self.count = len(pairs)
-        self.pairs, self.offsets = pairs, offsets
-        self.planes = np.empty((self.count, PLANE_COLUMNS))
-        self.gaps = np.empty(self.count)
-        self.live = np.empty(self.count, np.bool_)
-        self.memory = np.empty((self.count, self._memory_columns))
+        """Two stores take turns, as fresh memory is slow to touch."""
+        self.count, self.pairs, self.offsets = len(pairs), pairs, offsets
+        present, spare = self._stores
+        if len(spare[0]) < self.count:
+            spare = [np.empty((self.count * 3 // 2, *array.shape[1:]), array.dtype) for array in spare]
+        self._stores = [spare, present]
+        self.planes, self.gaps, self.live, self.memory = (array[: self.count] for array in spare)
 
     def _state(self) -> tuple[Array, ...]:
         return self.pairs, self.offsets, self.planes, self.gaps, self.live, self.memory
@@ -144,9 +164,10 @@ class PairList:
             self.boxes[:, :3] = np.minimum(self.boxes[:, :3], earlier[:, :3])
             self.boxes[:, 3:] = np.maximum(self.boxes[:, 3:], earlier[:, 3:])
         self._allocate(*self._broad_phase.pairs(self.boxes))
+        parts = parts_for(self.count)
         _carry(
-            hulls.moving, self._state(), old, points, hulls.starts, hulls.members,
-            hulls.radius, hulls.width, hulls.snug, hulls.snug_factor, hulls.scratch,
+            parts, parts, self._state(), old, points, hulls.starts, hulls.members,
+            hulls.radius, hulls.width, hulls.snug, hulls.snug_factor, hulls.scratch, self._exact,
         )  # fmt: skip
 
     def covers(self, points: Array, ends: Array) -> bool:

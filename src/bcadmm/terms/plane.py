@@ -15,12 +15,13 @@ from bcadmm.arrays import Array
 from bcadmm.geometry.hulls import lowest, row, separate
 from bcadmm.geometry.vec import Vec, add_scaled, dot, norm, scale, tangents, unit
 from bcadmm.jit import inline, routine
+from bcadmm.lanes import Real, all_of, any_of, where
 from bcadmm.terms.barrier import barrier, barrier_inside
 
 # Columns of a pair's row of state, after the normal.
 LEAN, RADIUS, WIDTH, PLANE_COLUMNS = 3, 4, 5, 6
 
-Shape = tuple[int, int, float, float, float]
+Shape = tuple[int, int, Real, Real, Real]
 """A gathered pair: points in the first hull, points in both, radius, barrier width, barrier weight."""
 
 
@@ -40,7 +41,7 @@ def shape_of(split: int, count: int, planes: Array, p: int, strength: float) -> 
 
 
 @inline
-def slab(q: Array, shape: Shape, n: Vec) -> tuple[float, float]:
+def slab(q: Array, shape: Shape, n: Vec) -> tuple[Real, Real]:
     """Half the free gap along n, and the offset of the plane in its middle."""
     first, second = lowest(q, 0, shape[0], n), lowest(q, shape[0], shape[1], n)
     return 0.5 * (first + second - shape[2]), 0.5 * (second - first)
@@ -52,18 +53,18 @@ def side_of(shape: Shape, i: int) -> float:
 
 
 @inline
-def point_gap(q: Array, shape: Shape, n: Vec, offset: float, i: int) -> float:
+def point_gap(q: Array, shape: Shape, n: Vec, offset: Real, i: int) -> Real:
     return dot(row(q, i), n) + side_of(shape, i) * offset - 0.5 * shape[2]
 
 
 @inline
-def plane_energy(q: Array, shape: Shape, n: Vec, offset: float) -> float:
+def plane_energy(q: Array, shape: Shape, n: Vec, offset: Real) -> Real:
     total, least = 0.0, math.inf
     for i in range(shape[1]):
         gap = point_gap(q, shape, n, offset, i)
         least = min(least, gap)
         total += barrier_inside(gap, shape[3], shape[4])[0]
-    return total if least > 0.0 else math.inf
+    return where(least > 0.0, total, math.inf)
 
 
 @routine
@@ -87,7 +88,7 @@ def best_offset(q: Array, shape: Shape, n: Vec, half: float, middle: float, lean
 
 
 @inline
-def turn(q: Array, shape: Shape, n: Vec, offset: float) -> tuple[Vec, float, float]:
+def turn(q: Array, shape: Shape, n: Vec, offset: Real) -> tuple[Vec, Real, Real]:
     """One damped Newton step of the plane. Returns it, and about how far it moved at the touching points."""
     u, v = tangents(n)
     energy = gu = gv = gd = huu = huv = hvv = hud = hvd = hdd = sphere = 0.0
@@ -100,7 +101,8 @@ def turn(q: Array, shape: Shape, n: Vec, offset: float) -> tuple[Vec, float, flo
         huu, huv, hvv = huu + bend * a * a, huv + bend * a * b, hvv + bend * b * b
         hud, hvd, hdd = hud + bend * a * side, hvd + bend * b * side, hdd + bend
         sphere -= slope * (gap + 0.5 * shape[2])
-    if hdd <= 0.0:
+    pending = hdd > 0.0
+    if not any_of(pending):
         return n, offset, 0.0
     inverse = 1.0 / hdd
     sphere += 1e-13 * (huu + hvv)
@@ -111,25 +113,28 @@ def turn(q: Array, shape: Shape, n: Vec, offset: float) -> tuple[Vec, float, flo
     du, dv = (huv * rv - hvv * ru) * determinant, (huv * ru - huu * rv) * determinant
     dd = -(gd + hud * du + hvd * dv) * inverse
     size = math.sqrt(max(0.0, -(gu * du + gv * dv + gd * dd) * inverse))
+    result = (n, offset, 0.0)
     for _ in range(12):
         turned = add_scaled(add_scaled(n, du, u), dv, v)
         shrink = 1.0 / norm(turned)
         turned, moved = scale(shrink, turned), (offset + dd) * shrink
-        if plane_energy(q, shape, turned, moved) <= energy * (1.0 + 1e-11):
-            return turned, moved, size
+        accepted = pending & (plane_energy(q, shape, turned, moved) <= energy * (1.0 + 1e-11))
+        result, pending = where(accepted, (turned, moved, size), result), pending & ~accepted
+        if not any_of(pending):
+            break
         du, dv, dd = 0.3 * du, 0.3 * dv, 0.3 * dd
-    return n, offset, 0.0
+    return result
 
 
 @inline
-def stored_form(q: Array, shape: Shape, n: Vec, offset: float) -> tuple[Vec, float, float]:
+def stored_form(q: Array, shape: Shape, n: Vec, offset: Real) -> tuple[Vec, Real, Real]:
     """The normal, the lean, and half the free gap."""
     half, middle = slab(q, shape, n)
     return n, min(0.9, max(-0.9, (offset - middle) / half)), half
 
 
 @inline
-def between_points(q: Array, radius: float) -> tuple[Vec, float, float]:
+def between_points(q: Array, radius: Real) -> tuple[Vec, Real, Real]:
     """The best plane between two single points, in stored form."""
     between = add_scaled(row(q, 0), 1.0, row(q, 1))
     return unit(between), 0.0, 0.5 * (norm(between) - radius)
@@ -175,10 +180,10 @@ def plane_prox(
     gaps: Array,
     shape: Shape,
     movers: int,
-    offset: float,
+    offset: Real,
     free: bool,
     tolerance: float,
-) -> float:
+) -> Real:
     """The y-step, which only moves points along the normal. Minimises over `gaps` and, if `free`, the offset d:
 
         sum_i b(gaps_i) + penalty_i / 2 (gaps_i - aim_i - side_i d)^2.
@@ -192,10 +197,11 @@ def plane_prox(
         room = math.inf
         for i in range(movers):
             target = aim[0, i] + side_of(shape, i) * offset
-            if target >= width:
+            clear = target >= width
+            if all_of(clear):
                 gaps[i], aim[1, i], aim[2, i] = target, 0.0, 1.0
                 continue
-            gaps[i] = min(gaps[i], width)
+            gaps[i] = where(clear, target, min(gaps[i], width))
             _, first, second = barrier_inside(gaps[i], width, weight)
             inverse = 1.0 / (second + penalty[i])
             aim[1, i] = -(first + penalty[i] * (gaps[i] - target)) * inverse
@@ -207,22 +213,22 @@ def plane_prox(
             _, first, second = barrier_inside(aim[0, i] - offset, width, weight)
             slope, curvature, room = slope - first, curvature + second, min(room, aim[0, i] - offset)
         shift = 0.0
-        if free and slope != 0.0:
+        if free:
             reach = 0.25 * max(width, depth) if movers == count else 0.25 * width
-            shift = max(-reach, min(reach, 0.4 * room, -slope / (curvature + 1e-300)))
+            shift = max(-reach, min(min(reach, 0.4 * room), -slope / (curvature + 1e-300)))
         offset += shift
         largest = abs(shift)
         for i in range(movers):
             step = max(aim[1, i] + aim[2, i] * side_of(shape, i) * shift, -0.3 * gaps[i])
             gaps[i] += step
             largest = max(largest, abs(step))
-        if largest < tolerance * width:
+        if not any_of(largest >= tolerance * width):
             break
     return offset
 
 
 @inline
-def first_offset(aim: Array, shape: Shape, movers: int, memory: float) -> tuple[float, float]:
+def first_offset(aim: Array, shape: Shape, movers: int, memory: Real) -> tuple[Real, Real]:
     """Half the gap between the y-step's aims, and a first offset for it.
 
     `memory` is from `remember_offset`, or 0 for none.
@@ -233,13 +239,14 @@ def first_offset(aim: Array, shape: Shape, movers: int, memory: float) -> tuple[
     for i in range(shape[0], shape[1]):
         second = min(second, aim[0, i])
     half = 0.5 * (first + second)
-    if movers == shape[1] or half >= shape[3]:
-        return half, 0.5 * (second - first) + (memory if half < shape[3] else 0.0)
-    return half, second - (min(memory, shape[3]) if memory > 0.0 else 0.8 * shape[3])
+    middle, touching = 0.5 * (second - first), half < shape[3]
+    if movers == shape[1]:
+        return half, where(touching, middle + memory, middle)
+    return half, where(touching, second - where(memory > 0.0, min(memory, shape[3]), 0.8 * shape[3]), middle)
 
 
 @inline
-def remember_offset(aim: Array, shape: Shape, movers: int, offset: float) -> float:
+def remember_offset(aim: Array, shape: Shape, movers: int, offset: Real) -> Real:
     """The offset in a form that stays a good guess: from the middle, or from a fixed hull."""
     half, middle = first_offset(aim, (shape[0], shape[1], 0.0, math.inf, 0.0), shape[1], 0.0)
     return offset - middle if movers == shape[1] else half + middle - offset

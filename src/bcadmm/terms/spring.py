@@ -5,32 +5,25 @@
 where y is the edge vector. The minimiser over z is y / |y|.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bcadmm.arrays import Array, one_each
 from bcadmm.errors import InputError
-from bcadmm.geometry.vec import Vec, add_scaled, dot, load, norm, scale, store, sub, unit
-from bcadmm.jit import batched, inline, routine
-from bcadmm.terms.barrier import barrier, barrier_prox, least_gap
+from bcadmm.geometry.vec import Vec, add_scaled, dot, load, norm, scale, store, unit
+from bcadmm.jit import batched, inline
+from bcadmm.terms.barrier import least_gap
+from bcadmm.terms.base import Split
 from bcadmm.terms.element import ElementTerm
-
-STIFFNESS, REST, SHORTEST, LONGEST, WIDTH, WEIGHT = range(6)
-
-
-@inline
-def _limits(data: Array, e: int, along: float, length: float) -> tuple[Vec, Vec]:
-    width, weight = data[e, WIDTH], data[e, WEIGHT]
-    return barrier(along - data[e, SHORTEST], width, weight), barrier(data[e, LONGEST] - length, width, weight)
+from bcadmm.terms.spring_limits import LONGEST, REST, SHORTEST, STIFFNESS, WIDTH, limited_prox, limits
+from bcadmm.terms.spring_split import SpringSplit
 
 
 @batched(grain=2000)
 def _values(first: int, last: int, y: Array, z: Array, data: Array, out: Array) -> float:
     for e in range(first, last):
         edge, direction = load(y, e), load(z, e)
-        lower, upper = _limits(data, e, dot(edge, direction), norm(edge))
+        lower, upper = limits(data, e, dot(edge, direction), norm(edge))
         stretch = add_scaled(edge, -data[e, REST], direction)
         out[e] = 0.5 * data[e, STIFFNESS] * dot(stretch, stretch) + lower[0] + upper[0]
     return 0.0
@@ -41,7 +34,7 @@ def _gradients(first: int, last: int, y: Array, z: Array, data: Array, out: Arra
     for e in range(first, last):
         edge, direction, k = load(y, e), load(z, e), data[e, STIFFNESS]
         length = norm(edge)
-        lower, upper = _limits(data, e, dot(edge, direction), length)
+        lower, upper = limits(data, e, dot(edge, direction), length)
         radial = k - upper[1] / max(length, 1e-300)
         store(out, e, add_scaled(scale(radial, edge), lower[1] - k * data[e, REST], direction))
     return 0.0
@@ -52,7 +45,7 @@ def _hessians(first: int, last: int, y: Array, z: Array, data: Array, eliminate:
     for e in range(first, last):
         edge, k = load(y, e), data[e, STIFFNESS]
         length = norm(edge)
-        lower, upper = _limits(data, e, dot(edge, load(z, e)), length)
+        lower, upper = limits(data, e, dot(edge, load(z, e)), length)
         across = k - upper[1] / length
         if eliminate:
             across = max(0.0, across + (lower[1] - k * data[e, REST]) / length)
@@ -71,32 +64,6 @@ def _directions(first: int, last: int, y: Array, z: Array) -> float:
     return 0.0
 
 
-@routine
-def _limited_prox(free: Vec, direction: Vec, penalty: float, guess: Vec, data: Array, e: int) -> Vec:
-    """Minimise the two barriers + penalty / 2 |y - free|^2."""
-    shortest, longest, width, weight = data[e, SHORTEST], data[e, LONGEST], data[e, WIDTH], data[e, WEIGHT]
-    aim, warm = dot(free, direction), dot(guess, direction) - shortest
-    y = add_scaled(free, shortest + barrier_prox(aim - shortest, penalty, warm, width, weight) - aim, direction)
-    if longest - norm(y) >= width:
-        return y
-    slack = barrier_prox(longest - norm(free), penalty, longest - norm(guess), width, weight)
-    y = scale(longest - slack, unit(free))
-    if dot(y, direction) - shortest >= width:
-        return y
-    # Both limits act. The upper one pulls with -tension * y; bisect on the tension.
-    low, high = 0.0, 1.0
-    for _ in range(50):
-        shrink = 0.5 * (low + high)
-        gap = barrier_prox(shrink * aim - shortest, penalty / shrink, warm, width, weight)
-        candidate = add_scaled(scale(shrink, free), shortest + gap - shrink * aim, direction)
-        value, slope, _ = barrier(longest - norm(candidate), width, weight)
-        if value == math.inf or -slope / norm(candidate) > penalty * (1.0 / shrink - 1.0):
-            high = shrink
-        else:
-            low, y = shrink, candidate
-    return y
-
-
 @inline
 def _prox(target: Vec, direction: Vec, penalty: float, guess: Array, data: Array, e: int) -> Vec:
     k = data[e, STIFFNESS]
@@ -105,27 +72,13 @@ def _prox(target: Vec, direction: Vec, penalty: float, guess: Array, data: Array
     room = data[e, LONGEST] - data[e, WIDTH]
     if dot(free, direction) - data[e, SHORTEST] >= data[e, WIDTH] and dot(free, free) <= room * room:
         return free
-    return _limited_prox(free, direction, k + penalty, load(guess, e), data, e)
+    return limited_prox(free, direction, k + penalty, load(guess, e), data, e)
 
 
 @batched(grain=2000)
 def _y_steps(first: int, last: int, target: Array, metric: Array, z: Array, data: Array, y: Array) -> float:
     for e in range(first, last):
         store(y, e, _prox(load(target, e), load(z, e), metric[e, 0, 0], y, data, e))
-    return 0.0
-
-
-@batched(grain=2000)
-def _relax(
-    first: int, last: int, y: Array, metric: Array, data: Array, multiplier: Array, copy: Array, pull: Array
-) -> float:
-    for e in range(first, last):
-        edge, penalty, old = load(y, e), metric[e, 0, 0], load(multiplier, e)
-        solved = _prox(add_scaled(edge, 1.0 / penalty, old), unit(edge), penalty, copy, data, e)
-        change = scale(penalty, sub(edge, solved))
-        store(copy, e, solved)
-        store(multiplier, e, add_scaled(old, 1.0, change))
-        store(pull, e, add_scaled(scale(-1.0, old), -2.0, change))
     return 0.0
 
 
@@ -141,15 +94,6 @@ def _blocked(
         least = data[e, SHORTEST] + least_gap(length - data[e, SHORTEST], width, keep)
         most = data[e, LONGEST] - least_gap(data[e, LONGEST] - length, width, keep)
         out[i] = dot(end, edge) < least * length or dot(end, end) > most * most
-    return 0.0
-
-
-@batched(grain=2000)
-def _penalties(first: int, last: int, y: Array, data: Array, out: Array) -> float:
-    for e in range(first, last):
-        length = norm(load(y, e))
-        lower, upper = _limits(data, e, length, length)
-        out[e] = 0.5 * data[e, STIFFNESS] + lower[2] + upper[2]
     return 0.0
 
 
@@ -215,14 +159,8 @@ class Springs(ElementTerm):
     def y_step(self, target: Array, metric: Array, y: Array) -> None:
         _y_steps(self.count, _flat(target), metric, self.z[0], self._data, _flat(y))
 
-    def relax(self, y: Array, metric: Array, multiplier: Array, copy_of_y: Array, pull: Array) -> bool:
-        _relax(self.count, _flat(y), metric, self._data, _flat(multiplier), _flat(copy_of_y), _flat(pull))
-        return True
-
-    def penalty(self, y: Array) -> Array:
-        out = np.empty(self.count)
-        _penalties(self.count, _flat(y), self._data, out)
-        return out
+    def split(self, x: Array) -> Split:
+        return SpringSplit(self, x, self._data)
 
     def blocked(self, y: Array, trial: Array, keep: float, elements: Array) -> Array:
         out = np.empty(len(elements), np.bool_)

@@ -1,0 +1,75 @@
+"""`ElementSplit`'s iteration for terms with closed forms, on blocks of eight elements: one in each lane.
+
+`state` is (blocks, rows, 3, LANES), so a block is an array (rows, 3) of lanes. The last block is filled
+up with copies of the last element, whose pull and energy nothing reads.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.geometry.vec import Vec
+from bcadmm.jit import inline
+from bcadmm.lanes import LANES, lane_zeros, lowest_bit, put
+from bcadmm.terms.element_split import revised_penalties
+
+if TYPE_CHECKING:
+    from bcadmm.terms.element import ElementTerm
+
+TUNING = 0
+"""The first row of every block, with the columns below."""
+PENALTY, WANTED, COUNTED = range(3)
+
+
+@inline
+def put_pull(pulls: Array, numbers: Array, block: int, i: int, pull: Vec) -> None:
+    """pulls[numbers[block], i] = pull, for `pulls` (elements, points, 3)."""
+    put(pulls, numbers, block, 3 * i, pull[0])
+    put(pulls, numbers, block, 3 * i + 1, pull[1])
+    put(pulls, numbers, block, 3 * i + 2, pull[2])
+
+
+@inline
+def mark_points(corners: Array, lanes: int, hit: Array) -> None:
+    """Mark the points (points, LANES) of these lanes. Threads may meet here, but all write the same."""
+    while lanes:
+        for i in range(len(corners)):
+            hit[corners[i, lowest_bit(lanes)]] = True
+        lanes &= lanes - 1
+
+
+class BlockSplit:
+    """A subclass supplies `relax` and `recheck`. `contents` is (elements, rows - 1, 3)."""
+
+    def __init__(self, term: "ElementTerm", x: Array, contents: Array, penalty: Array) -> None:
+        self.map, self._count, self._x, self._trial, self._energy = term.map, term.count, x, x, 0.0
+        slots = self._numbers = np.arange(-(-term.count // LANES) * LANES).reshape(-1, LANES)
+        elements = np.minimum(slots, term.count - 1)
+        self._corners = np.ascontiguousarray(term.indices[elements].transpose(0, 2, 1))
+        self._state = lane_zeros(len(slots) * (1 + contents.shape[1]), 3).reshape(len(slots), -1, 3, LANES)
+        self._state[:, 1:] = contents[elements].transpose(0, 2, 3, 1)
+        self._state[:, TUNING, COUNTED], self._state[:, TUNING, WANTED] = slots < term.count, penalty[elements]
+        self.penalties: Array | None = None
+        self.retune()
+
+    def recheck(self, trial: Array, hit: Array) -> bool:
+        raise NotImplementedError
+
+    def propose(self, trial: Array, travel: Array, hit: Array) -> bool:
+        self._trial = trial
+        return self.recheck(trial, hit)
+
+    def accept(self) -> None:
+        self._x = self._trial
+
+    def energy(self) -> float:
+        return self._energy
+
+    def retune(self) -> bool:
+        tuning = self._state[:, TUNING]
+        penalty = revised_penalties(np.maximum(tuning[:, WANTED], 1e-100), tuning[:, PENALTY].copy())
+        if penalty is not None:
+            tuning[:, PENALTY] = penalty
+            self.penalties = np.repeat(penalty.ravel()[: self._count], self.map.count // self._count)
+        return penalty is not None
