@@ -42,6 +42,11 @@ class PointMap:
         self.rows = csr_arrays(self.matrix)
         self.columns = csr_arrays(self.matrix.tocsc().T)
 
+    def is_identity(self) -> bool:
+        places = np.arange(self.matrix.shape[1] + 1)
+        starts, columns, weights = self.rows
+        return np.array_equal(starts, places) and np.array_equal(columns, places[:-1]) and bool((weights == 1).all())
+
     def apply(self, x: Array, out: Array | None = None) -> Array:
         """A x, written to the first rows of `out` if that is given."""
         if out is None:

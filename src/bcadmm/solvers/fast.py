@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from bcadmm.arrays import Array
 from bcadmm.geometry.sparse import PenaltyMatrix
-from bcadmm.geometry.vec import add_scaled, load, norm, scale, store
+from bcadmm.geometry.vec import add_scaled, dot, load, norm, scale, store
 from bcadmm.jit import batched, kernel
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
@@ -30,25 +30,29 @@ _FINISH_MEMORY = 8
 _DRIFT = 4.0
 """A factorisation is kept until some point needs this many times its weight."""
 
-# Points that only contact couples jam into a packing, and leave it sooner if they are left to rattle.
-# Elastic bodies only lose by rattling, so their weight follows the contacts' stiffness.
-_GRANULAR = {"step_cap": 3.0, "inertia": 100.0, "momentum": 0.995, "contact_weight": 0.0, "adapt": False}
+# Points that only contact couples jam into a packing, and leave it sooner if they are light and left to rattle.
+# Elastic bodies only lose by rattling, so their weight follows the contacts' stiffness closely.
+_GRANULAR = {"step_cap": 25.0, "inertia": 4.0, "momentum": 0.995, "contact_weight": 0.03, "adapt": False}
 _COUPLED = {"step_cap": 1.5, "inertia": 15.0, "momentum": 0.98, "contact_weight": 0.8, "adapt": True}
 
 
 @batched(grain=2000)
 def _add_momentum(
-    first: int, last: int, theta: float, base: float, contact_weight: float, frozen: bool, demand: Array,
+    first: int, last: int, theta: float, base: float, contact_weight: float, frozen: bool, brake: bool, demand: Array,
     needed: Array, weight: Array, velocity: Array, force: Array,
 ) -> float:  # fmt: skip
-    """Follow the contacts' demand for weight, unless `frozen`, and add theta D v to the force."""
+    """Follow the contacts' demand for weight, unless `frozen`, and add theta D v to the force.
+
+    With `brake`, a point that touches nothing loses its momentum when that leads uphill.
+    """
     for i in range(first, last):
+        kept = theta * (not brake or demand[i] > 0.0 or dot(load(force, i), load(velocity, i)) >= 0.0)
         needed[i], demand[i] = max(contact_weight * demand[i], _DEMAND_DECAY * needed[i]), 0.0
         before = weight[i]
         if not frozen:
             weight[i] = base + needed[i]
         # A point whose weight leaps keeps about its momentum, not its speed, so an impact does not bounce.
-        store(velocity, i, scale(theta * min(1.0, 2.0 * before / weight[i]), load(velocity, i)))
+        store(velocity, i, scale(kept * min(1.0, 2.0 * before / weight[i]), load(velocity, i)))
         store(force, i, add_scaled(load(force, i), weight[i], load(velocity, i)))
     return 0.0
 
@@ -92,15 +96,15 @@ class FastSolver(Solver):
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        self._splits = [term.split(self.x) for term in Objective(problem).terms]
+        self._splits = [split for term in Objective(problem).terms for split in term.splits(self.x)]
         self._elastic = [split for split in self._splits if split.penalties is not None]
         self._matrix = PenaltyMatrix(problem.quadratic, [split.map for split in self._elastic])
         self._system = StepSystem(self._assemble(), problem.free, approximate=True)
-        granular = self._matrix.is_diagonal
+        self._granular = granular = self._matrix.is_diagonal
         for name, value in (_GRANULAR if granular else _COUPLED).items():
             if getattr(settings, name) is None:
                 setattr(settings, name, value)
-        self._review_every, self._patience = (100, 25) if granular else (12, 6)
+        self._review_every, self._patience = (10 + math.isqrt(len(self.x)), 12) if granular else (12, 6)
         self._cap = settings.step_cap * problem.length
         # Under the scene's load, a free point reaches the cap in `inertia` iterations.
         self._base = self._first_base = settings.inertia * problem.load / self._cap
@@ -111,6 +115,7 @@ class FastSolver(Solver):
         self._travel, self._needed, self._demand = np.zeros((3, len(self.x)))
         self._weight = np.full(len(self.x), self._base)
         self._system.plan(self._weight)
+        self._pressure = 1.0
         self._energies: list[float] = []
         self._newton: ProjectedNewton | None = None
 
@@ -131,12 +136,17 @@ class FastSolver(Solver):
         if due := self.work % self._review_every == 0:
             self._energies.append(smooth + sum(split.energy() for split in self._splits))
         _add_momentum(
-            len(x), settings.momentum, self._base, settings.contact_weight, self._system.factored,
+            len(x), settings.momentum, self._base, self._pressure * settings.contact_weight, self._system.factored, self._granular,
             self._demand, self._needed, self._weight, self._velocity, force,
         )  # fmt: skip
         step, trial = self._system.solve(self._weight, force, self._velocity), np.empty_like(x)
         _cap(len(x), x, step, self._cap, trial, self._travel)
-        self._restrain(step, trial)
+        for split in self._splits:
+            split.deflect(self._weight, self.problem.free, step, trial)
+        rounds = self._restrain(step, trial)
+        if self._granular:
+            # A deep jam outweighs light contacts, which shows in steps that have to be cancelled.
+            self._pressure = min(max(1.0, self._pressure * (1.1 if rounds > _HALVINGS else 0.9)), 30.0)
         for split in self._splits:
             split.accept()
         self.x, self._velocity = trial, step
@@ -144,14 +154,14 @@ class FastSolver(Solver):
         if due and self.work > 1:
             self._review()
 
-    def _restrain(self, step: Array, trial: Array) -> None:
-        """Halve, and at last cancel, the steps of just those points that would squeeze a gap."""
-        hit, rounds = self._hit, 0
-        unsafe = [split.propose(trial, self._travel, hit) for split in self._splits]
-        while any(unsafe):
-            if not _shorten(hit, 0.5 if rounds < _HALVINGS else 0.0, self.x, step, trial):
-                return  # The marked points all stand still, which is safe.
-            unsafe = [split.recheck(trial, hit) for split in self._splits]
+    def _restrain(self, step: Array, trial: Array) -> int:
+        """Halve, and at last cancel, the steps of just those points that would squeeze a gap. Counts the rounds."""
+        rounds = 0
+        while True:
+            unsafe = [split.check(trial, self._hit, rounds > 0) for split in self._splits]
+            # If the marked points all stand still already, that is safe too.
+            if not (any(unsafe) and _shorten(self._hit, 0.5 * (rounds < _HALVINGS), self.x, step, trial)):
+                return rounds
             rounds += 1
 
     def _review(self) -> None:

@@ -246,8 +246,8 @@ class Arap(ElementTerm):
         _blocked(len(elements) * self._limit, elements, _flat(y), _flat(trial), keep, out)
         return elements[out]
 
-    def split(self, x: Array) -> Split:
-        return ArapSplit(self, x, self._rest, self._data)
+    def splits(self, x: Array) -> list[Split]:
+        return [ArapSplit(self, x, self._rest, self._data)]
 
     def describe(self, y: Array, element: int) -> str:
         return f"element {element} is inverted or flat (det F = {np.linalg.det(y[element]):.3g})"

@@ -203,6 +203,8 @@ def _check(first: int, last: int, x: Array, trial: Array, corners: Array, state:
 class ArapSplit(BlockSplit):
     """`rest` and `constants` are as in `terms.arap`."""
 
+    _check = staticmethod(_check)
+
     def __init__(self, term: "ElementTerm", x: Array, rest: Array, constants: Array) -> None:
         d, corners = x.shape[1], rest.reshape(-1, 4, 3)
         contents = np.zeros((term.count, _ROWS, 3))
@@ -224,6 +226,3 @@ class ArapSplit(BlockSplit):
         if len(slots):
             self._energy += _relax_flagged(-(-len(slots) // LANES), slots, *arrays)
         self._spread.add_transposed(self._pulls.reshape(-1, 3), force)
-
-    def recheck(self, trial: Array, hit: Array) -> bool:
-        return _check(len(self._state), self._x, trial, self._corners, self._state, hit) > 0

@@ -7,7 +7,7 @@ barrier positive beyond epsilon and zero for s < 0.
 import math
 
 from bcadmm.jit import inline
-from bcadmm.lanes import Real
+from bcadmm.lanes import Real, all_of, any_of, where
 
 
 @inline
@@ -34,18 +34,17 @@ def barrier_inside(gap: Real, width: Real, weight: Real) -> tuple[Real, Real, Re
 
 
 @inline
-def barrier_prox(
-    target: float, penalty: float, guess: float, width: float, weight: float, tolerance: float = 1e-6
-) -> float:
+def barrier_prox(target: Real, penalty: Real, guess: Real, width: Real, weight: Real, tolerance: float = 1e-6) -> Real:
     """The gap that minimises b(gap) + penalty / 2 * (gap - target)^2."""
-    if target >= width:
+    clear = target >= width
+    if all_of(clear):
         return target
-    gap = guess if 0.0 < guess < width else 0.8 * width
+    gap = where(clear, target, where((guess > 0.0) & (guess < width), guess, 0.8 * width))
     for _ in range(100):
         _, slope, curvature = barrier_inside(gap, width, weight)
         step = max(-(slope + penalty * (gap - target)) / (curvature + penalty), -0.4 * gap)
         gap += step
-        if abs(step) < tolerance * gap:
+        if not any_of(abs(step) >= tolerance * gap):
             break
     return gap
 

@@ -15,13 +15,14 @@ class Curvature(NamedTuple):
     blocks: Array  # (blocks, k * dimension, k * dimension)
 
 
-class Split(Protocol):
-    """A term's share of one linearised, momentum-driven ADMM iteration."""
+class Split(ABC):
+    """A term's share of one linearised, momentum-driven ADMM iteration. The methods are in the order of use."""
 
     map: PointMap
-    penalties: Array | None
+    penalties: Array | None = None
     """The penalty B of each row of `map`, if the term has a part A'BA in the x-step's matrix."""
 
+    @abstractmethod
     def relax(self, weight: Array, force: Array, demand: Array) -> None:
         """Take the z-, y- and multiplier steps at the current point, and add the pull on x to `force`.
 
@@ -29,20 +30,27 @@ class Split(Protocol):
         and adds the weight that would match its stiffness to `demand`.
         """
 
-    def propose(self, trial: Array, travel: Array, hit: Array) -> bool:
-        """Mark in `hit` the variables whose step to `trial`, of length `travel`, is unsafe; say if any is."""
+    @abstractmethod
+    def energy(self) -> float:
+        """The term's value at the current point. z need not be exact."""
 
-    def recheck(self, trial: Array, hit: Array) -> bool:
-        """Like `propose`, after some steps were shortened."""
+    def deflect(self, weight: Array, free: Array, step: Array, trial: Array) -> None:  # noqa: B027
+        """Bend the `free` variables' step, and its end `trial`, so that less of it will be unsafe."""
 
+    @abstractmethod
+    def check(self, trial: Array, hit: Array, again: bool) -> bool:
+        """Mark in `hit` the variables whose step to `trial` is unsafe, and say if any is.
+
+        When called `again`, some steps have been shortened since.
+        """
+
+    @abstractmethod
     def accept(self) -> None:
         """Make the last trial the current point."""
 
-    def energy(self) -> float:
-        """The term's value at the point of the last `relax`, before `accept`. z need not be exact."""
-
     def retune(self) -> bool:
         """Adapt the penalties to the barriers' stiffness, and say if they changed."""
+        return False
 
 
 class Copies(Protocol):
@@ -104,8 +112,8 @@ class Term(ABC):
         """A share of the straight step, at most 1, along which every gap retains the share `keep`."""
 
     @abstractmethod
-    def split(self, x: Array) -> Split:
-        """The form that the fast solver iterates on."""
+    def splits(self, x: Array) -> list[Split]:
+        """The parts that the fast solver iterates on."""
 
     @abstractmethod
     def copies(self, x: Array, free_offset: bool) -> Copies:

@@ -4,6 +4,7 @@
 up with copies of the last element, whose pull and energy nothing reads.
 """
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from bcadmm.arrays import Array
 from bcadmm.geometry.vec import Vec
 from bcadmm.jit import inline
 from bcadmm.lanes import LANES, lane_zeros, lowest_bit, put
+from bcadmm.terms.base import Split
 from bcadmm.terms.element_split import revised_penalties
 
 if TYPE_CHECKING:
@@ -39,8 +41,10 @@ def mark_points(corners: Array, lanes: int, hit: Array) -> None:
         lanes &= lanes - 1
 
 
-class BlockSplit:
-    """A subclass supplies `relax` and `recheck`. `contents` is (elements, rows - 1, 3)."""
+class BlockSplit(Split):
+    """A subclass supplies `relax` and the kernel `_check`. `contents` is (elements, rows - 1, 3)."""
+
+    _check: Callable[..., float]
 
     def __init__(self, term: "ElementTerm", x: Array, contents: Array, penalty: Array) -> None:
         self.map, self._count, self._x, self._trial, self._energy = term.map, term.count, x, x, 0.0
@@ -50,15 +54,11 @@ class BlockSplit:
         self._state = lane_zeros(len(slots) * (1 + contents.shape[1]), 3).reshape(len(slots), -1, 3, LANES)
         self._state[:, 1:] = contents[elements].transpose(0, 2, 3, 1)
         self._state[:, TUNING, COUNTED], self._state[:, TUNING, WANTED] = slots < term.count, penalty[elements]
-        self.penalties: Array | None = None
         self.retune()
 
-    def recheck(self, trial: Array, hit: Array) -> bool:
-        raise NotImplementedError
-
-    def propose(self, trial: Array, travel: Array, hit: Array) -> bool:
+    def check(self, trial: Array, hit: Array, again: bool) -> bool:
         self._trial = trial
-        return self.recheck(trial, hit)
+        return self._check(len(self._state), self._x, trial, self._corners, self._state, hit) > 0
 
     def accept(self) -> None:
         self._x = self._trial

@@ -16,6 +16,7 @@ from bcadmm.terms.base import Copies, Curvature, Split, Term
 from bcadmm.terms.contact_copies import ContactCopies, Detector
 from bcadmm.terms.contact_kernels import HOLD_NORMAL, SETTLE, add_gradient, advance, evaluate, hessians
 from bcadmm.terms.contact_split import ContactSplit
+from bcadmm.terms.disc_split import DiscSplit
 from bcadmm.terms.pair_batch import Table
 from bcadmm.terms.pair_list import Hulls, PairList
 from bcadmm.terms.plane import RADIUS, WIDTH
@@ -193,8 +194,19 @@ class Contact(Term):
         advance(len(times), points, ends, self._table(), self.near.hulls.scratch, keep, times)
         return float(times.min(initial=1.0))
 
-    def split(self, x: Array) -> Split:
-        return ContactSplit(self.near.hulls, self.map, self.points(x), max(self.length_scale, self.size))
+    def splits(self, x: Array) -> list[Split]:
+        hulls, points = self.near.hulls, self.points(x)
+        extent = max(self.length_scale, self.size)
+        discs = np.diff(hulls.starts) == 1
+        is_crowd = hulls.self_contact and np.array_equal(self._members, np.arange(len(x))) and hulls.moving == len(x)
+        if not is_crowd or len(hulls.snug) or not self.map.is_identity():
+            return [ContactSplit(hulls, self.map, x, points, extent)]
+        centres = points[hulls.members[hulls.starts[:-1][discs]]]
+        splits: list[Split] = [DiscSplit(centres, len(x), hulls.radius[discs], hulls.width[discs], hulls.strength)]
+        if not discs.all():
+            others = ~discs | (np.arange(hulls.count) < hulls.moving)
+            splits.append(ContactSplit(hulls.against_fixed(others), self.map, x, points, extent))
+        return splits
 
     def copies(self, x: Array, free_offset: bool) -> Copies:
         detector = Detector(self.near, self.map, self.points)

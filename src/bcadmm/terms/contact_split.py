@@ -16,6 +16,7 @@ from bcadmm.geometry.sparse import PointMap
 from bcadmm.geometry.vec import add_scaled, dot, load, norm, sub
 from bcadmm.jit import batched, inline
 from bcadmm.terms.barrier import cautious_gap
+from bcadmm.terms.base import Split
 from bcadmm.terms.contact_kernels import member
 from bcadmm.terms.contact_step import LEAST_CLAIM, SUMS, collect, relax_pairs
 from bcadmm.terms.pair_batch import PARTS, Table, parts_for
@@ -98,17 +99,13 @@ def _check(
     return squeezed
 
 
-class ContactSplit:
-    """See `terms.base.Split`. `extent` is a typical hull's extent, which sets the pair list's margin."""
+class ContactSplit(Split):
+    """`extent` is a typical hull's extent, which sets the pair list's margin."""
 
-    penalties = None
-
-    def __init__(self, hulls: Hulls, matrix: PointMap, points: Array, extent: float) -> None:
-        self._hulls, self.map = hulls, matrix
+    def __init__(self, hulls: Hulls, matrix: PointMap, x: Array, points: Array, extent: float) -> None:
+        self._hulls, self.map, self._x, self._proposed = hulls, matrix, x, x
         self._spread = abs(matrix.matrix)
-        self._plain = (
-            matrix.matrix.shape[1] == matrix.count and not (matrix.matrix - sp.eye_array(matrix.count)).count_nonzero()
-        )
+        self._plain = matrix.is_identity()
         self._points, self._trial, self._earlier_trial = points, points.copy(), points.copy()
         self._near = PairList(hulls, points, _SKIN * extent, 3 * hulls.slots + 1)
         self._gathering = sp.csr_array(self._spread.T)
@@ -148,25 +145,33 @@ class ContactSplit:
         """Per point, the least value among the variables that it combines."""
         return np.minimum.reduceat(values[self._spread.indices], self._spread.indptr[:-1])
 
-    def propose(self, trial: Array, travel: Array, hit: Array) -> bool:
+    def check(self, trial: Array, hit: Array, again: bool) -> bool:
+        if again:
+            self._trial, self._earlier_trial = self._earlier_trial, self._trial
+            self._follow(self._earlier_trial, trial)
+        else:
+            self._cover(trial)
+        near = self._near
+        return _check(
+            near.count, again, self._trial, self._table, self._reach, self._motion, near.gaps, self._floors,
+            self.map.rows, hit,
+        ) > 0  # fmt: skip
+
+    def _cover(self, trial: Array) -> None:
+        """Make sure that the list holds every pair that the step, or a shortened one, can come near."""
         near, hulls, points = self._near, self._hulls, self._points
         if not self._plain:
             # A shortened step keeps a variable on its line, but a combination of variables may stray from it.
-            members = hulls.members[: hulls.starts[hulls.moving]]
-            self._slack = np.maximum.reduceat((self._spread @ travel)[members], hulls.starts[: hulls.moving])
-        if self._follow(points, trial):
-            ahead = points + _STEPS_AHEAD * (self._trial - points)
-            motion = self._motion[: hulls.moving]
-            near.rebuild(
-                points, ahead, near.skin + self._slack + _SWERVE * np.sqrt(np.einsum("hc,hc->h", motion, motion))
+            travel = self._spread @ np.linalg.norm(trial - self._x, axis=1)
+            self._slack = np.maximum.reduceat(
+                travel[hulls.members[: hulls.starts[hulls.moving]]], hulls.starts[: hulls.moving]
             )
+        self._proposed = trial
+        if self._follow(points, trial):
+            motion = self._motion[: hulls.moving]
+            swerve = _SWERVE * np.sqrt(np.einsum("hc,hc->h", motion, motion))
+            near.rebuild(points, points + _STEPS_AHEAD * (self._trial - points), near.skin + self._slack + swerve)
             self._adopt_list()
-        return self._check(False, hit)
-
-    def recheck(self, trial: Array, hit: Array) -> bool:
-        self._trial, self._earlier_trial = self._earlier_trial, self._trial
-        self._follow(self._earlier_trial, trial)
-        return self._check(True, hit)
 
     def _follow(self, before: Array, trial: Array) -> bool:
         """Move the hulls to `trial`, and say if one may have left its box."""
@@ -180,18 +185,8 @@ class ContactSplit:
             self._slack, self._motion,
         ) > 0  # fmt: skip
 
-    def _check(self, again: bool, hit: Array) -> bool:
-        near = self._near
-        return _check(
-            near.count, again, self._trial, self._table, self._reach, self._motion, near.gaps,
-            self._floors, self.map.rows, hit,
-        ) > 0  # fmt: skip
-
     def accept(self) -> None:
-        self._points, self._trial = self._trial, self._points
+        self._x, self._points, self._trial = self._proposed, self._trial, self._points
 
     def energy(self) -> float:
         return self._energy
-
-    def retune(self) -> bool:
-        return False

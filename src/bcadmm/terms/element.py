@@ -154,8 +154,8 @@ class ElementTerm(Term):
             suspects = self.blocked(y, y + fraction * (end - y), keep, suspects)
         return 0.0 if len(suspects) else fraction
 
-    def split(self, x: Array) -> Split:
-        return ElementSplit(self, x)
+    def splits(self, x: Array) -> list[Split]:
+        return [ElementSplit(self, x)]
 
     def copies(self, x: Array, free_offset: bool) -> Copies:
         return ElementCopies(self, x)

@@ -7,6 +7,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.jit import batched
 from bcadmm.terms.barrier import CAUTIOUS
+from bcadmm.terms.base import Split
 
 if TYPE_CHECKING:
     from bcadmm.terms.element import ElementTerm
@@ -39,7 +40,7 @@ def revised_penalties(wanted: Array, present: Array) -> Array | None:
     return None
 
 
-class ElementSplit:
+class ElementSplit(Split):
     """ADMM on the rows y = A x with a penalty B per element. The pull on x is -A'(2 new - old multiplier)."""
 
     def __init__(self, term: "ElementTerm", x: Array) -> None:
@@ -52,7 +53,6 @@ class ElementSplit:
         self._flat = (-1, x.shape[1])
         self._all = np.arange(term.count)
         self._metric = np.zeros((term.count, self._y.shape[1], self._y.shape[1]))
-        self.penalties: Array | None = None
         self.retune()
 
     def relax(self, weight: Array, force: Array, demand: Array) -> None:
@@ -64,10 +64,7 @@ class ElementSplit:
         _update(term.count, y, self._copy, self._metric, self._multiplier, self._pull)
         term.map.add_transposed(self._pull.reshape(self._flat), force)
 
-    def propose(self, trial: Array, travel: Array, hit: Array) -> bool:
-        return self.recheck(trial, hit)
-
-    def recheck(self, trial: Array, hit: Array) -> bool:
+    def check(self, trial: Array, hit: Array, again: bool) -> bool:
         self.map.apply(trial, self._trial.reshape(self._flat))
         blocked = self._term.blocked(self._y, self._trial, CAUTIOUS, self._all)
         if len(blocked):

@@ -44,6 +44,12 @@ class Hulls:
         self.scratch = int(sizes[: self.moving].max() + sizes.max())
         self.padding = self.radius + self.width
 
+    def against_fixed(self, chosen: Array) -> "Hulls":
+        """The `chosen` hulls, which include all that move, without contact among those."""
+        sizes = np.diff(self.starts).astype(np.int64)
+        starts, members = np.cumsum([0, *sizes[chosen]]).astype(np.uint32), self.members[np.repeat(chosen, sizes)]
+        return Hulls(starts, members, self.moving, self.radius[chosen], self.width[chosen], self.strength, False, 0)
+
 
 @batched(grain=2000)
 def _bound(

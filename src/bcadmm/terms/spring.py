@@ -159,8 +159,8 @@ class Springs(ElementTerm):
     def y_step(self, target: Array, metric: Array, y: Array) -> None:
         _y_steps(self.count, _flat(target), metric, self.z[0], self._data, _flat(y))
 
-    def split(self, x: Array) -> Split:
-        return SpringSplit(self, x, self._data)
+    def splits(self, x: Array) -> list[Split]:
+        return [SpringSplit(self, x, self._data)]
 
     def blocked(self, y: Array, trial: Array, keep: float, elements: Array) -> Array:
         out = np.empty(len(elements), np.bool_)

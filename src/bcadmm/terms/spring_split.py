@@ -92,6 +92,8 @@ def _check(first: int, last: int, x: Array, trial: Array, corners: Array, state:
 
 
 class SpringSplit(BlockSplit):
+    _check = staticmethod(_check)
+
     def __init__(self, term: "ElementTerm", x: Array, data: Array) -> None:
         contents = np.zeros((term.count, 3, 3))
         contents[:, 0], contents[:, 1] = data[:, [STIFFNESS, REST, WEIGHT]], data[:, [SHORTEST, LONGEST, WIDTH]]
@@ -104,6 +106,3 @@ class SpringSplit(BlockSplit):
             len(self._state), self._x, self._corners, self._state, self._numbers, self._data, self._copies, self._pulls
         )
         self.map.add_transposed(self._pulls, force)
-
-    def recheck(self, trial: Array, hit: Array) -> bool:
-        return _check(len(self._state), self._x, trial, self._corners, self._state, hit) > 0
