@@ -25,15 +25,17 @@ from bcadmm.solvers.linear import StepSystem
 from bcadmm.solvers.projected_newton import ProjectedNewton
 
 _HALVINGS = 3
+_SAMPLE_EVERY = 4
+"""A review sees the least of several energies, since a single one may be the spike of an impact."""
 _DEMAND_DECAY = 0.95
 _FINISH_MEMORY = 8
 _DRIFT = 4.0
-"""A factorisation is kept until some point needs this many times its weight."""
+"""A factorisation is renewed at a review if some point needs this many times its weight, and at once at twice that."""
 
 # Points that only contact couples jam into a packing, and leave it sooner if they are light and left to rattle.
 # Elastic bodies only lose by rattling, so their weight follows the contacts' stiffness closely.
 _GRANULAR = {"step_cap": 25.0, "inertia": 4.0, "momentum": 0.995, "contact_weight": 0.03, "adapt": False}
-_COUPLED = {"step_cap": 1.5, "inertia": 15.0, "momentum": 0.98, "contact_weight": 0.8, "adapt": True}
+_COUPLED = {"step_cap": 1.5, "inertia": 15.0, "momentum": 0.995, "contact_weight": 0.6, "adapt": True}
 
 
 @batched(grain=2000)
@@ -44,7 +46,9 @@ def _add_momentum(
     """Follow the contacts' demand for weight, unless `frozen`, and add theta D v to the force.
 
     With `brake`, a point that touches nothing loses its momentum when that leads uphill.
+    Counts the points that have far less weight than they need.
     """
+    starved = 0.0
     for i in range(first, last):
         kept = theta * (not brake or demand[i] > 0.0 or dot(load(force, i), load(velocity, i)) >= 0.0)
         needed[i], demand[i] = max(contact_weight * demand[i], _DEMAND_DECAY * needed[i]), 0.0
@@ -54,7 +58,8 @@ def _add_momentum(
         # A point whose weight leaps keeps about its momentum, not its speed, so an impact does not bounce.
         store(velocity, i, scale(kept * min(1.0, 2.0 * before / weight[i]), load(velocity, i)))
         store(force, i, add_scaled(load(force, i), weight[i], load(velocity, i)))
-    return 0.0
+        starved += needed[i] > 2.0 * _DRIFT * weight[i]
+    return starved
 
 
 @batched(grain=2000)
@@ -115,27 +120,32 @@ class FastSolver(Solver):
         self._travel, self._needed, self._demand = np.zeros((3, len(self.x)))
         self._weight = np.full(len(self.x), self._base)
         self._system.plan(self._weight)
-        self._pressure = 1.0
+        self._pressure, self._lowest = 1.0, math.inf
+        self._best = math.inf, self.x
         self._energies: list[float] = []
+        self._finishing = self._retreat = False
         self._newton: ProjectedNewton | None = None
 
     def _assemble(self) -> sp.csr_array:
         return self._matrix.assemble([split.penalties for split in self._elastic])
 
     def step(self) -> None:
-        if self._newton is not None:
-            before = self._newton.work
-            self._newton.step()
-            self.x, self.stalled = self._newton.x, self._newton.stalled
-            self.work += self._newton.work - before
+        if self._finishing:
+            self._finish()
             return
         x, force, settings = self.x, self._force, self.settings
         smooth = self.problem.smooth(x, force, -1.0)
         for split in self._splits:
             split.relax(self._weight, force, self._demand)
+        if self.work % _SAMPLE_EVERY == 0:
+            energy = smooth + sum(split.energy() for split in self._splits)
+            self._lowest = min(self._lowest, energy)
+            if energy < self._best[0]:
+                self._best = energy, x
         if due := self.work % self._review_every == 0:
-            self._energies.append(smooth + sum(split.energy() for split in self._splits))
-        _add_momentum(
+            self._energies.append(self._lowest)
+            self._lowest = math.inf
+        starved = _add_momentum(
             len(x), settings.momentum, self._base, self._pressure * settings.contact_weight, self._system.factored, self._granular,
             self._demand, self._needed, self._weight, self._velocity, force,
         )  # fmt: skip
@@ -153,16 +163,21 @@ class FastSolver(Solver):
         self.work += 1
         if due and self.work > 1:
             self._review()
+        elif starved:
+            self._retune()
 
     def _restrain(self, step: Array, trial: Array) -> int:
         """Halve, and at last cancel, the steps of just those points that would squeeze a gap. Counts the rounds."""
-        rounds = 0
+        rounds, due, whole = 0, self._splits, True
         while True:
-            unsafe = [split.check(trial, self._hit, rounds > 0) for split in self._splits]
-            # If the marked points all stand still already, that is safe too.
-            if not (any(unsafe) and _shorten(self._hit, 0.5 * (rounds < _HALVINGS), self.x, step, trial)):
+            unsafe = [split for split in due if split.check(trial, self._hit, rounds > 0)]
+            # If the marked points all stand still already, they are safe.
+            if unsafe and _shorten(self._hit, 0.5 * (rounds < _HALVINGS), self.x, step, trial):
+                rounds, due, whole = rounds + 1, unsafe, False
+            elif whole or len(due) == len(self._splits):
                 return rounds
-            rounds += 1
+            else:  # The terms that objected are content. The others have not seen these steps yet.
+                due, whole = [split for split in self._splits if split not in due], True
 
     def _review(self) -> None:
         """Adapt to the energy's progress, or hand over to Newton's method when there is little left."""
@@ -174,14 +189,14 @@ class FastSolver(Solver):
         # Barriers far stiffer than the load can keep the iteration from settling at all.
         restless = settings.adapt and (best == energies[0] or min(energies[-4:]) > (energies[0] + best) / 2)
         if settings.finish and (creeping or restless):
-            self._newton = ProjectedNewton(self.problem, ProjectedNewton.Settings(memory=_FINISH_MEMORY), self.x)
             self._splits.clear()
+            self._finishing, self._retreat = True, restless
             return
         if settings.adapt and energies[-1] > max(energies[-3:-1], default=math.inf):
             self._velocity[:] = 0.0
             self._base = min(2 * self._base, 8 * self._first_base)
         elif settings.adapt and self._travel.max() < 0.7 * self._cap:
-            self._base = max(self._base / 2, self._first_base / 64)
+            self._base = max(self._base / 4, self._first_base / 64)
         self._retune()
 
     def _retune(self) -> None:
@@ -195,5 +210,17 @@ class FastSolver(Solver):
         self._weight = weight
         self._system.plan(weight)
 
+    def _finish(self) -> None:
+        """One step of Newton's method. After a restless iteration, the first step is back towards the best point."""
+        if self._retreat:
+            back, self._retreat = self._best[1] - self.x, False
+            self.x = self.x + Objective(self.problem, self.x).safe_fraction(self.x, back, 0.1) * back
+            return
+        newton = self._newton or ProjectedNewton(self.problem, ProjectedNewton.Settings(memory=_FINISH_MEMORY), self.x)
+        before = newton.work
+        newton.step()
+        self._newton, self.x, self.stalled = newton, newton.x, newton.stalled
+        self.work += newton.work - before
+
     def columns(self) -> dict[str, Any]:
-        return {"phase": "admm" if self._newton is None else "newton", "proximal_weight": self._base}
+        return {"phase": "newton" if self._finishing else "admm", "proximal_weight": self._base}

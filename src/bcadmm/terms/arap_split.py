@@ -37,6 +37,9 @@ if TYPE_CHECKING:
 # F's columns as combinations of the edges; and then frames and corners.
 _CONSTANTS, _STATUS, _STENCIL, _MULTIPLIER, _ROTATION, _NORMALS, _REST, _ROWS = 1, 2, 3, 6, 9, 12, 16, 20
 _LONGEST, _ACTIVE = 0, 1
+_STRAIN_PENALTY = 5.0
+"""The penalty is the element's stiffness, and grows by this share per unit of strain. A strained element's
+energy is far from convex, and with less it shakes."""
 _TOLERANCE = 1e-2
 _LEAST_VOLUME = 1e-3
 """Steps without a line search could halve det F again and again, so they stop here."""
@@ -112,7 +115,8 @@ def _relax(
         f, (modulus, width, _) = _deformation(edges, block), row(block, _CONSTANTS)
         rotation = nearest_rotation(f, _frame(block, _ROTATION), flat, _TOLERANCE)
         _set_frame(block, _ROTATION, rotation)
-        energy += block[TUNING, COUNTED] * modulus * _squared(_mix(1.0, f, -1.0, rotation))
+        strain = _squared(_mix(1.0, f, -1.0, rotation))
+        energy += block[TUNING, COUNTED] * modulus * strain
         copy = _free_copy(f, block)
         one, two = cross(edges[2], edges[1]), cross(edges[0], edges[2])
         three = (0.0, 0.0, 0.0) if flat else cross(edges[1], edges[0])
@@ -120,7 +124,8 @@ def _relax(
         # No gap of the copy is less than the inradius, less what its corners have moved.
         moved = block[_STATUS, _LONGEST] * math.sqrt(_squared(_mix(1.0, f, -1.0, copy)))
         near = (volume(edges[0], edges[1], edges[2]) < area * (width + moved)) & (width > 0.0)
-        block[TUNING, WANTED], block[_STATUS, _ACTIVE] = modulus, where(near, block[_STATUS, _ACTIVE], 0.0)
+        block[TUNING, WANTED] = 2.0 * modulus * (1.0 + _STRAIN_PENALTY * math.sqrt(strain))
+        block[_STATUS, _ACTIVE] = where(near, block[_STATUS, _ACTIVE], 0.0)
         _pull(f, copy, block, near, numbers, b, pulls)
         flagged[b] = bits_of(near)
     return sum_of(energy)
@@ -215,7 +220,7 @@ class ArapSplit(BlockSplit):
         for at, frames in ((_STENCIL, term.stencil[:, :, 1:]), (_ROTATION, term.z[0].reshape(-1, d, d))):
             contents[:, at + 2, 2] = 1.0
             contents[:, at : at + d, :d] = frames
-        super().__init__(term, x, contents[:, 1:], constants[:, 0])
+        super().__init__(term, x, contents[:, 1:], 2.0 * constants[:, 0])
         self._spread = PointMap(selection(term.indices.ravel(), len(x)))
         self._pulls, self._flagged = np.empty((self._numbers.size, d + 1, 3)), np.empty(len(self._state), np.uint8)
 

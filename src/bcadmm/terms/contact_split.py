@@ -23,7 +23,7 @@ from bcadmm.terms.pair_batch import PARTS, Table, parts_for
 from bcadmm.terms.pair_list import Hulls, PairList
 from bcadmm.terms.plane import RADIUS, WIDTH
 
-_SKIN = 0.2
+_SKIN = 0.07
 """The margin of a hull's box, as a share of a typical hull's extent."""
 _SWERVE = 0.3
 """A box has room for a turn of this share of the present step."""
@@ -34,7 +34,7 @@ _STEPS_AHEAD = 6
 @batched(grain=2000)
 def _follow(
     first: int, last: int, before: Array, after: Array, starts: Array, members: Array, padding: Array, boxes: Array,
-    slack: Array, motion: Array,
+    slack: Array, motion: Array, moved: Array,
 ) -> float:  # fmt: skip
     """Write each hull's `motion`: its points' mean step, and how far one differs from that.
 
@@ -53,6 +53,7 @@ def _follow(
             away = sub(sub(load(after, members[i]), load(before, members[i])), mean)
             spread = max(spread, dot(away, away))
         motion[h, 0], motion[h, 1], motion[h, 2], motion[h, 3] = mean[0], mean[1], mean[2], math.sqrt(spread)
+        moved[h] = spread + dot(mean, mean) > 0.0
         escaped += room < padding[h] + slack[h]
     return escaped
 
@@ -67,10 +68,20 @@ def _mark(starts: Array, members: Array, a: int, b: int, rows: tuple[Array, ...]
                 hit[rows[1][k]] = True
 
 
+@inline
+def _may_reach(motion: Array, pairs: Array, gaps: Array, p: int, reach: float) -> bool:
+    """Whether the motion may bring a pair within `reach`. If not, lowers the bound on its gap."""
+    a, b = pairs[p, 0], pairs[p, 1]
+    closing = norm(sub(row(motion, a), row(motion, b))) + motion[a, 3] + motion[b, 3]
+    look = (gaps[p] - closing < reach) & (closing > 0.0)
+    gaps[p] -= closing * ~look
+    return look
+
+
 @batched(grain=3000, uneven=True)
 def _check(
-    first: int, last: int, again: bool, trial: Array, table: Table, reach: float, motion: Array, gaps: Array,
-    floors: Array, rows: tuple[Array, ...], hit: Array,
+    first: int, last: int, again: bool, trial: Array, table: Table, reach: float, motion: Array, moved: Array,
+    gaps: Array, floors: Array, rows: tuple[Array, ...], hit: Array,
 ) -> float:  # fmt: skip
     """Bring each gap's bound to the trial point, and count the pairs that would fall below their floor.
 
@@ -79,15 +90,19 @@ def _check(
     """
     pairs, planes, starts, members = table
     near, found, squeezed = np.empty(last - first, np.uint32), np.uint64(0), 0.0
-    if not again:
+    if again:
+        for p in range(np.uint64(first), np.uint64(last)):
+            near[found] = p
+            found += np.uint64(moved[pairs[p, 0]] | moved[pairs[p, 1]])
+        touched, found = near[:found], np.uint64(0)
+        for p in touched:
+            near[found] = p
+            found += np.uint64(_may_reach(motion, pairs, gaps, p, reach))
+    else:
         floors[first:last] = 0.0
-    for p in range(np.uint64(first), np.uint64(last)):
-        a, b = pairs[p, 0], pairs[p, 1]
-        closing = norm(sub(row(motion, a), row(motion, b))) + motion[a, 3] + motion[b, 3]
-        look = (gaps[p] - closing < reach) & (closing > 0.0)
-        gaps[p] -= closing * ~look
-        near[found] = p
-        found += np.uint64(look)
+        for p in range(np.uint64(first), np.uint64(last)):
+            near[found] = p
+            found += np.uint64(_may_reach(motion, pairs, gaps, p, reach))
     for p in near[:found]:
         a, b = pairs[p, 0], pairs[p, 1]
         if floors[p] == 0.0:
@@ -114,6 +129,7 @@ class ContactSplit(Split):
         self._least_claim = LEAST_CLAIM * hulls.strength / hulls.width[0]
         self._claims = np.full(matrix.count, 2 * self._least_claim)
         self._motion, self._slack = np.zeros((hulls.count, 4)), np.zeros(hulls.moving)
+        self._moved = np.zeros(hulls.count, np.bool_)
         self._reach = 2.0 * float(hulls.width.max())
         self._iteration, self._energy = 0, 0.0
         self._adopt_list()
@@ -153,8 +169,8 @@ class ContactSplit(Split):
             self._cover(trial)
         near = self._near
         return _check(
-            near.count, again, self._trial, self._table, self._reach, self._motion, near.gaps, self._floors,
-            self.map.rows, hit,
+            near.count, again, self._trial, self._table, self._reach, self._motion, self._moved, near.gaps,
+            self._floors, self.map.rows, hit,
         ) > 0  # fmt: skip
 
     def _cover(self, trial: Array) -> None:
@@ -182,7 +198,7 @@ class ContactSplit(Split):
             self.map.apply(trial, self._trial)
         return _follow(
             hulls.moving, before, self._trial, hulls.starts, hulls.members, hulls.padding, self._near.boxes,
-            self._slack, self._motion,
+            self._slack, self._motion, self._moved,
         ) > 0  # fmt: skip
 
     def accept(self) -> None:
