@@ -27,7 +27,7 @@ experiments:
       runs:
         bcadmm: {time_limit: 20, reference: true, repeats: 3, record_path: true}
         projected-newton: {time_limit: 20, reference: true, repeats: 3}
-        bcadmm-paper: {time_limit: 60, record_path: true}
+        bcadmm-paper: {time_limit: 60, repeats: 3, record_path: true}
         newton: {time_limit: 20, repeats: 3}
         gd: {time_limit: 15}
     variant:
@@ -41,9 +41,9 @@ experiments:
       cases: {seed: [0, 1, 2]}
       runs:
         bcadmm: {time_limit: 20, reference: true, repeats: 3, record_path: true}
-        projected-newton: {time_limit: 15, reference: true}
+        projected-newton: {time_limit: 15, reference: true, repeats: 3}
         bcadmm-paper: {time_limit: 150, until: 0.03, record_path: true}
-        newton: {time_limit: 30, until: 0.03}
+        newton: {time_limit: 30, until: 0.03, repeats: 3}
         gd: {time_limit: 25, until: 0.03}
     thin:
       scene: cloth-box
@@ -66,10 +66,10 @@ experiments:
       cases: {size: [30, 60, 90, 120]}
       runs:
         bcadmm: {time_limit: 25, reference: true, repeats: 3, record_path: true}
-        projected-newton: {time_limit: 20, reference: true}
-        bcadmm-paper: {time_limit: 20, until: 0.01}
-        newton: {time_limit: 20, until: 0.01}
-        gd: {time_limit: 15, until: 0.01}
+        projected-newton: {time_limit: 20, reference: true, repeats: 3}
+        bcadmm-paper: {time_limit: 25, until: 0.01, repeats: 3}
+        newton: {time_limit: 45, until: 0.01, repeats: 3}
+        gd: {time_limit: 45, until: 0.01, repeats: 3}
 
   uav:
     rings:
@@ -96,7 +96,10 @@ experiments:
       scene: beam
       grouped: true
       cases: {gravity: [20], inversion_limit: [false]}
-      runs: *beam_runs
+      runs:
+        <<: *beam_runs
+        # It has minima with and without an inverted element, so no solver stops at another's energy.
+        bcadmm-paper: {time_limit: 10, reference: true, record_path: true}
 
   gripper:
     grasp:
@@ -105,7 +108,7 @@ experiments:
         bcadmm: {time_limit: 30, reference: true, repeats: 3, record_path: true}
         projected-newton: {time_limit: 30, reference: true, repeats: 3}
         bcadmm-paper: {time_limit: 200, until: 0.01, record_path: true}
-        newton: {time_limit: 60, until: 0.01}
+        newton: {time_limit: 60, until: 0.01, repeats: 3}
         gd: {time_limit: 30, until: 0.01}
 
   sizes:
@@ -122,7 +125,7 @@ experiments:
       cases: {size: [25, 50, 75, 100, 125], seed: [0, 1, 2]}
       runs:
         bcadmm: {time_limit: 9, reference: true}
-        bcadmm-paper: {time_limit: 60, until: 0.03, only: {size: [25, 50, 75]}}
+        bcadmm-paper: {time_limit: 90, until: 0.03, only: {size: [25, 50, 75]}}
     rings:
       scene: uav
       grouped: true
@@ -144,7 +147,7 @@ experiments:
       runs:
         bcadmm: {time_limit: 10, reference: true}
         bcadmm-paper:
-          time_limit: 8
+          time_limit: 20
           until: 0.01
           sweep: {beta: &betas [1, 3.16, 10, 31.6, 100, 316, 1000, 10000], beta_x: *betas}
     cloth:
@@ -154,7 +157,7 @@ experiments:
       runs:
         bcadmm: {time_limit: 10, reference: true}
         bcadmm-paper:
-          time_limit: 8
+          time_limit: 20
           until: 0.03
           sweep: {beta: *betas, beta_x: *betas}
 
@@ -195,15 +198,32 @@ experiments:
       runs:
         bcadmm: {time_limit: 10, reference: true}
         0-paper: {solver: bcadmm-paper, time_limit: 30, until: 0.03}
-        1-differences-and-local-steps:
+        1-difference-rows: {solver: bcadmm-paper, difference_rows: true, time_limit: 30, until: 0.03}
+        2-local-steps:
           <<: &ablated {solver: bcadmm, time_limit: 10, until: 0.03, finish: 0, adapt: false}
           momentum: 0
           contact_weight: 0
-        2-momentum: {<<: *ablated, contact_weight: 0}
-        3-contact-weight: *ablated
-        4-adaptation: {<<: *ablated, adapt: true}
+        3-momentum: {<<: *ablated, contact_weight: 0}
+        4-contact-weight: *ablated
+        5-adaptation: {<<: *ablated, adapt: true}
         control-gd: {solver: gd, time_limit: 15, until: 0.03}
-        control-gd-momentum: {solver: gd, momentum: 0.98, time_limit: 15, until: 0.03}
+        control-gd-momentum: {solver: gd, momentum: 0.995, time_limit: 15, until: 0.03}
+        control-gd-less-momentum: {solver: gd, momentum: 0.98, time_limit: 15, until: 0.03}
+    ring:
+      scene: navigation
+      grouped: true
+      cases: {size: [300]}
+      runs:
+        bcadmm: {time_limit: 10, reference: true}
+        0-paper: {solver: bcadmm-paper, time_limit: 20, until: 0.0001}
+        # Without deflection, short and heavy steps are the best.
+        1-local-steps:
+          <<: &short {solver: bcadmm, time_limit: 10, until: 0.0001, finish: 0, step_cap: 3, inertia: 100}
+          deflect: false
+          momentum: 0
+        2-momentum: {<<: *short, deflect: false}
+        3-deflection: *short
+        4-long-light-steps: {solver: bcadmm, time_limit: 10, until: 0.0001, finish: 0}
 
   # The fast solver's defaults against other values of one setting at a time.
   defaults:
@@ -212,8 +232,8 @@ experiments:
       grouped: true
       runs:
         bcadmm: {time_limit: 10, reference: true, repeats: 3}
-        inertia: {solver: bcadmm, time_limit: 2, until: 0.0001, sweep: {inertia: [25, 400]}}
-        step_cap: {solver: bcadmm, time_limit: 2, until: 0.0001, sweep: {step_cap: [1.5, 6]}}
+        inertia: {solver: bcadmm, time_limit: 2, until: 0.0001, sweep: {inertia: [1, 16]}}
+        step_cap: {solver: bcadmm, time_limit: 2, until: 0.0001, sweep: {step_cap: [12, 50]}}
         momentum: {solver: bcadmm, time_limit: 2, until: 0.0001, sweep: {momentum: [0.98, 0.999]}}
     cloth-box: &defaults
       scene: cloth-box
@@ -222,7 +242,7 @@ experiments:
         bcadmm: {time_limit: 8, reference: true, repeats: 3}
         inertia: {solver: bcadmm, time_limit: 2, until: headline, sweep: {inertia: [4, 60]}}
         step_cap: {solver: bcadmm, time_limit: 2, until: headline, sweep: {step_cap: [0.75, 3]}}
-        momentum: {solver: bcadmm, time_limit: 2, until: headline, sweep: {momentum: [0.92, 0.995]}}
+        momentum: {solver: bcadmm, time_limit: 2, until: headline, sweep: {momentum: [0.98, 0.999]}}
     drape: {<<: *defaults, scene: drape}
     needles: {<<: *defaults, scene: needles}
     uav: {<<: *defaults, scene: uav}
@@ -235,7 +255,7 @@ experiments:
         bcadmm: {time_limit: 12, reference: true}
         inertia: {solver: bcadmm, time_limit: 5, until: headline, sweep: {inertia: [4, 60]}}
         step_cap: {solver: bcadmm, time_limit: 5, until: headline, sweep: {step_cap: [0.75, 3]}}
-        momentum: {solver: bcadmm, time_limit: 5, until: headline, sweep: {momentum: [0.92, 0.995]}}
+        momentum: {solver: bcadmm, time_limit: 5, until: headline, sweep: {momentum: [0.98, 0.999]}}
 
   # The cost of the fast solver's ADMM iteration: by thread count, by phase, and at ten times the size.
   cost:
@@ -250,12 +270,12 @@ experiments:
       scene: navigation
       cases: {size: [300, 3000]}
       runs:
-        bcadmm: {time_limit: 60, max_iterations: 3000, finish: 0}
+        bcadmm: {time_limit: 60, max_iterations: 5000, finish: 0, repeats: 3}
     needles:
       scene: needles
       cases: {size: [30, 120, 380]}
       runs:
-        bcadmm: {time_limit: 60, max_iterations: 60, finish: 0}
+        bcadmm: {time_limit: 60, max_iterations: 60, finish: 0, repeats: 3}
 
 peers:
   time_limit: 40

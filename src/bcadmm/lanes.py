@@ -110,9 +110,13 @@ def _intrinsic(function: Callable[..., Any]) -> Any:
     return intrinsic(function)
 
 
+def _is_tuple(kind: Any) -> bool:
+    return isinstance(kind, types.BaseTuple)
+
+
 def _joined(a: Any, b: Any, wide: bool) -> Any:
-    if isinstance(a, types.BaseTuple):
-        return types.BaseTuple.from_types([_joined(*pair, wide) for pair in zip(a, b, strict=True)])
+    if _is_tuple(a):
+        return types.BaseTuple.from_types([_joined(first, second, wide) for first, second in zip(a, b, strict=True)])
     if _TRUTHS.takes(a):
         return _TRUTHS if wide or _TRUTHS in (a, b) else types.boolean
     return _REALS if wide or _REALS in (a, b) else types.float64
@@ -125,7 +129,7 @@ def where(typing_context: Any, condition: Any, yes: Any, no: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def choose(kind: Any, a: Any, b: Any) -> Any:
-            if not isinstance(kind, types.BaseTuple):
+            if not _is_tuple(kind):
                 return builder.select(values[0], a, b)
             parts = zip(kind, cgutils.unpack_tuple(builder, a), cgutils.unpack_tuple(builder, b))
             return context.make_tuple(builder, kind, [choose(*part) for part in parts])

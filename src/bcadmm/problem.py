@@ -29,7 +29,7 @@ class Description:
     """What the scene adds to the summary and to the arrays, given the final point and status."""
 
 
-@batched(grain=2000)
+@batched(grain=4000)
 def _quadratic(
     first: int, last: int, starts: Array, columns: Array, weights: Array, linear: Array, centre: Array,
     x: Array, sign: float, out: Array,

@@ -36,8 +36,10 @@ def test_the_flight_threads_every_ring_at_its_speed_limit():
 
 
 def test_only_the_plain_beam_inverts():
-    plain = bcadmm.solve(bcadmm.load_scene("beam", gravity=20, inversion_limit=False))
+    plain = bcadmm.solve(bcadmm.load_scene("beam", gravity=30, inversion_limit=False))
+    limited = bcadmm.solve(bcadmm.load_scene("beam", gravity=30))
     assert volumes(plain.x, plain.arrays["elements"]).min() < 0 and not bcadmm.verify(plain).ok
+    assert volumes(limited.x, limited.arrays["elements"]).min() > 0 and limited.status == "converged"
     assert solve_checked(bcadmm.load_scene("beam", gravity=20)).status == "converged"
 
 

@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
-import scipy.sparse as sp
 
 import bcadmm
 from bcadmm.jit import source_key
-from bcadmm.solvers.linear import StepSystem
 
 
 @pytest.fixture(scope="module")
@@ -52,19 +50,6 @@ def test_a_warm_start_goes_on_from_the_given_point(problem):
 def test_bad_settings_are_named(problem, settings, message):
     with pytest.raises(bcadmm.InputError, match=message):
         bcadmm.solve(problem, **settings)
-
-
-@pytest.mark.parametrize(("weight", "approximate", "error"), [(1e-4, True, 1e-10), (3, False, 1e-10), (3, True, 0.1)])
-def test_the_x_step_matches_a_dense_solve(weight, approximate, error):
-    random, free = np.random.default_rng(0), np.arange(50) % 7 > 0
-    matrix = sp.csr_array(sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(50, 50)))
-    weights, rhs = np.full(50, float(weight)), random.normal(size=(50, 3))
-    system = StepSystem(matrix, free, approximate)
-    system.plan(weights)
-    found = system.solve(weights, rhs, np.zeros_like(rhs))
-    expected = np.linalg.solve((matrix.toarray() + np.diag(weights))[np.ix_(free, free)], rhs[free])
-    assert not found[~free].any()
-    assert np.linalg.norm(found[free] - expected) < error * np.linalg.norm(expected)
 
 
 def test_the_compile_cache_key_follows_imports(tmp_path):

@@ -56,15 +56,23 @@ def test_the_fast_solver_agrees_with_projected_newton(scene):
     assert fast.energy == pytest.approx(newton.energy, abs=1e-4 * (newton.summary["initial_energy"] - newton.energy))
 
 
+def test_difference_rows_lead_the_paper_solver_to_the_same_minimum():
+    chain = bcadmm.Springs(np.c_[:8, 1:9], 1.0, 50.0)
+    problem = bcadmm.Problem(np.c_[:9, np.zeros(9)], [chain], linear=[0, 1.0], fixed=[0, 8])
+    rows = bcadmm.solve(problem, "bcadmm-paper", difference_rows=True, max_iterations=20_000)
+    assert rows.status == "converged" and rows.energy == pytest.approx(bcadmm.solve(problem).energy, rel=1e-5)
+
+
 def test_admm_alone_converges_without_the_newton_finish():
     result = bcadmm.solve(bcadmm.load_scene("beam", size=10, gravity=20), finish=0, max_iterations=20_000)
     assert result.status == "converged" and set(result.history.phase) == {"admm"}
 
 
-def test_the_result_does_not_depend_on_the_threads():
-    problem = bcadmm.load_scene("cloth-box", size=40)
+@pytest.mark.parametrize(("scene", "size", "contacts"), [("cloth-box", 40, 500), ("gripper", 4, 100)])
+def test_the_result_does_not_depend_on_the_threads(scene, size, contacts):
+    problem = bcadmm.load_scene(scene, size=size)
     one, two = (bcadmm.solve(problem, threads=threads, max_iterations=150) for threads in (1, 2))
-    assert one.history.contacts.max() > 500
+    assert one.history.contacts.max() > contacts
     assert np.array_equal(one.x, two.x)
 
 

@@ -146,3 +146,30 @@ def test_safe_fraction_keeps_the_whole_step_feasible(case):
         fraction = term.safe_fraction(x, x + step, 0.2)
         assert fraction > 0
         assert all(np.isfinite(term.settle(x + t * step)) for t in np.linspace(fraction, 0, 25))
+
+
+def test_the_fast_split_comes_to_rest_at_the_gradient(case):
+    term, x = case
+    expected = np.zeros_like(x)
+    energy = term.settle(x, expected)
+    splits, demand = term.start(x).splits(x), np.zeros(len(x))
+    for _ in range(300):
+        force, weight, demand = np.zeros_like(x), 1.0 + 10 * demand, np.zeros(len(x))
+        for split in splits:
+            split.relax(weight, force, demand)
+            split.retune()
+    assert -force == pytest.approx(expected, abs=0.01 * np.abs(expected).max())
+    assert sum(split.energy() for split in splits) == pytest.approx(energy, rel=0.01)
+
+
+def test_a_step_that_the_fast_split_passes_is_feasible(case):
+    term, x = case
+    random = np.random.default_rng(0)
+    for _ in range(30):
+        splits, trial, hit = term.start(x).splits(x), x + random.normal(size=x.shape), np.zeros(len(x), bool)
+        for attempt in range(200):
+            if not any([split.check(trial, hit, attempt > 0) for split in splits]):  # noqa: C419
+                break
+            trial[hit], hit[:] = (trial[hit] + x[hit]) / 2, False
+        assert np.abs(trial - x).max() > 1e-4
+        assert all(np.isfinite(term.settle(x + t * (trial - x))) for t in np.linspace(1, 0, 25))

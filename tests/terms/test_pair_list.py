@@ -35,3 +35,13 @@ def test_a_flap_cannot_fold_through_its_neighbour():
     x = np.array([[0, 0, 0], [1, 0, 0], [0.5, 1, 0], [0.5, 0.5, 0.5]])
     folded = x * [1, 1, -1]
     assert 0.3 < Contact([[0, 1, 2], [1, 0, 3]], width=0.05).start(x).safe_fraction(x, folded, 0.2) < 0.5
+
+
+def test_batches_of_unlike_hulls_give_the_gaps_of_boxes():
+    """Boxes with from 8 to 12 vertices, whose distances have a closed form."""
+    random, corners = np.random.default_rng(0), np.indices([2, 2, 2]).reshape(3, -1).T - 0.5
+    centres = random.uniform(2, 5, (60, 3)) * random.choice([-1, 0, 1], (60, 3))
+    centres = centres[centres.any(axis=1)]
+    boxes = [np.r_[corners, random.uniform(-0.5, 0.5, (i % 5, 3))] + centre for i, centre in enumerate(centres)]
+    gaps = Contact([range(8)], width=0.1, obstacles=boxes).obstacle_gaps(corners, reach=10)
+    assert gaps == pytest.approx(np.linalg.norm(np.maximum(np.abs(centres) - 1, 0), axis=1))

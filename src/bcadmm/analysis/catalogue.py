@@ -58,7 +58,7 @@ FIGURES = {
     "fig15_uav": _picture("uav", "The first flight through the rings, and the flight of least jerk (bcadmm)."),
     "fig16_uav_convergence": _curves("uav", "The flight's gap and gradient norm."),
     "fig17_arap_flip": _picture(
-        "beam", "A beam under four gravities, and under the last without the inversion barrier (bcadmm)."
+        "beam", "A beam under four gravities (bcadmm), and the lowest minimum found without the inversion barrier."
     ),
     "fig18_gripper": _picture("gripper", "Cables (red) close the fingers on a ball 100 times softer (bcadmm)."),
     "fig19_gripper_convergence": _curves("gripper", "The gripper's gap and gradient norm."),

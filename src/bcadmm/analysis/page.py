@@ -100,7 +100,13 @@ constant added to f: gravity's energy is zero at height 0. On navigation E_ref i
 
 
 def _steps(store: Store, experiment: str) -> str:
-    runs = store.table(f"{experiment}_runs").merge(store.table(f"{experiment}_checks")[["label", "feasible", "frames"]])
+    checks = store.table(f"{experiment}_checks")[["case", "label", "feasible", "frames"]]
+    studies = store.table(f"{experiment}_runs").merge(checks).groupby("study")
+    tables = [_step_table(runs, experiment) for _, runs in studies]
+    return "\n\n".join(["Each numbered run adds one change to the one before.", *tables])
+
+
+def _step_table(runs: pd.DataFrame, experiment: str) -> str:
     rows = []
     for label, group in runs.sort_values("label").groupby("label"):
         run = group.iloc[0]
@@ -114,8 +120,7 @@ def _steps(store: Store, experiment: str) -> str:
             row |= {"z updates": f"{run.z_updates:,.0f}", "Last β": f"{run.beta:.4g}"}
             row["Path"] = "never moved" if run.frames == 1 else "free" if run.feasible else "collides"
         rows.append(row)
-    scene = f"`{runs.scene.iloc[0]}` at size {runs['size'].iloc[0]}"
-    return f"{scene}. Each numbered run adds one change to the one before.\n\n{markdown(rows)}"
+    return f"`{runs.scene.iloc[0]}` at size {runs['size'].iloc[0]}:\n\n{markdown(rows)}"
 
 
 def _defaults(store: Store) -> str:
@@ -147,7 +152,8 @@ def _cost(store: Store) -> str:
             "Scene": f"{small.scene} {small['size']} → {large['size']}",
             "Points": f"×{large.points / small.points:.1f}",
         }
-        row["Averaged over"] = "all ADMM iterations" if group is needles else f"the first {large.iterations:,}"
+        whole = group is needles or large.status == "converged"
+        row["Averaged over"] = "all ADMM iterations" if whole else f"the first {large.iterations:,}"
         for title, column, unit in (
             ("ms per iteration", "seconds_per_iteration", 1e3),
             ("Peak MB", "peak_megabytes", 1),

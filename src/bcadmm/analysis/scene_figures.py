@@ -92,8 +92,8 @@ def uav(store: Store) -> Figure:
 
 
 def arap_flip(store: Store) -> Figure:
-    limited, plain = (store.results("beam", study=study, label="bcadmm") for study in ("limited", "plain"))
-    shown = [*limited, *plain]
+    plain = min(store.results("beam", study="plain"), key=lambda result: result.energy)
+    shown = [*store.results("beam", study="limited", label="bcadmm"), plain]
     spans = [np.ptp(result.x[:, 0]) + 4 for result in shown]
     figure, panels = new_figure(PAGE, 3.2, 1, len(shown) + 1, width_ratios=[*spans, 22])
     lowest = min(result.x[:, 1].min() for result in shown)
@@ -103,7 +103,7 @@ def arap_flip(store: Store) -> Figure:
         axes.set_title(f"‖g‖ = {settings['gravity']:g}" + ("" if settings["inversion_limit"] else ",\nno barrier"))
         axes.axis("off")
     centre = inverted.mean(axis=(0, 1)) if len(inverted) else np.zeros(2)
-    draw_flat_solid(panels[-1], plain[0], plain[0].x)
+    draw_flat_solid(panels[-1], plain, plain.x)
     panels[-1].set(
         xlim=centre[0] + [-1.3, 1.3],
         ylim=centre[1] + [-1.3, 1.3],

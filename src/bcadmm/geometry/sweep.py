@@ -13,11 +13,11 @@ def _resort(order: Array, keys: Array) -> None:
     """Insertion sort, as the order changes little between calls; a full sort if it has changed much."""
     moves = 0
     for i in range(1, len(order)):
-        item, key, at = order[i], keys[i], np.uint64(i)
-        while at > 0 and keys[at - np.uint64(1)] > key:
-            order[at], keys[at], at = order[at - np.uint64(1)], keys[at - np.uint64(1)], at - np.uint64(1)
+        item, key, at = order[i], keys[i], i
+        while at > 0 and keys[np.uint64(at - 1)] > key:
+            at, moves = at - 1, moves + 1
+            order[np.uint64(at + 1)], keys[np.uint64(at + 1)] = order[np.uint64(at)], keys[np.uint64(at)]
         order[at], keys[at] = item, key
-        moves += i - np.int64(at)
         if moves > 64 * len(order):
             ranks = np.argsort(keys, kind="mergesort")
             order[:], keys[:] = order[ranks], keys[ranks]
@@ -28,7 +28,7 @@ def _resort(order: Array, keys: Array) -> None:
 def overlapping_balls(balls: Array, moving: int, axis: int, order: Array, out: Array) -> int:
     """Count the pairs of overlapping `balls` (x, y, z, radius), and write them to `out` as far as it has room.
 
-    A pair is (a, b) with a < b and a < `moving`. `order` is a permutation of the balls that the caller keeps between calls.
+    A pair is (a, b) with a < b and a < `moving`. The caller keeps `order`, a permutation, between calls.
     """
     n, count = len(order), 0
     lows = np.empty(n)
@@ -45,8 +45,9 @@ def overlapping_balls(balls: Array, moving: int, axis: int, order: Array, out: A
         (x, y, z), radius = row(balls, order[i]), balls[order[i], 3]
         high, block = balls[order[i], axis] + radius, i // LANES
         while block < len(blocks) and lows[block * LANES] <= high:
-            first, bits = block, 0
-            for block in range(first, min(first + 7, len(blocks))):  # noqa: B020
+            # Several blocks share one word of bits, which saves mispredicted branches.
+            first, end, bits = block, min(block + 7, len(blocks)), 0
+            for block in range(first, end):
                 dx, dy, dz, reach = (
                     blocks[block, 0] - x,
                     blocks[block, 1] - y,
@@ -54,7 +55,7 @@ def overlapping_balls(balls: Array, moving: int, axis: int, order: Array, out: A
                     blocks[block, 3] + radius,
                 )
                 bits |= bits_of(dx * dx + dy * dy + dz * dz <= reach * reach) << (block - first) * LANES
-            block += 1
+            block = end
             bits &= -1 << max(0, i + 1 - first * LANES)
             while bits:
                 at, other = np.uint64(min(count, len(out) - 1)), order[np.uint64(first * LANES + lowest_bit(bits))]

@@ -60,10 +60,10 @@ class ToolkitContact(Term):
             self._mesh, self._all(x), self._all(trial), narrow_phase_ccd=stepper
         )
 
-    def split(self, x: Array) -> Split:
+    def splits(self, x: Array) -> list[Split]:
         raise TypeError("the toolkit's barrier is not bi-convex")
 
-    def copies(self, x: Array, free_offset: bool) -> Copies:
+    def copies(self, x: Array, free_offset: bool, difference_rows: bool = False) -> Copies:
         raise TypeError("the toolkit's barrier is not bi-convex")
 
 

@@ -38,7 +38,7 @@ _GRANULAR = {"step_cap": 25.0, "inertia": 4.0, "momentum": 0.995, "contact_weigh
 _COUPLED = {"step_cap": 1.5, "inertia": 15.0, "momentum": 0.995, "contact_weight": 0.6, "adapt": True}
 
 
-@batched(grain=2000)
+@batched(grain=4000)
 def _add_momentum(
     first: int, last: int, theta: float, base: float, contact_weight: float, frozen: bool, brake: bool, demand: Array,
     needed: Array, weight: Array, velocity: Array, force: Array,
@@ -62,7 +62,7 @@ def _add_momentum(
     return starved
 
 
-@batched(grain=2000)
+@batched(grain=4000)
 def _cap(first: int, last: int, x: Array, step: Array, cap: float, trial: Array, travel: Array) -> float:
     for i in range(first, last):
         length = norm(load(step, i))
@@ -97,6 +97,7 @@ class FastSolver(Solver):
         momentum: float | None = bounded(None, 0.0, 1.0, zero=True)
         contact_weight: float | None = bounded(None, zero=True)
         adapt: bool | None = None
+        deflect: bool = True
         finish: float = bounded(5e-3, zero=True)
 
     def __init__(self, problem: Problem, settings: Any) -> None:
@@ -138,20 +139,14 @@ class FastSolver(Solver):
         for split in self._splits:
             split.relax(self._weight, force, self._demand)
         if self.work % _SAMPLE_EVERY == 0:
-            energy = smooth + sum(split.energy() for split in self._splits)
-            self._lowest = min(self._lowest, energy)
-            if energy < self._best[0]:
-                self._best = energy, x
-        if due := self.work % self._review_every == 0:
-            self._energies.append(self._lowest)
-            self._lowest = math.inf
+            self._sample(smooth + sum(split.energy() for split in self._splits))
         starved = _add_momentum(
-            len(x), settings.momentum, self._base, self._pressure * settings.contact_weight, self._system.factored, self._granular,
-            self._demand, self._needed, self._weight, self._velocity, force,
+            len(x), settings.momentum, self._base, self._pressure * settings.contact_weight, self._system.factored,
+            self._granular, self._demand, self._needed, self._weight, self._velocity, force,
         )  # fmt: skip
         step, trial = self._system.solve(self._weight, force, self._velocity), np.empty_like(x)
         _cap(len(x), x, step, self._cap, trial, self._travel)
-        for split in self._splits:
+        for split in self._splits if settings.deflect else ():
             split.deflect(self._weight, self.problem.free, step, trial)
         rounds = self._restrain(step, trial)
         if self._granular:
@@ -160,11 +155,19 @@ class FastSolver(Solver):
         for split in self._splits:
             split.accept()
         self.x, self._velocity = trial, step
-        self.work += 1
-        if due and self.work > 1:
+        if self.work and self.work % self._review_every == 0:
             self._review()
         elif starved:
             self._retune()
+        self.work += 1
+
+    def _sample(self, energy: float) -> None:
+        if not self._energies:
+            self._energies.append(energy)
+        else:
+            self._lowest = min(self._lowest, energy)
+        if energy < self._best[0]:
+            self._best = energy, self.x
 
     def _restrain(self, step: Array, trial: Array) -> int:
         """Halve, and at last cancel, the steps of just those points that would squeeze a gap. Counts the rounds."""
@@ -182,7 +185,8 @@ class FastSolver(Solver):
     def _review(self) -> None:
         """Adapt to the energy's progress, or hand over to Newton's method when there is little left."""
         energies, settings = self._energies, self.settings
-        best = min(energies)
+        energies.append(self._lowest)
+        best, self._lowest = min(energies), math.inf
         recent = min(energies[: -max(self._patience, len(energies) // 8)], default=math.inf) - best
         # The first drop is left out, as a start deep in a barrier would make all later progress look small.
         creeping = recent <= settings.finish * (energies[1] - best)

@@ -17,7 +17,7 @@ _WIDEST = 0.75
 _SWEEP_ERROR = 0.05
 
 
-@batched(grain=2000)
+@batched(grain=4000)
 def _divide(first: int, last: int, diagonal: Array, weight: Array, rhs: Array, out: Array) -> float:
     for i in range(first, last):
         store(out, i, scale(1.0 / (diagonal[i] + weight[i]), load(rhs, i)))
@@ -47,20 +47,24 @@ class StepSystem:
 
     def __init__(self, matrix: sp.sparray, free: Array, approximate: bool) -> None:
         self._free, self._approximate = free, approximate
-        matrix = sp.csr_array(matrix)
-        rows = np.repeat(np.arange(len(free)), np.diff(matrix.indptr))
-        self._couples = np.flatnonzero((rows != matrix.indices) & free[rows] & free[matrix.indices])
-        self._rows = rows[self._couples]
-        starts = np.searchsorted(self._rows, np.arange(len(free) + 1))
-        self._pattern = starts.astype(np.uint32), matrix.indices[self._couples].astype(np.uint32)
-        self._factor: SparseFactor | None = None
+        self._layout: tuple[Array, Array] | None = None
         self.factored = False
         self.update(matrix)
 
-    def update(self, matrix: sp.csr_array) -> None:
-        """Take the entries of a matrix with the first one's pattern. `plan` must follow."""
-        self._diagonal, self._off = np.where(self._free, matrix.diagonal(), np.inf), matrix.data[self._couples]
-        self._coupling = np.bincount(self._rows, np.abs(self._off), len(self._free))
+    def update(self, matrix: sp.sparray) -> None:
+        """Take a new matrix; `plan` must follow. What depends only on the pattern is kept while that stays."""
+        matrix, free = sp.csr_array(matrix), self._free
+        matrix.sum_duplicates()
+        layout = matrix.indptr, matrix.indices
+        if self._layout is None or not all(map(np.array_equal, layout, self._layout)):
+            rows = np.repeat(np.arange(len(free)), np.diff(matrix.indptr))
+            self._couples = np.flatnonzero((rows != matrix.indices) & free[rows] & free[matrix.indices])
+            self._layout, self._rows = layout, rows[self._couples]
+            starts = np.searchsorted(self._rows, np.arange(len(free) + 1))
+            self._pattern = starts.astype(np.uint32), matrix.indices[self._couples].astype(np.uint32)
+            self._factor: SparseFactor | None = None
+        self._diagonal, self._off = np.where(free, matrix.diagonal(), np.inf), matrix.data[self._couples]
+        self._coupling = np.bincount(self._rows, np.abs(self._off), len(free))
 
     def plan(self, weight: Array) -> None:
         """Choose the method for weights of at least these. Only a factorisation holds them fixed."""

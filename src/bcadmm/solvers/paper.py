@@ -12,7 +12,7 @@ from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.linear import StepSystem
-from bcadmm.terms.base import Copies
+from bcadmm.terms.base import Copies, Successor
 
 
 @batched(grain=2000)
@@ -38,8 +38,7 @@ def _ascend(first: int, last: int, rows: Array, y: Array, beta: float, multiplie
 class _Block:
     """One term's copies y, their multipliers, and the z of the best point."""
 
-    def __init__(self, term: Copies, x: Array, earlier: "_Block | None" = None) -> None:
-        """Copies that `earlier` has too go on from their state there; the others start free of force."""
+    def __init__(self, term: Copies, x: Array) -> None:
         self.term = term
         # A'A is a diagonal of counts when each copy is of one point, and a matrix otherwise.
         matrix, single = term.map.matrix, (np.diff(term.map.matrix.indptr) == 1).all()
@@ -48,11 +47,15 @@ class _Block:
         self.rows = term.map.apply(x)
         self.y = self.rows.copy()
         self.multiplier, self.pull = np.zeros((2, *self.y.shape))
-        if earlier:
-            own, theirs = term.inherit(earlier.term)
-            self.y[own], self.pull[own] = earlier.y[theirs], earlier.pull[theirs]
-            self.multiplier[own] = earlier.multiplier[theirs]
         self.keep_z()
+
+    def succeeded_by(self, term: Successor, x: Array) -> "_Block":
+        """Copies that both have go on from their state here; the others start free of force."""
+        own, theirs = term.inherit(self.term)
+        block = _Block(term, x)
+        block.y[own], block.pull[own] = self.y[theirs], self.pull[theirs]
+        block.multiplier[own] = self.multiplier[theirs]
+        return block
 
     def restart(self, x: Array) -> None:
         self.restore_z()
@@ -89,6 +92,7 @@ class PaperSolver(Solver):
         growth: bool = False
         lazy_check: bool = True
         plain: bool = False
+        difference_rows: bool = False
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
@@ -101,11 +105,12 @@ class PaperSolver(Solver):
         self._beta, self._beta_y = settings.beta, settings.beta_y
         self.iterate = self.x
         terms = Objective(problem).terms
-        self._blocks = [_Block(term.copies(self.x, settings.free_offset), self.x) for term in terms]
+        copies = [term.copies(self.x, settings.free_offset, settings.difference_rows) for term in terms]
+        self._blocks = [_Block(term, self.x) for term in copies]
         self._restart()
         self._best = self._energy()
         self._updates = self._infeasible = self._rollbacks = 0
-        self._coupled = True
+        self._system, self._coupled = StepSystem(problem.quadratic, problem.free, approximate=False), False
         self._factorise()
 
     def _factorise(self) -> None:
@@ -121,8 +126,7 @@ class PaperSolver(Solver):
             norm = (counts if gram is None else counts + abs(gram).sum(axis=1)).max()
             beta_x = self._beta * (1 / epsilon_x - 1) * norm / settings.gamma
         if gram is not None or self._coupled:
-            matrix = problem.quadratic if gram is None else problem.quadratic + self._beta * gram
-            self._system = StepSystem(matrix, problem.free, approximate=False)
+            self._system.update(problem.quadratic if gram is None else problem.quadratic + self._beta * gram)
         self._coupled = gram is not None
         self._weight = self._beta * counts + max(beta_x, 1e-12 * self._beta)
         self._system.plan(self._weight)
@@ -175,7 +179,7 @@ class PaperSolver(Solver):
         origin = anchor if settings.swept_detector else self.iterate
         for at, block in enumerate(self._blocks):
             if found := block.term.detect(origin, self.iterate, anchor):
-                self._blocks[at] = _Block(found, self.iterate, block)
+                self._blocks[at] = block.succeeded_by(found, self.iterate)
                 self._factorise()
                 violated |= found.value(self._blocks[at].rows) == np.inf > block.term.value(block.rows)
         return violated

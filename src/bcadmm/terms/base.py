@@ -70,10 +70,12 @@ class Copies(Protocol):
     def z_arrays(self) -> tuple[Array, ...]:
         """The arrays that hold z, for saving and restoring in place."""
 
-    def detect(self, origin: Array, x: Array, anchor: Array) -> "Copies | None":
+    def detect(self, origin: Array, x: Array, anchor: Array) -> "Successor | None":
         """If the step from `origin` to x nears a constraint that is not tracked, copies that track it,
         with z solved at `anchor`. Constraints that are far away again are dropped, as their copies only drag."""
 
+
+class Successor(Copies, Protocol):
     def inherit(self, earlier: Any) -> tuple[Array, Array]:
         """Take z from the copies that these replace, and return the rows that match: here, and there."""
 
@@ -116,5 +118,8 @@ class Term(ABC):
         """The parts that the fast solver iterates on."""
 
     @abstractmethod
-    def copies(self, x: Array, free_offset: bool) -> Copies:
-        """The form that the paper's solver iterates on. Without `free_offset`, plane offsets are part of z."""
+    def copies(self, x: Array, free_offset: bool, difference_rows: bool = False) -> Copies:
+        """The form that the paper's solver iterates on. Without `free_offset`, plane offsets are part of z.
+
+        With `difference_rows`, an element copies its rows y instead of its points.
+        """

@@ -208,6 +208,6 @@ class Contact(Term):
             splits.append(ContactSplit(hulls.against_fixed(others), self.map, x, points, extent))
         return splits
 
-    def copies(self, x: Array, free_offset: bool) -> Copies:
+    def copies(self, x: Array, free_offset: bool, difference_rows: bool = False) -> Copies:
         detector = Detector(self.near, self.map, self.points)
         return ContactCopies(detector, detector.nearby(x, x), x, free_offset)

@@ -39,17 +39,16 @@ def _opening(discs: Array, pairs: Array, planes: Array, p: int) -> float:
 
 
 @kernel
-def cover(discs: Array, weight: Array, free: Array, step: Array, balls: Array) -> None:
+def cover(discs: Array, step: Array, balls: Array) -> None:
     """Give each disc a ball that holds it and its barrier all along its step, with room to swerve."""
     for j in range(np.uint64(len(step))):
         _set_step(discs, j, load(step, j))
-        discs[j, MOBILITY] = free[j] / weight[j]
         store(balls, j, add_scaled(row(discs, j), 0.5, load(step, j)))
         balls[j, 3] = discs[j, RADIUS] + (1.0 + _ROOM) * discs[j, WIDTH] + (0.5 + _SWERVE) * norm(load(step, j))
 
 
-@inline
-def _find_planes(discs: Array, pairs: Array, planes: Array) -> None:
+@kernel
+def find_planes(discs: Array, pairs: Array, planes: Array) -> None:
     for p in range(np.uint64(len(pairs))):
         a, b = pairs[p, 0], pairs[p, 1]
         between, width = sub(row(discs, a), row(discs, b)), min(discs[a, WIDTH], discs[b, WIDTH])
@@ -77,8 +76,11 @@ def _sweep(discs: Array, pairs: Array, planes: Array, tight: Array, squeezed: Ar
 
 
 @kernel
-def deflect(discs: Array, pairs: Array, planes: Array, balls: Array, step: Array, trial: Array) -> None:
-    _find_planes(discs, pairs, planes)
+def deflect(
+    discs: Array, pairs: Array, planes: Array, balls: Array, weight: Array, free: Array, step: Array, trial: Array
+) -> None:
+    for j in range(np.uint64(len(step))):
+        discs[j, MOBILITY] = free[j] / weight[j]
     tight, squeezed = np.empty(len(pairs), np.uint32), np.empty(len(pairs), np.uint32)
     for _ in range(_PASSES):
         count, least = 0, 0.0

@@ -15,7 +15,7 @@ from bcadmm.lanes import LANES, as_lanes, sum_of, take, where
 from bcadmm.terms.barrier import barrier_inside, barrier_prox
 from bcadmm.terms.base import Split
 from bcadmm.terms.contact_step import LEAST_CLAIM
-from bcadmm.terms.disc_deflection import CLAIMED, COLUMNS, COMPLIANCE, RADIUS, WIDTH, check, cover, deflect
+from bcadmm.terms.disc_deflection import CLAIMED, COLUMNS, COMPLIANCE, RADIUS, WIDTH, check, cover, deflect, find_planes
 
 _MULTIPLIER, _COPY, _STIFFNESS, _PUSH = range(4)
 
@@ -40,7 +40,7 @@ def _recall(pairs: Array, old: Memory, new: Memory) -> None:
         at = old[0][a]
         while at and old[1][at, 1] != b:
             at = old[1][at, 0]
-        source = max(np.int64(at), 1) - 1
+        source = max(int(at), 1) - 1
         for c in range(_PUSH):
             values[k // LANES, c, k % LANES] = old[2][source // LANES, c, source % LANES] * (at > 0)
 
@@ -97,7 +97,7 @@ class DiscSplit(Split):
         self._memory = self._spare = _new_memory(count, 0)
         self._make_room(4 * count)
         self._search()
-        self._near = self._pairs.copy()
+        self._near, self._covered = self._pairs.copy(), False
 
     def _make_room(self, pairs: int) -> None:
         self._found, self._kept = np.empty((2, pairs, 2), np.uint32)
@@ -120,14 +120,21 @@ class DiscSplit(Split):
         return self._energy
 
     def deflect(self, weight: Array, free: Array, step: Array, trial: Array) -> None:
-        cover(self._discs, weight, free, step, self._balls)
+        self._cover(step)
+        deflect(self._discs, self._pairs, self._planes, self._balls, weight, free, step, trial)
+
+    def _cover(self, step: Array) -> None:
+        cover(self._discs, step, self._balls)
         self._search()
-        deflect(self._discs, self._pairs, self._planes, self._balls, step, trial)
+        find_planes(self._discs, self._pairs, self._planes)
+        self._covered = True
 
     def check(self, trial: Array, hit: Array, again: bool) -> bool:
+        if not self._covered:
+            self._cover(trial - self._x)
         count = check(self._discs, self._pairs, self._planes, self._balls, trial, hit, self._kept)
         self._trial, self._near = trial, self._kept[: max(count, 0)]
         return count < 0
 
     def accept(self) -> None:
-        self._x[:] = self._trial
+        self._x[:], self._covered = self._trial, False

@@ -157,5 +157,5 @@ class ElementTerm(Term):
     def splits(self, x: Array) -> list[Split]:
         return [ElementSplit(self, x)]
 
-    def copies(self, x: Array, free_offset: bool) -> Copies:
-        return ElementCopies(self, x)
+    def copies(self, x: Array, free_offset: bool, difference_rows: bool = False) -> Copies:
+        return ElementCopies(self, x, self.copies_points and not difference_rows)

@@ -30,9 +30,9 @@ class ElementCopies:
     """g depends on the copies only through the rows L y, so the y-step is the rows' own proximal step
     in the metric (L L')^-1, lifted back by the pseudo-inverse of L."""
 
-    def __init__(self, term: "ElementTerm", x: Array) -> None:
+    def __init__(self, term: "ElementTerm", x: Array, of_points: bool) -> None:
         self._term = term
-        if term.copies_points:
+        if of_points:
             self.map = PointMap(selection(term.indices.ravel(), len(x)))
             self._stencil = term.stencil.copy()
         else:

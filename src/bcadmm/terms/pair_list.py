@@ -140,7 +140,7 @@ class PairList:
         self.boxes = np.empty((hulls.count, 6))
         _bound(hulls.count, points, points, hulls.starts, hulls.members, hulls.padding, self.boxes)
         self._needed = np.empty((hulls.moving, 6))
-        self._stores = [
+        self._stores: list[list[Array]] = [
             [np.empty((0, PLANE_COLUMNS)), np.empty(0), np.empty(0, np.bool_), np.empty((0, memory_columns))]
         ] * 2
         self._allocate(np.empty((0, 2), np.uint32), np.zeros(hulls.moving + 1, np.int64))
@@ -152,7 +152,7 @@ class PairList:
         present, spare = self._stores
         if len(spare[0]) < self.count:
             spare = [np.empty((self.count * 3 // 2, *array.shape[1:]), array.dtype) for array in spare]
-        self._stores = [spare, present]
+        self._stores: list[list[Array]] = [spare, present]
         self.planes, self.gaps, self.live, self.memory = (array[: self.count] for array in spare)
 
     def _state(self) -> tuple[Array, ...]:

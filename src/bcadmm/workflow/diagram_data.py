@@ -102,7 +102,7 @@ def _simplex() -> Iterator[Item]:
     work = workspace()
     work[0][:3], work[0][INNER, :2] = np.eye(3), corners.mean(axis=0)
     work[0][NORMALS:] = Arap([[0, 1, 2]], corners, 1.0).start(corners).z[1]
-    minimise(work, np.pad(corners, [(0, 1), (0, 1)]), 0, 2, width, 1.0, 4, 9, 1e-9)
+    minimise(work, (np.pad(corners, [(0, 1), (0, 1)]), work[0][NORMALS:], 0, 2, width, 1.0), 4, 9, 1e-9, True)
     yield 7, "corners", corners, None
     yield 7, "planes", [work[0][INNER, :2]] * 3, work[0][NORMALS : NORMALS + 3, :2]
 

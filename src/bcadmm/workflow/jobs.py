@@ -23,8 +23,8 @@ _STOP_MARGIN = 0.9
 
 # The functions, by file and name, that make up each phase of the fast solver's iteration.
 _PHASES = {
-    "elastic": [("element_split.py", "relax")],
-    "contact": [("contact_split.py", "relax")],
+    "elastic": [(f"{kind}_split.py", "relax") for kind in ("element", "spring", "arap")],
+    "contact": [("contact_split.py", "relax"), ("disc_split.py", "relax")],
     "x_solve": [("linear.py", "solve")],
     "step_check": [("fast.py", "_restrain")],
     "review": [("fast.py", "_review")],
@@ -39,7 +39,7 @@ def _profile(problem: Problem, solver: str, settings: Entry) -> tuple[Result, En
     entries = {(Path(file).name, name): entry for (file, _, name), entry in calls.stats.items()}
     seconds = {phase: sum(entries[key][3] for key in keys if key in entries) for phase, keys in _PHASES.items()}
     callers = entries["pair_list.py", "rebuild"][4]
-    seconds["broad_phase"] = sum(entry[3] for (_, _, name), entry in callers.items() if name == "propose")
+    seconds["broad_phase"] = sum(entry[3] for (_, _, name), entry in callers.items() if name == "_cover")
     seconds["step_check"] -= seconds["broad_phase"]
     total = seconds.pop("total")
     seconds["other"] = total - sum(seconds.values())
@@ -82,7 +82,8 @@ def _run(problem: Problem, case: Entry, run: Entry, reference: float) -> tuple[R
     result = solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
     if result.status == "interrupted" and result.energy > target:
         raise KeyboardInterrupt
-    if run["repeats"] > 1:
+    cut_off = run["until"] and result.status == "time_limit"
+    if run["repeats"] > 1 and not cut_off:
         _retime(result, problem, run, settings, case["headline"])
     return result, {}
 
