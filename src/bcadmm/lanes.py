@@ -22,6 +22,8 @@ from bcadmm.arrays import Array
 from bcadmm.jit import inline, kernel
 
 LANES = 8
+WORD = 63 // LANES
+"""How many results of `bits_of` fit in one integer."""
 Real = Any
 """A number, or lanes of them."""
 Truth = Any

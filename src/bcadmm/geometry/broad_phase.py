@@ -11,7 +11,7 @@ from bcadmm.errors import InputError
 from bcadmm.geometry.hulls import size
 from bcadmm.geometry.vec import Vec
 from bcadmm.jit import batched, inline, kernel, routine
-from bcadmm.lanes import LANES, Truth, as_lanes, bits_of, lane_zeros, lowest_bit
+from bcadmm.lanes import LANES, WORD, Truth, as_lanes, bits_of, lane_zeros, lowest_bit
 
 MAX_PAIRS = 40_000_000
 _PARTS = 16
@@ -126,20 +126,31 @@ def _leaves_near(low: Vec, high: Vec, tree: Tree, queue: Array) -> tuple[int, in
 
 
 @inline
-def _add_partners(a: int, boxes: Array, points: Array, tree: Tree, leaves: Array, out: Array, count: int) -> int:
+def _add_partners(
+    a: int, boxes: Array, points: Array, tree: Tree, leaves: Array, touched: Array, out: Array, count: int
+) -> int:
     """Append the later hulls in these leaves that overlap hull a and have none of its `points`."""
     nodes, order, labels = as_lanes(tree[0]), tree[2], as_lanes(tree[3])
     low, high = (boxes[a, 0], boxes[a, 1], boxes[a, 2]), (boxes[a, 3], boxes[a, 4], boxes[a, 5])
+    found = np.uint64(0)
     for leaf in leaves:
-        hit = _overlaps(low, high, nodes, leaf) & (labels[leaf, 0] > a)
-        if bits_of(hit):
-            for i in range(1, labels.shape[1]):
+        bits = bits_of(_overlaps(low, high, nodes, leaf) & (labels[leaf, 0] > a))
+        touched[found, 0], touched[found, 1] = leaf, bits
+        found += np.uint64(bits != 0)
+    # Several leaves share one word of bits, which saves mispredicted branches.
+    for first in range(0, np.int64(found), WORD):
+        bits = 0
+        for k in range(min(WORD, np.int64(found) - first)):
+            leaf, apart = touched[np.uint64(first + k), 0], True
+            for i in range(np.uint64(1), np.uint64(labels.shape[1])):
                 for point in points:
-                    hit &= labels[leaf, i] != point
-            bits = bits_of(hit)
-            while bits:
-                out[np.uint64(min(count, len(out) - 1))] = order[np.uint64(LANES * leaf + lowest_bit(bits))]
-                count, bits = count + 1, bits & (bits - 1)
+                    apart &= labels[leaf, i] != point
+            bits |= (bits_of(apart) & np.int64(touched[np.uint64(first + k), 1])) << k * LANES
+        while bits:
+            at, bits = np.uint64(lowest_bit(bits)), bits & (bits - 1)
+            leaf = touched[np.uint64(first) + at // np.uint64(LANES), 0]
+            out[np.uint64(min(count, len(out) - 1))] = order[np.uint64(LANES) * leaf + at % np.uint64(LANES)]
+            count += 1
     return count
 
 
@@ -151,6 +162,7 @@ def _query(
     """Write each hull's partners to its part of `found`, and their place and number to `runs`."""
     nodes, levels, order, _ = moving
     queues = np.empty(len(nodes), np.uint32), np.empty(len(fixed[0]), np.uint32)
+    touched = np.empty((len(nodes) + len(fixed[0]), 2), np.uint32)
     for part in range(first, last):
         count, out = 0, found[part]
         for leaf in range(levels[1] * part // len(counts), levels[1] * (part + 1) // len(counts)):
@@ -162,8 +174,8 @@ def _query(
             other = queues[1][begin:end]
             for a in order[leaf * LANES : (leaf + 1) * LANES]:
                 begin, points = count, members[starts[a] : starts[a + 1]]
-                count = _add_partners(a, boxes, points, moving, own, out, count)
-                count = _add_partners(a, boxes, points, fixed, other, out, count)
+                count = _add_partners(a, boxes, points, moving, own, touched, out, count)
+                count = _add_partners(a, boxes, points, fixed, other, touched, out, count)
                 runs[a, 0], runs[a, 1] = part * len(out) + begin, count - begin
         counts[part] = count
     return 0.0

@@ -5,7 +5,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.geometry.hulls import row
 from bcadmm.jit import kernel
-from bcadmm.lanes import LANES, as_lanes, bits_of, lane_zeros, lowest_bit
+from bcadmm.lanes import LANES, WORD, as_lanes, bits_of, lane_zeros, lowest_bit
 
 
 @kernel
@@ -46,7 +46,7 @@ def overlapping_balls(balls: Array, moving: int, axis: int, order: Array, out: A
         high, block = balls[order[i], axis] + radius, i // LANES
         while block < len(blocks) and lows[block * LANES] <= high:
             # Several blocks share one word of bits, which saves mispredicted branches.
-            first, end, bits = block, min(block + 7, len(blocks)), 0
+            first, end, bits = block, min(block + WORD, len(blocks)), 0
             for block in range(first, end):
                 dx, dy, dz, reach = (
                     blocks[block, 0] - x,

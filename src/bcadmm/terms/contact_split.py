@@ -1,8 +1,8 @@
 """The fast solver's iteration for contacts: linearised ADMM, which needs no entry off the matrix's diagonal.
 
 The live contacts at a point share its proximal weight as their penalties. An idle pair keeps a lower
-bound on its gap, lowers it by how far its hulls move relative to each other, and looks at its points only when the
-bound reaches the barrier.
+bound on its gap, lowers it by how far its hulls move relative to each other, and looks at its points
+only when the bound reaches the barrier.
 """
 
 import math

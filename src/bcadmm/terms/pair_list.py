@@ -151,8 +151,8 @@ class PairList:
         self.count, self.pairs, self.offsets = len(pairs), pairs, offsets
         present, spare = self._stores
         if len(spare[0]) < self.count:
-            spare = [np.empty((self.count * 3 // 2, *array.shape[1:]), array.dtype) for array in spare]
-        self._stores: list[list[Array]] = [spare, present]
+            spare = [np.empty((3 * self.count, *array.shape[1:]), array.dtype) for array in spare]
+        self._stores = [spare, present]
         self.planes, self.gaps, self.live, self.memory = (array[: self.count] for array in spare)
 
     def _state(self) -> tuple[Array, ...]:
