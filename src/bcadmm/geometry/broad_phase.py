@@ -138,9 +138,9 @@ def _add_partners(
         touched[found, 0], touched[found, 1] = leaf, bits
         found += np.uint64(bits != 0)
     # Several leaves share one word of bits, which saves mispredicted branches.
-    for first in range(0, np.int64(found), WORD):
+    for first in range(0, int(found), WORD):
         bits = 0
-        for k in range(min(WORD, np.int64(found) - first)):
+        for k in range(min(WORD, int(found) - first)):
             leaf, apart = touched[np.uint64(first + k), 0], True
             for i in range(np.uint64(1), np.uint64(labels.shape[1])):
                 for point in points:
