@@ -24,6 +24,7 @@ shell.prefix(f"set -euo pipefail; PATH={shlex.quote(str(Path(sys.executable).par
 wildcard_constraints:
     experiment="|".join(config["experiments"]),
     job="[^/]+",
+    study="[^/]+",
 
 
 def code(*patterns):
@@ -80,8 +81,13 @@ def minutes_for(wildcards):
 
 
 def scenes_as_json(wildcards):
-    jobs = JOBS[wildcards.experiment].values()
-    return json.dumps({case["name"]: [case["scene"], case["scene_settings"]] for job in jobs for case in job["cases"]})
+    cases = [case for job in JOBS[wildcards.experiment].values() for case in job["cases"]]
+    own = [case for case in cases if case["study"] == wildcards.study]
+    return json.dumps({case["name"]: [case["scene"], case["scene_settings"]] for case in own})
+
+
+def scenes_of(wildcards):
+    return f"{ROOT}/scenes/{wildcards.experiment}/{job_of(wildcards)['cases'][0]['study']}"
 
 
 def markers_of(wildcards):

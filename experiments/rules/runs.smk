@@ -5,9 +5,9 @@ rule scenes:
     input:
         code("scenes/*.py", "workflow/scenes.py"),
     output:
-        directory(f"{ROOT}/scenes/{{experiment}}"),
+        directory(f"{ROOT}/scenes/{{experiment}}/{{study}}"),
     log:
-        f"{ROOT}/logs/{{experiment}}/scenes.log",
+        f"{ROOT}/logs/{{experiment}}/{{study}}.scenes.log",
     conda:
         CONDA
     resources:
@@ -21,8 +21,7 @@ rule scenes:
 
 rule solve:
     input:
-        # The job's own parameters name its scene, so another case's change need not rerun it.
-        scenes=ancient(f"{ROOT}/scenes/{{experiment}}"),
+        scenes=scenes_of,
         references=references_of,
         code=SOLVER_CODE + code("workflow/jobs.py"),
     output:

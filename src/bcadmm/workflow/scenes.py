@@ -1,4 +1,4 @@
-"""Writing an experiment's scenes: each as a mesh for viewers, and as the recipe that the jobs build."""
+"""Writing a study's scenes: each as a mesh for viewers, and as the recipe that the jobs build."""
 
 import json
 from pathlib import Path
