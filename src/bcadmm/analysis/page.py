@@ -52,11 +52,11 @@ def _ratio(runs: pd.DataFrame, rival: str) -> str:
     ours, other = median_time(own), median_time(theirs)
     if np.isinf(ours):
         return "neither reached" if np.isinf(other) else "**rival wins**"
-    if np.isinf(other) and (theirs.status == "converged").all():
-        return "other minimum"
     if np.isinf(other):
         loose = median_time(theirs, "seconds_to_3%") / median_time(own, "seconds_to_3%")
-        return f"over {theirs.solve_seconds.median() / ours:.3g}" + f" ({loose:.3g} to 3%)" * bool(np.isfinite(loose))
+        settled = (theirs.status == "converged").all()
+        text = "other minimum" if settled else f"over {theirs.solve_seconds.median() / ours:.3g}"
+        return text + f" ({loose:.3g} to 3%)" * bool(np.isfinite(loose))
     return f"{other / ours:.3g}" + " (**rival wins**)" * (other < ours)
 
 
@@ -113,7 +113,7 @@ def _step_table(runs: pd.DataFrame, experiment: str) -> str:
         row = {
             "Run": label,
             "Headline": time_text(group),
-            "Iterations": f"{run.iterations:,}",
+            "Iterations in all": f"{run.iterations:,}",
             "Last gap": percent(run.gap),
         }
         if experiment == "repairs" and run.solver == PAPER:
