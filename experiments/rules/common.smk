@@ -77,7 +77,7 @@ def references_of(wildcards):
 def minutes_for(wildcards):
     """The clock pauses for the evaluator and the compiler, so a job takes longer than its time limits."""
     runs = [run for case in job_of(wildcards)["cases"] for run in case["runs"]]
-    return 10 + math.ceil(sum(3 * run["repeats"] * run["settings"]["time_limit"] for run in runs) / 60)
+    return 10 + math.ceil(sum(3 * (1 + run["repeats"]) * run["settings"]["time_limit"] for run in runs) / 60)
 
 
 def scenes_as_json(wildcards):

@@ -23,7 +23,7 @@ rule solve:
     input:
         scenes=scenes_of,
         references=references_of,
-        code=SOLVER_CODE + code("workflow/jobs.py"),
+        code=SOLVER_CODE + code("workflow/jobs.py", "workflow/timing.py"),
     output:
         f"{ROOT}/runs/{{experiment}}/{{job}}.json",
     log:

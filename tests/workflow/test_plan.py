@@ -34,6 +34,14 @@ def test_the_budget_scales_every_time_limit():
         assert patient["settings"]["time_limit"] == 3 * usual["settings"]["time_limit"]
 
 
+def test_the_repeated_runs_of_a_case_share_a_job_that_others_wait_for():
+    jobs = plan(CONFIG)["cloth"]
+    shared = [run["label"] for run in jobs["pile.seed-0.in-turns"]["cases"][0]["runs"]]
+    assert shared == ["bcadmm", "projected-newton", "newton"]
+    assert jobs["pile.seed-0.in-turns"]["after"] == []
+    assert jobs["pile.seed-0.gd"]["after"] == ["pile.seed-0.in-turns"]
+
+
 def test_the_command_line_starts_from_the_same_penalties_as_the_workflow():
     for scene, settings in CONFIG["scene_settings"].items():
         assert build_scene(scene, {}).defaults == pytest.approx(settings)

@@ -15,6 +15,7 @@ from bcadmm.io.results import save_result
 from bcadmm.problem import Problem
 from bcadmm.result import Result
 from bcadmm.solvers.driver import setting_names
+from bcadmm.workflow.timing import Timing, time_in_turns
 
 Entry = dict[str, Any]
 
@@ -46,31 +47,12 @@ def _profile(problem: Problem, solver: str, settings: Entry) -> tuple[Result, En
     return result, {f"share_{phase}": value / total for phase, value in seconds.items()}
 
 
-def _retime(result: Result, problem: Problem, run: Entry, settings: Entry, headline: float) -> None:
-    """Repeat the run until it is well past the headline gap, and take the median time of each row.
-
-    The iterates are the same every time. Later rows keep the first run's increments.
-    """
-    history, first = result.history, result.summary["initial_energy"]
-    near = history.best_energy <= result.energy + 0.5 * headline * (first - result.energy)
-    last = history.iteration.iloc[-1] if "max_iterations" in settings else history.iteration[near].iloc[0]
-    again: Entry = settings | {"max_iterations": int(last), "record_path": False}
-    times = [history.seconds.to_numpy()]
-    times += [solve(problem, run["solver"], **again).history.seconds.to_numpy() for _ in range(run["repeats"] - 1)]
-    rows = min(map(len, times)) - ("max_iterations" not in settings and min(map(len, times)) > 2)
-    median = np.median([each[:rows] for each in times], axis=0)
-    history["seconds"] = np.r_[median, times[0][rows:] - times[0][rows - 1] + median[-1]]
-    result.summary["solve_seconds"] = float(history.seconds.iloc[-1])
-
-
 def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def _run(problem: Problem, case: Entry, run: Entry, reference: float) -> tuple[Result, Entry]:
+def _run(problem: Problem, run: Entry, settings: Entry, reference: float) -> tuple[Result, Entry]:
     solver = run["solver"]
-    settings = {key: value for key, value in case["shared_settings"].items() if key in setting_names(solver)}
-    settings |= run["settings"]
     # An untimed start pays for imports and first touches of memory.
     brief: Entry = settings | {"max_iterations": 2, "record_path": False}
     first = solve(problem, solver, **brief).summary["initial_energy"]
@@ -82,25 +64,34 @@ def _run(problem: Problem, case: Entry, run: Entry, reference: float) -> tuple[R
     result = solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
     if result.status == "interrupted" and result.energy > target:
         raise KeyboardInterrupt
-    cut_off = run["until"] and result.status == "time_limit"
-    if run["repeats"] > 1 and not cut_off:
-        _retime(result, problem, run, settings, case["headline"])
     return result, {}
+
+
+def _save(result: Result, marker: Path, folder: str) -> None:
+    save_result(result, marker.parent / folder)
+    print(f"{folder}: {result.status}, energy {result.energy:.8g}, {result.summary['solve_seconds']:.3g} s")
 
 
 def run_job(cases: list[Entry], scenes: Path, marker: Path, references: list[Path]) -> None:
     """`marker` lists the finished runs, and is written last."""
     earlier = [record for path in references for record in json.loads(path.read_text())]
     records: list[Entry] = []
+    repeated: dict[str, tuple[Result, Timing]] = {}
     for case in cases:
         recipe = json.loads((scenes / f"{case['name']}.json").read_text())
         problem = load_scene(recipe["scene"], **recipe["settings"])
         for run in case["runs"]:
             known = [each["energy"] for each in earlier + records if each["reference"] and each["case"] == case["name"]]
-            result, extras = _run(problem, case, run, min(known, default=np.inf))
-            folder = f"{case['name']}/{run['name']}"
-            save_result(result, marker.parent / folder)
-            print(f"{folder}: {result.status}, energy {result.energy:.8g}, {result.summary['solve_seconds']:.3g} s")
+            shared = {
+                key: value for key, value in case["shared_settings"].items() if key in setting_names(run["solver"])
+            }
+            settings, folder = shared | run["settings"], f"{case['name']}/{run['name']}"
+            result, extras = _run(problem, run, settings, min(known, default=np.inf))
+            cut_off = run["until"] and result.status == "time_limit"
+            if run["repeats"] > 1 and not cut_off:
+                repeated[folder] = result, Timing(result, problem, settings, case["headline"], run["repeats"])
+            else:
+                _save(result, marker, folder)
             records.append(
                 {
                     "study": case["study"],
@@ -115,6 +106,9 @@ def run_job(cases: list[Entry], scenes: Path, marker: Path, references: list[Pat
                     **extras,
                 }
             )
+    time_in_turns([timing for _, timing in repeated.values()])
+    for folder, (result, _) in repeated.items():
+        _save(result, marker, folder)
     partial = marker.with_suffix(".partial")
     partial.write_text(json.dumps(records, indent=1))
     partial.replace(marker)

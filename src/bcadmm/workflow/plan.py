@@ -61,10 +61,14 @@ def _study_jobs(name: str, study: Entry, config: Entry) -> Iterator[tuple[str, E
         yield name, {"cases": cases, "after": []}
         return
     for case in cases:
-        references = [f"{case['name']}.{run['name']}" for run in case["runs"] if run["reference"]]
+        groups: dict[str, list[Entry]] = {}
         for run in case["runs"]:
-            job = {"cases": [case | {"runs": [run]}], "after": references if run["until"] else []}
-            yield f"{case['name']}.{run['name']}", job
+            groups.setdefault(f"{case['name']}.{'in-turns' if run['repeats'] > 1 else run['name']}", []).append(run)
+        references = [job for job, runs in groups.items() if any(run["reference"] for run in runs)]
+        for job, runs in groups.items():
+            # Jobs with references wait only for earlier ones, so that none waits for itself.
+            earlier = references[: references.index(job)] if job in references else references
+            yield job, {"cases": [case | {"runs": runs}], "after": earlier if any(run["until"] for run in runs) else []}
 
 
 def plan(config: Entry) -> dict[str, dict[str, Entry]]:

@@ -1,0 +1,51 @@
+"""Timing runs again, in turns, so that a change in the host's speed meets all of them alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from bcadmm.api import solve
+from bcadmm.arrays import Array
+from bcadmm.problem import Problem
+from bcadmm.result import Result
+
+
+class Timing:
+    """The repeats of one run. They take the same iterates, until well past the headline gap."""
+
+    def __init__(
+        self, result: Result, problem: Problem, settings: dict[str, Any], headline: float, repeats: int
+    ) -> None:
+        history, first = result.history, result.summary["initial_energy"]
+        near = history.best_energy <= result.energy + 0.5 * headline * (first - result.energy)
+        last = history.iteration.iloc[-1] if "max_iterations" in settings else history.iteration[near].iloc[0]
+        self._result, self._problem, self.repeats = result, problem, repeats
+        self._settings: dict[str, Any] = settings | {
+            "max_iterations": int(last),
+            "record_path": False,
+            "time_limit": None,
+        }
+        self._times: list[Array] = []
+
+    def take(self) -> None:
+        again = solve(self._problem, self._result.summary["solver"], **self._settings)
+        if again.status == "interrupted":
+            raise KeyboardInterrupt
+        self._times.append(again.history.seconds.to_numpy())
+
+    def apply(self) -> None:
+        """Give each row of the result its median time. Later rows keep the first run's increments."""
+        history, median = self._result.history, np.median(self._times, axis=0)
+        first = history.seconds.to_numpy()
+        history["seconds"] = np.r_[median, first[len(median) :] - first[len(median) - 1] + median[-1]]
+        self._result.summary["solve_seconds"] = float(history.seconds.iloc[-1])
+
+
+def time_in_turns(timings: Sequence[Timing]) -> None:
+    for turn in range(max((timing.repeats for timing in timings), default=0)):
+        for timing in timings:
+            if turn < timing.repeats:
+                timing.take()
+    for timing in timings:
+        timing.apply()
