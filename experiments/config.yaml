@@ -200,12 +200,13 @@ experiments:
         0-paper: {solver: bcadmm-paper, time_limit: 30, until: 0.03}
         1-difference-rows: {solver: bcadmm-paper, difference_rows: true, time_limit: 30, until: 0.03}
         2-local-steps:
-          <<: &ablated {solver: bcadmm, time_limit: 10, until: 0.03, finish: 0, adapt: false}
+          <<: &ablated {solver: bcadmm, time_limit: 10, until: 0.03, finish: 0, adapt: false, sliding: 0}
           momentum: 0
           contact_weight: 0
         3-momentum: {<<: *ablated, contact_weight: 0}
         4-contact-weight: *ablated
         5-adaptation: {<<: *ablated, adapt: true}
+        6-sliding: {solver: bcadmm, time_limit: 10, until: 0.03, finish: 0}
         control-gd: {solver: gd, time_limit: 15, until: 0.03}
         control-gd-momentum: {solver: gd, momentum: 0.995, time_limit: 15, until: 0.03}
         control-gd-less-momentum: {solver: gd, momentum: 0.98, time_limit: 15, until: 0.03}
@@ -240,8 +241,8 @@ experiments:
       grouped: true
       runs:
         bcadmm: {time_limit: 8, reference: true, repeats: 3}
-        inertia: {solver: bcadmm, time_limit: 2, until: headline, sweep: {inertia: [4, 60]}}
-        step_cap: {solver: bcadmm, time_limit: 2, until: headline, sweep: {step_cap: [0.75, 3]}}
+        inertia: {solver: bcadmm, time_limit: 2, until: headline, sweep: {inertia: [5, 80]}}
+        step_cap: {solver: bcadmm, time_limit: 2, until: headline, sweep: {step_cap: [1, 4]}}
         momentum: {solver: bcadmm, time_limit: 2, until: headline, sweep: {momentum: [0.98, 0.999]}}
     drape: {<<: *defaults, scene: drape}
     needles: {<<: *defaults, scene: needles}
@@ -253,8 +254,8 @@ experiments:
       grouped: true
       runs:
         bcadmm: {time_limit: 12, reference: true}
-        inertia: {solver: bcadmm, time_limit: 5, until: headline, sweep: {inertia: [4, 60]}}
-        step_cap: {solver: bcadmm, time_limit: 5, until: headline, sweep: {step_cap: [0.75, 3]}}
+        inertia: {solver: bcadmm, time_limit: 5, until: headline, sweep: {inertia: [5, 80]}}
+        step_cap: {solver: bcadmm, time_limit: 5, until: headline, sweep: {step_cap: [1, 4]}}
         momentum: {solver: bcadmm, time_limit: 5, until: headline, sweep: {momentum: [0.98, 0.999]}}
 
   # The cost of the fast solver's ADMM iteration: by thread count, by phase, and at ten times the size.
@@ -268,11 +269,13 @@ experiments:
     needles-threads: {scene: needles, grouped: true, cases: {size: [120]}, runs: *threads}
     agents:
       scene: navigation
+      grouped: true
       cases: {size: [300, 3000]}
       runs:
         bcadmm: {time_limit: 60, max_iterations: 5000, finish: 0, repeats: 3}
     needles:
       scene: needles
+      grouped: true
       cases: {size: [30, 120, 380]}
       runs:
         bcadmm: {time_limit: 60, max_iterations: 60, finish: 0, repeats: 3}

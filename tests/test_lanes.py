@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from bcadmm.lanes import LANES, all_of, any_of, as_lanes, bits_of, lane_zeros, lowest_bit, put, sum_of, take, where
+from bcadmm.lanes import LANES, all_of, any_of, as_lanes, bits_of, lane_zeros, lowest_bit, sum_of, where
 
 
 @numba.njit
@@ -39,22 +39,6 @@ def test_reductions(bound):
     above = np.arange(LANES) > bound
     bits = int(above @ 2 ** np.arange(LANES))
     assert reduce(np.arange(float(LANES))[None]) == (above.all(), above.any(), bits, (~above).sum(), 3.0)
-
-
-def test_take_and_put_index_like_numpy():
-    @numba.njit
-    def move(source, rows, target, flags):
-        put(target, rows, 1, 4, take(source, rows, 0, 2) + take(flags, rows, 0, 0))
-        put(flags, rows, 1, 0, 0.0)
-
-    random = np.random.default_rng(0)
-    source, rows = random.normal(size=(20, 3)), random.permutation(20)[: 2 * LANES].reshape(2, LANES)
-    target, flags = np.zeros((20, 2, 3)), np.ones(20, bool)
-    expected = target.copy()
-    expected[rows[1], 1, 1] = source[rows[0], 2] + 1
-    move(source, rows, target, flags)
-    assert np.array_equal(target, expected)
-    assert set(np.flatnonzero(~flags)) == set(rows[1])
 
 
 def test_lane_arrays_start_on_a_cache_line():

@@ -82,7 +82,8 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a helper into its callers, without reference counting: it may neither make nor return an array."""
-    return _compile(function, forceinline=True, _nrt=False)
+    # Free to reorder sums, LLVM would turn the short loops over a sparse row into slow gather instructions.
+    return _compile(function, forceinline=True, _nrt=False, fastmath=_OPTIONS["fastmath"] - {"reassoc"})
 
 
 def routine(function: Function) -> Function:

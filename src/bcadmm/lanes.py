@@ -22,6 +22,7 @@ from bcadmm.arrays import Array
 from bcadmm.jit import inline, kernel
 
 LANES = 8
+LANE_NUMBERS = np.arange(float(LANES))
 WORD = 63 // LANES
 """How many results of `bits_of` fit in one integer."""
 Real = Any
@@ -45,18 +46,18 @@ class _Wide(types.Type):
         return Conversion.safe if self.takes(other) else None
 
 
-_REALS, _TRUTHS = _Wide("reals", (types.Float, types.Integer)), _Wide("truths", (types.Boolean,))
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+REALS, TRUTHS = _Wide("reals", (types.Float, types.Integer)), _Wide("truths", (types.Boolean,))
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
 
 
 @register_model(_Wide)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Wide) -> None:
-        super().__init__(manager, kind, _VECTOR if kind == _REALS else ir.VectorType(ir.IntType(1), LANES))
+        super().__init__(manager, kind, VECTOR if kind == REALS else ir.VectorType(ir.IntType(1), LANES))
 
 
-def _pack(builder: Any, values: list[Any]) -> Any:
+def pack_lanes(builder: Any, values: list[Any]) -> Any:
     vector = ir.Constant(ir.VectorType(values[0].type, LANES), ir.Undefined)
     for lane, value in enumerate(values):
         vector = builder.insert_element(vector, value, _INT(lane))
@@ -66,8 +67,8 @@ def _pack(builder: Any, values: list[Any]) -> Any:
 @lower_cast(types.Number, _Wide)
 @lower_cast(types.Boolean, _Wide)
 def _repeat(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    narrow = types.float64 if target == _REALS else types.boolean
-    return _pack(builder, [context.cast(builder, value, source, narrow)] * LANES)
+    narrow = types.float64 if target == REALS else types.boolean
+    return pack_lanes(builder, [context.cast(builder, value, source, narrow)] * LANES)
 
 
 def _define(function: Any, takes: _Wide, gives: _Wide, emit: Callable[..., Any], arity: int = 2) -> None:
@@ -83,7 +84,7 @@ def _compare(symbol: str) -> Callable[..., Any]:
 
 
 def _call(name: str) -> Callable[..., Any]:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    kind = ir.FunctionType(VECTOR, [VECTOR])
     return lambda builder, a: builder.call(
         cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [a]
     )
@@ -91,24 +92,25 @@ def _call(name: str) -> Callable[..., Any]:
 
 def _define_operators() -> None:
     arithmetic = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
-    for kind, instructions in ((_REALS, arithmetic), (_TRUTHS, {"and": "and_", "or": "or_"})):
+    for kind, instructions in ((REALS, arithmetic), (TRUTHS, {"and": "and_", "or": "or_"})):
         for name, instruction in instructions.items():
             for prefix in ("", "i"):
                 _define(getattr(operator, f"__{prefix}{name}__"), kind, kind, getattr(ir.IRBuilder, instruction))
     for name, symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-        _define(getattr(operator, name), _REALS, _TRUTHS, _compare(symbol))
-    _define(min, _REALS, _REALS, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
-    _define(max, _REALS, _REALS, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
-    _define(operator.neg, _REALS, _REALS, ir.IRBuilder.fneg, 1)
-    _define(abs, _REALS, _REALS, _call("fabs"), 1)
-    _define(math.sqrt, _REALS, _REALS, _call("sqrt"), 1)
-    _define(operator.invert, _TRUTHS, _TRUTHS, ir.IRBuilder.not_, 1)
+        _define(getattr(operator, name), REALS, TRUTHS, _compare(symbol))
+    _define(min, REALS, REALS, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
+    _define(max, REALS, REALS, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
+    _define(operator.neg, REALS, REALS, ir.IRBuilder.fneg, 1)
+    _define(abs, REALS, REALS, _call("fabs"), 1)
+    _define(math.sqrt, REALS, REALS, _call("sqrt"), 1)
+    _define(operator.invert, TRUTHS, TRUTHS, ir.IRBuilder.not_, 1)
 
 
 _define_operators()
 
 
-def _intrinsic(function: Callable[..., Any]) -> Any:
+def typed_intrinsic(function: Callable[..., Any]) -> Any:
+    """numba's `intrinsic`, whose result the type checker would take to need a typing context."""
     return intrinsic(function)
 
 
@@ -119,15 +121,15 @@ def _is_tuple(kind: Any) -> bool:
 def _joined(a: Any, b: Any, wide: bool) -> Any:
     if _is_tuple(a):
         return types.BaseTuple.from_types([_joined(first, second, wide) for first, second in zip(a, b, strict=True)])
-    if _TRUTHS.takes(a):
-        return _TRUTHS if wide or _TRUTHS in (a, b) else types.boolean
-    return _REALS if wide or _REALS in (a, b) else types.float64
+    if TRUTHS.takes(a):
+        return TRUTHS if wide or TRUTHS in (a, b) else types.boolean
+    return REALS if wide or REALS in (a, b) else types.float64
 
 
-@_intrinsic
+@typed_intrinsic
 def where(typing_context: Any, condition: Any, yes: Any, no: Any) -> Any:
     """`yes if condition else no`, also for nested tuples. Both are computed, and may hold NaN where unused."""
-    joined = _joined(yes, no, condition == _TRUTHS)
+    joined = _joined(yes, no, condition == TRUTHS)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def choose(kind: Any, a: Any, b: Any) -> Any:
@@ -144,7 +146,7 @@ def where(typing_context: Any, condition: Any, yes: Any, no: Any) -> Any:
 def _reduction(kind: Any, finish: Callable[..., Any]) -> Any:
     def typer(typing_context: Any, condition: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return finish(builder, builder.bitcast(values[0], ir.IntType(LANES)) if condition == _TRUTHS else values[0])
+            return finish(builder, builder.bitcast(values[0], ir.IntType(LANES)) if condition == TRUTHS else values[0])
 
         return kind(types.unliteral(condition)), generate
 
@@ -156,15 +158,15 @@ any_of = _reduction(types.boolean, lambda builder, bits: builder.icmp_unsigned("
 bits_of = _reduction(types.int64, lambda builder, bits: builder.zext(bits, ir.IntType(64)))
 
 
-@_intrinsic
+@typed_intrinsic
 def lowest_bit(typing_context: Any, bits: Any) -> Any:
     """The first lane in a result of `bits_of`; `bits &= bits - 1` goes on to the next."""
     return types.int64(types.int64), lambda context, builder, _, values: builder.cttz(values[0], cgutils.true_bit)
 
 
-@_intrinsic
+@typed_intrinsic
 def lane_of(typing_context: Any, value: Any, lane: Any) -> Any:
-    return types.float64(_REALS, types.int64), lambda context, builder, _, values: builder.extract_element(*values)
+    return types.float64(REALS, types.int64), lambda context, builder, _, values: builder.extract_element(*values)
 
 
 @inline
@@ -176,48 +178,10 @@ def sum_of(value: Real, used: int = LANES) -> float:
     return total
 
 
-def _places(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    array, rows = (context.make_array(kind)(context, builder, value) for kind, value in zip(signature.args[:2], values))
-    size = context.get_constant(types.intp, 1)
-    for extent in cgutils.unpack_tuple(builder, array.shape)[1:]:
-        size = builder.mul(size, extent)
-    start = builder.gep(rows.data, [builder.mul(values[2], size.type(LANES))])
-    column = builder.gep(array.data, [values[3]])
-    return [builder.gep(column, [builder.mul(builder.load(builder.gep(start, [_INT(k)])), size)]) for k in range(LANES)]
-
-
-def _is_indexed(array: Any, rows: Any) -> bool:
-    return array.layout == rows.layout == "C" and rows.dtype == types.int64
-
-
-@_intrinsic
-def take(typing_context: Any, array: Any, rows: Any, i: Any, column: Any) -> Any:
-    """array[rows[i], column], for `rows` (n, LANES). Axes after the first count as one; a vector has column 0."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        places = _places(context, builder, signature, values)
-        items = [context.unpack_value(builder, array.dtype, place) for place in places]
-        return _pack(builder, [context.cast(builder, item, array.dtype, types.float64) for item in items])
-
-    return (_REALS(array, rows, types.intp, types.intp), generate) if _is_indexed(array, rows) else None
-
-
-@_intrinsic
-def put(typing_context: Any, array: Any, rows: Any, i: Any, column: Any, value: Any) -> Any:
-    """array[rows[i], column] = value; see `take`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        for lane, place in enumerate(_places(context, builder, signature, values)):
-            item = context.cast(builder, builder.extract_element(values[4], _INT(lane)), types.float64, array.dtype)
-            context.pack_value(builder, array.dtype, item, place)
-
-    return (types.none(array, rows, types.intp, types.intp, _REALS), generate) if _is_indexed(array, rows) else None
-
-
-@_intrinsic
+@typed_intrinsic
 def as_lanes(typing_context: Any, array: Any) -> Any:
     """A view of an array (..., LANES) as an array (...) of lanes."""
-    kind = types.Array(_REALS, array.ndim - 1, "C", aligned=False)
+    kind = types.Array(REALS, array.ndim - 1, "C", aligned=False)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         source, view = (

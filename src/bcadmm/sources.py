@@ -11,7 +11,7 @@ _SOLVER_PARTS = (
     "scenes/*.py",
     "problem.py",
     "jit.py",
-    "lanes.py",
+    "lane*.py",
     "arrays.py",
 )
 

@@ -30,6 +30,26 @@ def test_the_x_step_matches_a_dense_solve(weight, approximate, error):
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
+def test_sweeps_with_relief_rest_at_the_dense_solution(dimension):
+    random, rows = np.random.default_rng(0), sp.csr_array(sp.block_diag([differences_on([4, 6]), np.zeros((1, 10))]))
+    count, matrix = rows.shape[1], rows.T @ rows
+    free, normals = np.arange(count) % 7 > 0, np.zeros((count, 3))
+    normals[:, :dimension] = random.normal(size=(count, dimension))
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    spared = 40.0 * (random.random(count) < 0.5)
+    relief, weight = spared[:, None, None] * (np.eye(3) - normals[:, :, None] * normals[:, None]), 3.0 + spared
+    dense = np.kron(matrix.toarray() + np.diag(weight), np.eye(dimension))
+    dense -= sp.block_diag(relief[:, :dimension, :dimension]).toarray()
+    rhs, unknown = random.normal(size=(count, dimension)), np.repeat(free, dimension)
+    system, step = StepSystem(matrix, free, approximate=True), np.zeros_like(rhs)
+    system.plan(weight)
+    for _ in range(12):
+        step = system.solve(weight, rhs, step, relief[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].T.copy())
+    assert step[free].ravel() == pytest.approx(np.linalg.solve(dense[np.ix_(unknown, unknown)], rhs[free].ravel()))
+    assert not step[~free].any()
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
 def test_a_factor_in_parts_follows_new_entries_and_new_patterns(dimension):
     random = np.random.default_rng(0)
     rows = sp.csr_array(sp.block_diag([differences_on([8, 8, 8]), differences_on([20, 5]), differences_on([1, 1])]))

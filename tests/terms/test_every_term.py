@@ -152,9 +152,9 @@ def test_the_fast_split_comes_to_rest_at_the_gradient(case):
     term, x = case
     expected = np.zeros_like(x)
     energy = term.settle(x, expected)
-    splits, demand = term.start(x).splits(x), np.zeros(len(x))
+    splits, demand = term.start(x).splits(x), np.zeros((7, len(x)))
     for _ in range(300):
-        force, weight, demand = np.zeros_like(x), 1.0 + 10 * demand, np.zeros(len(x))
+        force, weight, demand = np.zeros_like(x), 1.0 + 10 * demand[0], np.zeros_like(demand)
         for split in splits:
             split.relax(weight, force, demand)
             split.retune()

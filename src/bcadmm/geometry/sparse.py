@@ -28,6 +28,19 @@ def csr_arrays(matrix: sp.sparray) -> tuple[Array, Array, Array]:
     return rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data.astype(np.float64)
 
 
+def in_blocks(starts: Array, rows: Array) -> tuple[Array, Array, Array]:
+    """Lay the entries of sparse `rows` (blocks, LANES) side by side, each block as long as its longest row.
+
+    Returns where each block starts, the entries' numbers (entries, LANES), and which of them are no padding.
+    A short row repeats the entry before its end.
+    """
+    begins, ends = starts[rows].astype(np.int64), starts[rows + 1].astype(np.int64)
+    heights = (ends - begins).max(axis=1)
+    firsts, owners = np.r_[0, np.cumsum(heights)], np.repeat(np.arange(len(rows)), heights)
+    entries = begins[owners] + (np.arange(firsts[-1]) - firsts[owners])[:, None]
+    return firsts, np.minimum(entries, ends[owners] - 1), entries < ends[owners]
+
+
 def selection(indices: Array, columns: int) -> sp.csr_array:
     """The matrix whose rows pick the given points."""
     return sp.csr_array((np.ones(len(indices)), indices, np.arange(len(indices) + 1)), (len(indices), columns))

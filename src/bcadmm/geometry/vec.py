@@ -6,7 +6,8 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.jit import inline
-from bcadmm.lanes import Real, take, where
+from bcadmm.lane_access import put_columns, take_columns
+from bcadmm.lanes import Real, where
 
 Vec = tuple[Real, Real, Real]
 
@@ -20,8 +21,18 @@ def load(points: Array, i: int) -> Vec:
 @inline
 def load_lanes(points: Array, rows: Array, i: int) -> Vec:
     """The points rows[i], one in each lane."""
-    depth = take(points, rows, i, 2) if points.shape[1] > 2 else 0.0
-    return take(points, rows, i, 0), take(points, rows, i, 1), depth
+    if points.shape[1] > 2:
+        return take_columns(points, rows, i, 0, 3)
+    x, y = take_columns(points, rows, i, 0, 2)
+    return x, y, 0.0
+
+
+@inline
+def store_lanes(points: Array, rows: Array, i: int, a: Vec) -> None:
+    if points.shape[1] > 2:
+        put_columns(points, rows, i, 0, a)
+    else:
+        put_columns(points, rows, i, 0, a[:2])
 
 
 @inline
@@ -76,6 +87,16 @@ def tangents(n: Vec) -> tuple[Vec, Vec]:
     """An orthonormal basis of the plane normal to n. For a 2D normal the first lies in the plane z = 0."""
     first = unit(where(abs(n[2]) < 0.9, (n[1], -n[0], 0.0), (0.0, n[2], -n[1])))
     return first, cross(n, first)
+
+
+@inline
+def times_symmetric(diagonal: Vec, off: Vec, a: Vec) -> Vec:
+    """The product with a matrix as in `solve_symmetric`."""
+    return (
+        dot((diagonal[0], off[0], off[1]), a),
+        dot((off[0], diagonal[1], off[2]), a),
+        dot((off[1], off[2], diagonal[2]), a),
+    )
 
 
 @inline

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 from bcadmm.arrays import Array
 from bcadmm.geometry.sparse import PenaltyMatrix
-from bcadmm.geometry.vec import add_scaled, dot, load, norm, scale, store
+from bcadmm.geometry.vec import add_scaled, dot, load, norm, scale, store, sub, times_symmetric
 from bcadmm.jit import batched, kernel
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
@@ -35,29 +35,43 @@ _DRIFT = 4.0
 # Points that only contact couples jam into a packing, and leave it sooner if they are light and left to rattle.
 # Elastic bodies only lose by rattling, so their weight follows the contacts' stiffness closely.
 _GRANULAR = {"step_cap": 25.0, "inertia": 4.0, "momentum": 0.995, "contact_weight": 0.03, "adapt": False}
-_COUPLED = {"step_cap": 1.5, "inertia": 15.0, "momentum": 0.995, "contact_weight": 0.6, "adapt": True}
+_COUPLED = {"step_cap": 2.0, "inertia": 20.0, "momentum": 0.995, "contact_weight": 0.8, "adapt": True}
 
 
 @batched(grain=4000)
 def _add_momentum(
-    first: int, last: int, theta: float, base: float, contact_weight: float, frozen: bool, brake: bool, demand: Array,
-    needed: Array, weight: Array, velocity: Array, force: Array,
+    first: int, last: int, theta: float, base: float, contact_weight: float, frozen: bool, brake: bool, sliding: float,
+    demand: Array, needed: Array, weight: Array, relief: Array, velocity: Array, force: Array,
 ) -> float:  # fmt: skip
     """Follow the contacts' demand for weight, unless `frozen`, and add theta D v to the force.
 
+    D is weight * I - relief. The relief is the share `sliding` of the weight that no contact's normal needs.
     With `brake`, a point that touches nothing loses its momentum when that leads uphill.
     Counts the points that have far less weight than they need.
     """
     starved = 0.0
-    for i in range(first, last):
-        kept = theta * (not brake or demand[i] > 0.0 or dot(load(force, i), load(velocity, i)) >= 0.0)
-        needed[i], demand[i] = max(contact_weight * demand[i], _DEMAND_DECAY * needed[i]), 0.0
-        before = weight[i]
+    for i in range(np.uint64(first), np.uint64(last)):
+        kept = theta * (not brake or demand[0, i] > 0.0 or dot(load(force, i), load(velocity, i)) >= 0.0)
+        asked, earlier = contact_weight * demand[0, i], needed[i]
+        needed[i] = max(asked, _DEMAND_DECAY * earlier)
+        if asked > 0.0 or relief[0, i] + relief[1, i] > 0.0:
+            carried = (needed[i] - asked) / earlier if earlier > 0.01 * base and sliding > 0.0 else 0.0
+            for c in range(6):
+                relief[c, i], demand[1 + c, i] = (
+                    sliding * contact_weight * demand[1 + c, i] + carried * relief[c, i],
+                    0.0,
+                )
+        before, demand[0, i] = weight[i], 0.0
         if not frozen:
             weight[i] = base + needed[i]
         # A point whose weight leaps keeps about its momentum, not its speed, so an impact does not bounce.
-        store(velocity, i, scale(kept * min(1.0, 2.0 * before / weight[i]), load(velocity, i)))
-        store(force, i, add_scaled(load(force, i), weight[i], load(velocity, i)))
+        speed = scale(kept * min(1.0, 2.0 * before / weight[i]), load(velocity, i))
+        momentum = scale(weight[i], speed)
+        if relief[0, i] + relief[1, i] > 0.0:
+            along, across = (relief[0, i], relief[1, i], relief[2, i]), (relief[3, i], relief[4, i], relief[5, i])
+            momentum = sub(momentum, times_symmetric(along, across, speed))
+        store(velocity, i, speed)
+        store(force, i, add_scaled(load(force, i), 1.0, momentum))
         starved += needed[i] > 2.0 * _DRIFT * weight[i]
     return starved
 
@@ -96,6 +110,7 @@ class FastSolver(Solver):
         inertia: float | None = bounded(None)
         momentum: float | None = bounded(None, 0.0, 1.0, zero=True)
         contact_weight: float | None = bounded(None, zero=True)
+        sliding: float = bounded(0.99, 0.0, 1.0, zero=True)
         adapt: bool | None = None
         deflect: bool = True
         finish: float = bounded(5e-3, zero=True)
@@ -118,13 +133,15 @@ class FastSolver(Solver):
         self._velocity = np.random.default_rng(0).uniform(-0.01, 0.01, self.x.shape) * self._cap
         self._velocity[~problem.free] = 0.0
         self._force, self._hit = np.empty_like(self.x), np.zeros(len(self.x), np.bool_)
-        self._travel, self._needed, self._demand = np.zeros((3, len(self.x)))
+        self._travel, self._needed = np.zeros((2, len(self.x)))
+        self._demand, self._relief = np.zeros((7, len(self.x))), np.zeros((6, len(self.x)))
         self._weight = np.full(len(self.x), self._base)
         self._system.plan(self._weight)
         self._pressure, self._lowest = 1.0, math.inf
         self._best = math.inf, self.x
         self._energies: list[float] = []
         self._finishing = self._retreat = False
+        self._objective: Objective | None = None
         self._newton: ProjectedNewton | None = None
 
     def _assemble(self) -> sp.csr_array:
@@ -142,9 +159,10 @@ class FastSolver(Solver):
             self._sample(smooth + sum(split.energy() for split in self._splits))
         starved = _add_momentum(
             len(x), settings.momentum, self._base, self._pressure * settings.contact_weight, self._system.factored,
-            self._granular, self._demand, self._needed, self._weight, self._velocity, force,
+            self._granular, settings.sliding * self._system.swept, self._demand, self._needed, self._weight,
+            self._relief, self._velocity, force,
         )  # fmt: skip
-        step, trial = self._system.solve(self._weight, force, self._velocity), np.empty_like(x)
+        step, trial = self._system.solve(self._weight, force, self._velocity, self._relief), np.empty_like(x)
         _cap(len(x), x, step, self._cap, trial, self._travel)
         for split in self._splits if settings.deflect else ():
             split.deflect(self._weight, self.problem.free, step, trial)
@@ -216,11 +234,13 @@ class FastSolver(Solver):
 
     def _finish(self) -> None:
         """One step of Newton's method. After a restless iteration, the first step is back towards the best point."""
+        objective = self._objective = self._objective or Objective(self.problem, self.x)
         if self._retreat:
             back, self._retreat = self._best[1] - self.x, False
-            self.x = self.x + Objective(self.problem, self.x).safe_fraction(self.x, back, 0.1) * back
+            self.x = self.x + objective.safe_fraction(self.x, back, 0.1) * back
             return
-        newton = self._newton or ProjectedNewton(self.problem, ProjectedNewton.Settings(memory=_FINISH_MEMORY), self.x)
+        settings = ProjectedNewton.Settings(memory=_FINISH_MEMORY)
+        newton = self._newton or ProjectedNewton(self.problem, settings, self.x, objective)
         before = newton.work
         newton.step()
         self._newton, self.x, self.stalled = newton, newton.x, newton.stalled

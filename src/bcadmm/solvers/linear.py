@@ -6,8 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
-from bcadmm.geometry.vec import add_scaled, load, scale, store, sub
+from bcadmm.geometry.sparse import in_blocks
+from bcadmm.geometry.vec import add_scaled, load, load_lanes, scale, solve_symmetric, store, store_lanes, sub
 from bcadmm.jit import batched
+from bcadmm.lane_access import take_run
+from bcadmm.lanes import LANES, any_of, where
 from bcadmm.solvers.sparse_factor import SparseFactor
 
 _DOMINANT = 0.999
@@ -24,17 +27,24 @@ def _divide(first: int, last: int, diagonal: Array, weight: Array, rhs: Array, o
     return 0.0
 
 
-@batched(grain=1000)
+@batched(grain=300)
 def _sweep(
-    first: int, last: int, starts: Array, columns: Array, weights: Array, diagonal: Array, weight: Array,
-    rhs: Array, present: Array, before: Array, omega: float, out: Array,
+    first: int, last: int, rows: Array, starts: Array, columns: Array, entries: Array, diagonal: Array, weight: Array,
+    relief: Array, rhs: Array, present: Array, before: Array, omega: float, out: Array,
 ) -> float:  # fmt: skip
-    for i in range(first, last):
-        total = load(rhs, i)
-        for k in range(starts[i], starts[i + 1]):
-            total = add_scaled(total, -weights[k], load(present, columns[k]))
-        jacobi = scale(1.0 / (diagonal[i] + weight[i]), total)
-        store(out, i, add_scaled(load(before, i), omega, sub(jacobi, load(before, i))))
+    """Each block of `rows` is a run of points."""
+    for block in range(first, last):
+        i, total = rows[block, 0], load_lanes(rhs, rows, block)
+        for k in range(starts[block], starts[block + 1]):
+            total = add_scaled(total, -take_run(entries, k * LANES), load_lanes(present, columns, k))
+        own = take_run(diagonal, i) + take_run(weight, i)
+        jacobi = scale(1.0 / own, total)
+        if any_of(take_run(relief[0], i) + take_run(relief[1], i) > 0.0):
+            along = own - take_run(relief[0], i), own - take_run(relief[1], i), own - take_run(relief[2], i)
+            across = -take_run(relief[3], i), -take_run(relief[4], i), -take_run(relief[5], i)
+            jacobi = where(own < math.inf, solve_symmetric(along, across, total), jacobi)
+        earlier = load_lanes(before, rows, block)
+        store_lanes(out, rows, block, add_scaled(earlier, omega, sub(jacobi, earlier)))
     return 0.0
 
 
@@ -46,7 +56,9 @@ class StepSystem:
     """
 
     def __init__(self, matrix: sp.sparray, free: Array, approximate: bool) -> None:
-        self._free, self._approximate = free, approximate
+        self._free, self._approximate = free, approximate and len(free) >= LANES
+        # The last block of points overlaps the one before it.
+        self._points = np.minimum(np.arange(0, len(free), LANES), len(free) - LANES)[:, None] + np.arange(LANES)
         self._layout: tuple[Array, Array] | None = None
         self.factored = False
         self.update(matrix)
@@ -63,6 +75,7 @@ class StepSystem:
             starts = np.searchsorted(self._rows, np.arange(len(free) + 1))
             self._pattern = starts.astype(np.uint32), matrix.indices[self._couples].astype(np.uint32)
             self._factor: SparseFactor | None = None
+            self._blocks: tuple[Array, ...] | None = None
         self._diagonal, self._off = np.where(free, matrix.diagonal(), np.inf), matrix.data[self._couples]
         self._coupling = np.bincount(self._rows, np.abs(self._off), len(free))
 
@@ -75,6 +88,8 @@ class StepSystem:
             self._factor = self._factor or SparseFactor(*self._pattern)
             self._factor.factorise(self._off, diagonal)
         elif radius > 0:
+            self._blocks = self._blocks or self._lay_out()
+            self._entries = (self._off[self._blocks[2]] * self._blocks[3]).ravel()
             # Sweeps tuned to a wider spectrum would overshoot. These only fall short, on its smooth end.
             radius = min(radius, _WIDEST)
             rate = radius / (1 + math.sqrt(1 - radius**2))
@@ -82,17 +97,31 @@ class StepSystem:
                 last = self._omegas[-1] if len(self._omegas) > 1 else 2.0
                 self._omegas.append(1 / (1 - radius**2 * last / 4))
 
-    def solve(self, weight: Array, rhs: Array, guess: Array) -> Array:
-        """`guess` starts the sweeps, and must be zero at fixed points."""
+    def _lay_out(self) -> tuple[Array, ...]:
+        starts, entries, real = in_blocks(self._pattern[0], self._points)
+        return starts, self._pattern[1][entries], entries, real
+
+    @property
+    def swept(self) -> bool:
+        return bool(self._omegas) and not self.factored
+
+    def solve(self, weight: Array, rhs: Array, guess: Array, relief: Array | None = None) -> Array:
+        """`guess` starts the sweeps, and must be zero at fixed points.
+
+        If the system is `swept`, a `relief` (6, points) takes a symmetric block from each point's weight. Its
+        rows are the entries xx, yy, zz, xy, xz, yz, and it must leave the block positive definite.
+        """
         out = np.empty_like(rhs)
         if self._factor and self.factored:
             self._factor.solve(rhs, out)
-        elif not self._omegas:
-            _divide(len(rhs), self._diagonal, weight, rhs, out)
-        else:
+        elif self._blocks and self.swept:
             before = present = guess
+            relief = np.zeros((6, len(rhs))) if relief is None else relief
+            matrix = self._points, *self._blocks[:2], self._entries, self._diagonal, weight, relief
             for omega in self._omegas:
                 out = np.empty_like(rhs)
-                _sweep(len(rhs), *self._pattern, self._off, self._diagonal, weight, rhs, present, before, omega, out)
+                _sweep(len(self._points), *matrix, rhs, present, before, omega, out)
                 before, present = present, out
+        else:
+            _divide(len(rhs), self._diagonal, weight, rhs, out)
         return out

@@ -25,10 +25,12 @@ class ProjectedNewton(Solver):
         keep: float = bounded(0.45, 0.0, 0.5)
         memory: int = bounded(0, zero=True)
 
-    def __init__(self, problem: Problem, settings: Settings, x: Array | None = None) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, x: Array | None = None, objective: Objective | None = None
+    ) -> None:
         super().__init__(problem, settings)
         self.x = self.x if x is None else x
-        self._objective, self._hessian = Objective(problem, self.x), Hessian(problem)
+        self._objective, self._hessian = objective or Objective(problem, self.x), Hessian(problem)
         self.energy, self._gradient = self._objective.settle(self.x)
         self._unit_shift = problem.load / problem.length
         self._shift = 0.1 * min(self._unit_shift, problem.norm(self._gradient) / problem.length)

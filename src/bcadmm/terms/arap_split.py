@@ -13,16 +13,18 @@ from bcadmm.arrays import Array
 from bcadmm.geometry.hulls import row
 from bcadmm.geometry.rotation import Frame, nearest_rotation, times, volume
 from bcadmm.geometry.sparse import PointMap, selection
-from bcadmm.geometry.vec import add_scaled, cross, dot, load_lanes, norm, scale, store, sub
+from bcadmm.geometry.vec import add_scaled, dot, load_lanes, norm, scale, store, sub
 from bcadmm.jit import batched, inline, routine
-from bcadmm.lanes import LANES, Real, Truth, any_of, as_lanes, bits_of, lane_zeros, sum_of, where
+from bcadmm.lane_access import put_columns
+from bcadmm.lanes import LANES, Real, Truth, as_lanes, bits_of, lane_zeros, sum_of, where
 from bcadmm.terms.barrier import CAUTIOUS, barrier_inside
-from bcadmm.terms.block_split import COUNTED, PENALTY, TUNING, WANTED, BlockSplit, mark_points, put_pull
+from bcadmm.terms.block_split import COUNTED, PENALTY, TUNING, WANTED, BlockSplit, mark_points
 from bcadmm.terms.simplex_barrier import (
     INNER,
     NORMALS,
     Simplex,
     Work,
+    face_vectors,
     keeps_volume,
     lane_workspace,
     limited_prox,
@@ -100,9 +102,9 @@ def _pull(f: Frame, copy: Frame, block: Array, skip: Truth, numbers: Array, b: i
     pull, total = _mix(-1.0, old, -2.0, change), (0.0, 0.0, 0.0)
     for j in range(pulls.shape[1] - 1):
         corner = times(pull, (block[_STENCIL, j], block[_STENCIL + 1, j], block[_STENCIL + 2, j]))
-        put_pull(pulls, numbers, b, 1 + j, corner)
+        put_columns(pulls, numbers, b, 3 * (1 + j), corner)
         total = sub(total, corner)
-    put_pull(pulls, numbers, b, 0, total)
+    put_columns(pulls, numbers, b, 0, total)
 
 
 @batched(grain=60)
@@ -118,9 +120,8 @@ def _relax(
         strain = _squared(_mix(1.0, f, -1.0, rotation))
         energy += block[TUNING, COUNTED] * modulus * strain
         copy = _free_copy(f, block)
-        one, two = cross(edges[2], edges[1]), cross(edges[0], edges[2])
-        three = (0.0, 0.0, 0.0) if flat else cross(edges[1], edges[0])
-        area = norm(one) + norm(two) + norm(three) + norm(add_scaled(add_scaled(one, 1.0, two), 1.0, three))
+        faces = face_vectors(edges, x.shape[1])
+        area = norm(faces[0]) + norm(faces[1]) + norm(faces[2]) + norm(faces[3])
         # No gap of the copy is less than the inradius, less what its corners have moved.
         moved = block[_STATUS, _LONGEST] * math.sqrt(_squared(_mix(1.0, f, -1.0, copy)))
         near = (volume(edges[0], edges[1], edges[2]) < area * (width + moved)) & (width > 0.0)
@@ -199,9 +200,7 @@ def _check(first: int, last: int, x: Array, trial: Array, corners: Array, state:
             _deformation(_edges(trial, corners[b]), blocks[b]),
         )
         blocked = ~keeps_volume(before, after, CAUTIOUS, _LEAST_VOLUME) & (blocks[b, _CONSTANTS, 1] > 0.0)
-        if any_of(blocked):
-            mark_points(corners[b], bits_of(blocked), hit)
-            unsafe += 1.0
+        unsafe += mark_points(corners[b], blocked, hit)
     return unsafe
 
 

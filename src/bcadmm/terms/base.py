@@ -27,7 +27,8 @@ class Split(ABC):
         """Take the z-, y- and multiplier steps at the current point, and add the pull on x to `force`.
 
         A term with no part in the matrix takes its penalties from the proximal `weight` of each variable,
-        and adds the weight that would match its stiffness to `demand`.
+        and adds the weight that would match its stiffness to `demand[0]`. If that stiffness acts only along
+        normals n, it may add stiffness * (I - n n') to `demand[1:]`, as the entries xx, yy, zz, xy, xz, yz.
         """
 
     @abstractmethod

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.geometry.vec import Vec
 from bcadmm.jit import inline
-from bcadmm.lanes import LANES, lane_zeros, lowest_bit, put
+from bcadmm.lanes import LANES, Truth, any_of, bits_of, lane_zeros, lowest_bit
 from bcadmm.terms.base import Split
 from bcadmm.terms.element_split import revised_penalties
 
@@ -25,20 +24,17 @@ PENALTY, WANTED, COUNTED = range(3)
 
 
 @inline
-def put_pull(pulls: Array, numbers: Array, block: int, i: int, pull: Vec) -> None:
-    """pulls[numbers[block], i] = pull, for `pulls` (elements, points, 3)."""
-    put(pulls, numbers, block, 3 * i, pull[0])
-    put(pulls, numbers, block, 3 * i + 1, pull[1])
-    put(pulls, numbers, block, 3 * i + 2, pull[2])
+def mark_points(corners: Array, blocked: Truth, hit: Array) -> bool:
+    """Mark the points (points, LANES) of the blocked lanes, and say if there are any.
 
-
-@inline
-def mark_points(corners: Array, lanes: int, hit: Array) -> None:
-    """Mark the points (points, LANES) of these lanes. Threads may meet here, but all write the same."""
+    Threads may meet here, but all write the same.
+    """
+    lanes = bits_of(blocked)
     while lanes:
         for i in range(len(corners)):
             hit[corners[i, lowest_bit(lanes)]] = True
         lanes &= lanes - 1
+    return any_of(blocked)
 
 
 class BlockSplit(Split):

@@ -12,13 +12,16 @@ import scipy.sparse as sp
 
 from bcadmm.arrays import Array
 from bcadmm.geometry.hulls import gap_along, row, size
-from bcadmm.geometry.sparse import PointMap
-from bcadmm.geometry.vec import add_scaled, dot, load, norm, sub
-from bcadmm.jit import batched, inline
+from bcadmm.geometry.sparse import PointMap, in_blocks
+from bcadmm.geometry.vec import add_scaled, dot, load_lanes, norm, sub
+from bcadmm.jit import batched, inline, kernel
+from bcadmm.lane_access import append_where, put_columns, put_run, take, take_columns, take_run
+from bcadmm.lanes import LANES, Real, Truth, any_of, where
 from bcadmm.terms.barrier import cautious_gap
 from bcadmm.terms.base import Split
 from bcadmm.terms.contact_kernels import member
-from bcadmm.terms.contact_step import LEAST_CLAIM, SUMS, collect, relax_pairs
+from bcadmm.terms.contact_step import LEAST_CLAIM, memory_size, relax_pairs
+from bcadmm.terms.contact_sums import collect, new_sums
 from bcadmm.terms.pair_batch import PARTS, Table, parts_for
 from bcadmm.terms.pair_list import Hulls, PairList
 from bcadmm.terms.plane import RADIUS, WIDTH
@@ -27,35 +30,43 @@ _SKIN = 0.07
 """The margin of a hull's box, as a share of a typical hull's extent."""
 _SWERVE = 0.3
 """A box has room for a turn of this share of the present step."""
-_STEPS_AHEAD = 6
+_STEPS_AHEAD = 4
 """A box also covers this many more steps like the present one."""
 
 
-@batched(grain=2000)
+@batched(grain=200)
 def _follow(
-    first: int, last: int, before: Array, after: Array, starts: Array, members: Array, padding: Array, boxes: Array,
-    slack: Array, motion: Array, moved: Array,
+    first: int, last: int, before: Array, after: Array, blocks: tuple[Array, ...], margins: Array, boxes: Array,
+    motion: Array,
 ) -> float:  # fmt: skip
     """Write each hull's `motion`: its points' mean step, and how far one differs from that.
 
-    Counts the hulls that end with less than `slack` of room in their boxes.
+    Counts the blocks of hulls in which one ends with less than its margin of room in its box.
     """
-    escaped = 0.0
-    for h in range(first, last):
+    (hulls, starts, corners), escaped = blocks, 0.0
+    for block in range(first, last):
+        at, end = starts[block], starts[block + 1]
+        low, high = take_columns(boxes, hulls, block, 0, 3), take_columns(boxes, hulls, block, 3, 3)
         mean, spread, room = (0.0, 0.0, 0.0), 0.0, math.inf
-        share = 1.0 / size(starts, h)
-        for i in range(starts[h], starts[h + 1]):
-            end = load(after, members[i])
-            mean = add_scaled(mean, share, sub(end, load(before, members[i])))
+        for i in range(at, end):
+            point = load_lanes(after, corners, i)
+            mean = add_scaled(mean, 1.0 / (end - at), sub(point, load_lanes(before, corners, i)))
             for axis in range(3):
-                room = min(room, min(end[axis] - boxes[h, axis], boxes[h, 3 + axis] - end[axis]))
-        for i in range(starts[h], starts[h + 1]):
-            away = sub(sub(load(after, members[i]), load(before, members[i])), mean)
+                room = min(room, min(point[axis] - low[axis], high[axis] - point[axis]))
+        for i in range(at, end):
+            away = sub(sub(load_lanes(after, corners, i), load_lanes(before, corners, i)), mean)
             spread = max(spread, dot(away, away))
-        motion[h, 0], motion[h, 1], motion[h, 2], motion[h, 3] = mean[0], mean[1], mean[2], math.sqrt(spread)
-        moved[h] = spread + dot(mean, mean) > 0.0
-        escaped += room < padding[h] + slack[h]
+        put_columns(motion, hulls, block, 0, (*mean, math.sqrt(spread)))
+        escaped += any_of(room < take(margins, hulls, block, 0))
     return escaped
+
+
+@kernel
+def _skins(motion: Array, skin: float, slack: Array) -> Array:
+    out = np.empty_like(slack)
+    for h in range(len(out)):
+        out[h] = skin + slack[h] + _SWERVE * math.sqrt(dot(row(motion, h), row(motion, h)) + motion[h, 3] ** 2)
+    return out
 
 
 @inline
@@ -69,47 +80,50 @@ def _mark(starts: Array, members: Array, a: int, b: int, rows: tuple[Array, ...]
 
 
 @inline
-def _may_reach(motion: Array, pairs: Array, gaps: Array, p: int, reach: float) -> bool:
-    """Whether the motion may bring a pair within `reach`. If not, lowers the bound on its gap."""
-    a, b = pairs[p, 0], pairs[p, 1]
-    closing = norm(sub(row(motion, a), row(motion, b))) + motion[a, 3] + motion[b, 3]
-    look = (gaps[p] - closing < reach) & (closing > 0.0)
-    gaps[p] -= closing * ~look
-    return look
+def _lowered(gap: Real, live: Real, reach: float, a: tuple[Real, ...], b: tuple[Real, ...]) -> tuple[Real, Truth]:
+    """The bound on a gap after the motions a and b of its hulls, and whether it needs a look instead.
+
+    A live pair gets a new plane in any case. It needs no look while half the `reach`, a full width, is left.
+    """
+    closing = norm(sub(a[:3], b[:3])) + a[3] + b[3]
+    look = (gap - closing < where(live > 0.0, 0.5 * reach, reach)) & (closing > 0.0)
+    return where(look, gap, gap - closing), look
 
 
 @batched(grain=3000, uneven=True)
 def _check(
-    first: int, last: int, again: bool, trial: Array, table: Table, reach: float, motion: Array, moved: Array,
-    gaps: Array, floors: Array, rows: tuple[Array, ...], hit: Array,
+    first: int, last: int, again: bool, trial: Array, table: Table, reach: float, motion: Array, gaps: Array,
+    live: Array, floors: Array, rows: tuple[Array, ...], hit: Array,
 ) -> float:  # fmt: skip
     """Bring each gap's bound to the trial point, and count the pairs that would fall below their floor.
 
-    A pair that the `motion` cannot bring within `reach` is not looked at, and has no floor yet.
-    When called `again`, the motion is from the last trial.
+    A pair that was not looked at has no floor yet. When called `again`, the motion is from the last trial.
     """
     pairs, planes, starts, members = table
-    near, found, squeezed = np.empty(last - first, np.uint32), np.uint64(0), 0.0
-    if again:
-        for p in range(np.uint64(first), np.uint64(last)):
-            near[found] = p
-            found += np.uint64(moved[pairs[p, 0]] | moved[pairs[p, 1]])
-        touched, found = near[:found], np.uint64(0)
-        for p in touched:
-            near[found] = p
-            found += np.uint64(_may_reach(motion, pairs, gaps, p, reach))
-    else:
+    near, found, squeezed = np.empty(last - first, np.uint32), 0, 0.0
+    if not again:
         floors[first:last] = 0.0
-        for p in range(np.uint64(first), np.uint64(last)):
-            near[found] = p
-            found += np.uint64(_may_reach(motion, pairs, gaps, p, reach))
+    for p in range(first, last - LANES + 1, LANES):
+        hulls = pairs[np.uint64(p) : np.uint64(p + LANES)].T
+        a, b = take_columns(motion, hulls, 0, 0, 4), take_columns(motion, hulls, 1, 0, 4)
+        lowered, looks = _lowered(take_run(gaps, p), take_run(live, p), reach, a, b)
+        put_run(gaps, p, lowered)
+        found = append_where(near, found, p, looks)
+    for p in range(last - (last - first) % LANES, last):
+        one, other = motion[pairs[p, 0]], motion[pairs[p, 1]]
+        gaps[p], look = _lowered(
+            gaps[p], live[p], reach, (one[0], one[1], one[2], one[3]), (other[0], other[1], other[2], other[3])
+        )
+        near[found] = p
+        found += look
+    # Free of branches, this loop also fetches the planes from memory side by side.
     for p in near[:found]:
-        a, b = pairs[p, 0], pairs[p, 1]
-        if floors[p] == 0.0:
-            floors[p] = max(cautious_gap(gaps[p], planes[p, WIDTH]), 1e-100)
-        gaps[p] = gap_along(trial, starts, members, a, b, row(planes, p)) - planes[p, RADIUS]
+        floors[p] = where(floors[p] > 0.0, floors[p], max(cautious_gap(gaps[p], planes[p, WIDTH]), 1e-100))
+    for p in near[:found]:
+        first_hull, second_hull = pairs[p, 0], pairs[p, 1]
+        gaps[p] = gap_along(trial, starts, members, first_hull, second_hull, row(planes, p)) - planes[p, RADIUS]
         if gaps[p] < floors[p]:
-            _mark(starts, members, a, b, rows, hit)
+            _mark(starts, members, first_hull, second_hull, rows, hit)
             squeezed += 1.0
     return squeezed
 
@@ -122,14 +136,19 @@ class ContactSplit(Split):
         self._spread = abs(matrix.matrix)
         self._plain = matrix.is_identity()
         self._points, self._trial, self._earlier_trial = points, points.copy(), points.copy()
-        self._near = PairList(hulls, points, _SKIN * extent, 3 * hulls.slots + 1)
+        self._near = PairList(hulls, points, _SKIN * extent)
         self._gathering = sp.csr_array(self._spread.T)
         self._usage = np.maximum(self._gathering @ self._spread.sum(axis=1), 1e-300)
-        self._sums = np.zeros((PARTS, matrix.count, SUMS))
+        self._sums = new_sums(PARTS, matrix.count)
+        self._memories = np.zeros(memory_size(hulls, 0, 1)), np.zeros(memory_size(hulls, 0, 1))
         self._least_claim = LEAST_CLAIM * hulls.strength / hulls.width[0]
         self._claims = np.full(matrix.count, 2 * self._least_claim)
-        self._motion, self._slack = np.zeros((hulls.count, 4)), np.zeros(hulls.moving)
-        self._moved = np.zeros(hulls.count, np.bool_)
+        numbers = np.minimum(np.arange(-(-hulls.moving // LANES) * LANES, dtype=np.uint32), hulls.moving - 1).reshape(
+            -1, LANES
+        )
+        starts, entries, _ = in_blocks(hulls.starts, numbers)
+        self._blocks, self._motion = (numbers, starts, hulls.members[entries]), np.zeros((hulls.count, 4))
+        self._slack, self._margins = np.zeros(hulls.moving), hulls.padding
         self._reach = 2.0 * float(hulls.width.max())
         self._iteration, self._energy = 0, 0.0
         self._adopt_list()
@@ -145,17 +164,22 @@ class ContactSplit(Split):
         parts = parts_for(near.count)
         # By Jensen's inequality, these budgets keep A' diag(budget) A below diag(weight).
         budget = weight if self._plain else self._least(weight / self._usage)
+        new, old = self._memories
+        size = memory_size(hulls, near.count, parts)
+        if len(new) < size:
+            new = np.zeros(3 * size)
+        self._memories = old, new
         self._energy = relax_pairs(
-            parts, parts, self._points, self._table, hulls.moving, hulls.strength, hulls.scratch, self._reach,
-            near.gaps, near.live, near.memory, budget, self._claims, self._iteration, self._sums,
+            parts, parts, self._points, self._table, hulls.moving, hulls.strength, hulls.scratch, hulls.slots,
+            self._reach, near.gaps, near.live, *self._memories, budget / self._claims, self._iteration, self._sums,
         )  # fmt: skip
         if self._plain:
             collect(len(force), parts, self._sums, self._least_claim, self._claims, force, demand)
             return
-        push, stiffness = np.zeros((self.map.count, force.shape[1])), np.zeros(self.map.count)
+        push, stiffness = np.zeros((self.map.count, force.shape[1])), np.zeros((len(demand), self.map.count))
         collect(len(push), parts, self._sums, self._least_claim, self._claims, push, stiffness)
         self.map.add_transposed(push, force)
-        demand += self._gathering @ stiffness
+        demand[0] += self._gathering @ stiffness[0]
 
     def _least(self, values: Array) -> Array:
         """Per point, the least value among the variables that it combines."""
@@ -169,7 +193,7 @@ class ContactSplit(Split):
             self._cover(trial)
         near = self._near
         return _check(
-            near.count, again, self._trial, self._table, self._reach, self._motion, self._moved, near.gaps,
+            near.count, again, self._trial, self._table, self._reach, self._motion, near.gaps, near.live,
             self._floors, self.map.rows, hit,
         ) > 0  # fmt: skip
 
@@ -182,24 +206,21 @@ class ContactSplit(Split):
             self._slack = np.maximum.reduceat(
                 travel[hulls.members[: hulls.starts[hulls.moving]]], hulls.starts[: hulls.moving]
             )
+            self._margins = hulls.padding[: hulls.moving] + self._slack
         self._proposed = trial
         if self._follow(points, trial):
-            motion = self._motion[: hulls.moving]
-            swerve = _SWERVE * np.sqrt(np.einsum("hc,hc->h", motion, motion))
-            near.rebuild(points, points + _STEPS_AHEAD * (self._trial - points), near.skin + self._slack + swerve)
+            skins = _skins(self._motion, near.skin, self._slack)
+            near.rebuild(points, points + _STEPS_AHEAD * (self._trial - points), skins)
             self._adopt_list()
 
     def _follow(self, before: Array, trial: Array) -> bool:
         """Move the hulls to `trial`, and say if one may have left its box."""
-        hulls = self._hulls
         if self._plain:
             self._trial[: len(trial)] = trial
         else:
             self.map.apply(trial, self._trial)
-        return _follow(
-            hulls.moving, before, self._trial, hulls.starts, hulls.members, hulls.padding, self._near.boxes,
-            self._slack, self._motion, self._moved,
-        ) > 0  # fmt: skip
+        blocks, boxes = self._blocks, self._near.boxes
+        return _follow(len(blocks[0]), before, self._trial, blocks, self._margins, boxes, self._motion) > 0
 
     def accept(self) -> None:
         self._x, self._points, self._trial = self._proposed, self._trial, self._points

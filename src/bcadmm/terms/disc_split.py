@@ -11,7 +11,8 @@ from bcadmm.arrays import Array
 from bcadmm.geometry.sweep import overlapping_balls
 from bcadmm.geometry.vec import add_scaled, load, load_lanes, norm, scale, store, sub
 from bcadmm.jit import inline, kernel
-from bcadmm.lanes import LANES, as_lanes, sum_of, take, where
+from bcadmm.lane_access import take
+from bcadmm.lanes import LANES, as_lanes, sum_of, where
 from bcadmm.terms.barrier import barrier_inside, barrier_prox
 from bcadmm.terms.base import Split
 from bcadmm.terms.contact_step import LEAST_CLAIM
@@ -113,7 +114,7 @@ class DiscSplit(Split):
         old, new = self._memory, self._spare
         if new is old or len(new[1]) <= len(self._near):
             new = _new_memory(len(self._discs), len(self._found))
-        self._energy = _relax(self._discs, self._near, old, new, self._strength, weight, force, demand)
+        self._energy = _relax(self._discs, self._near, old, new, self._strength, weight, force, demand[0])
         self._memory, self._spare = new, old
 
     def energy(self) -> float:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from bcadmm.arrays import Array, finite
 from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.geometry.sparse import PointMap
+from bcadmm.terms.barrier import CAUTIOUS
 from bcadmm.terms.base import Copies, Curvature, Split, Term
 from bcadmm.terms.element_copies import ElementCopies
 from bcadmm.terms.element_split import ElementSplit
@@ -93,6 +94,10 @@ class ElementTerm(Term):
         By convexity it is enough that a somewhat longer step stays in the domain.
         """
         return elements[~np.isfinite(self.value(y + (trial - y) / (1.0 - keep))[elements])]
+
+    def unsafe(self, y: Array, trial: Array) -> Array:
+        """`blocked` for a step without a line search, among all elements."""
+        return self.blocked(y, trial, CAUTIOUS, np.arange(self.count))
 
     def describe(self, y: Array, element: int) -> str:
         """Why this element is infeasible."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.jit import batched
-from bcadmm.terms.barrier import CAUTIOUS
 from bcadmm.terms.base import Split
 
 if TYPE_CHECKING:
@@ -51,7 +50,6 @@ class ElementSplit(Split):
         self._multiplier = np.zeros_like(self._y)
         self._pull = np.empty_like(self._y)
         self._flat = (-1, x.shape[1])
-        self._all = np.arange(term.count)
         self._metric = np.zeros((term.count, self._y.shape[1], self._y.shape[1]))
         self.retune()
 
@@ -66,7 +64,7 @@ class ElementSplit(Split):
 
     def check(self, trial: Array, hit: Array, again: bool) -> bool:
         self.map.apply(trial, self._trial.reshape(self._flat))
-        blocked = self._term.blocked(self._y, self._trial, CAUTIOUS, self._all)
+        blocked = self._term.unsafe(self._y, self._trial)
         if len(blocked):
             hit[self._term.indices[blocked]] = True
         return len(blocked) > 0

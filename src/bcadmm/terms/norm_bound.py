@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from bcadmm.arrays import Array, finite, one_each
 from bcadmm.geometry.vec import dot, load, norm, scale, store, unit
 from bcadmm.jit import kernel
-from bcadmm.terms.barrier import barrier, least_gap
+from bcadmm.terms.barrier import CAUTIOUS, barrier, cautious_gap, least_gap
 from bcadmm.terms.radial import RadialTerm
 
 LIMIT, SMOOTHING, WIDTH, WEIGHT = range(4)
@@ -46,12 +46,12 @@ def _y_steps(target: Array, metric: Array, data: Array, y: Array) -> None:
 
 
 @kernel
-def _blocked(elements: Array, y: Array, trial: Array, data: Array, keep: float) -> Array:
+def _blocked(elements: Array, y: Array, trial: Array, data: Array, keep: float, floor: bool) -> Array:
     out = np.empty(len(elements), np.bool_)
     for i, e in enumerate(elements):
         before = data[e, LIMIT] - math.sqrt(dot(load(y, e), load(y, e)) + data[e, SMOOTHING])
         after = data[e, LIMIT] - math.sqrt(dot(load(trial, e), load(trial, e)) + data[e, SMOOTHING])
-        out[i] = after < least_gap(before, data[e, WIDTH], keep)
+        out[i] = after < (cautious_gap(before, data[e, WIDTH]) if floor else least_gap(before, data[e, WIDTH], keep))
     return out
 
 
@@ -80,7 +80,11 @@ class NormBound(RadialTerm):
 
     def blocked(self, y: Array, trial: Array, keep: float, elements: Array) -> Array:
         flat = (self.count, -1)
-        return elements[_blocked(elements, y.reshape(flat), trial.reshape(flat), self._data, keep)]
+        return elements[_blocked(elements, y.reshape(flat), trial.reshape(flat), self._data, keep, False)]
+
+    def unsafe(self, y: Array, trial: Array) -> Array:
+        flat, elements = (self.count, -1), np.arange(self.count)
+        return elements[_blocked(elements, y.reshape(flat), trial.reshape(flat), self._data, CAUTIOUS, True)]
 
     def describe(self, y: Array, element: int) -> str:
         return f"row {element} has length {self.length(y)[element]:.6g}, over its limit {self._data[0, LIMIT]:.6g}"

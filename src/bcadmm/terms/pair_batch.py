@@ -8,9 +8,9 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.geometry.hulls import size
-from bcadmm.geometry.vec import Vec, load_lanes, store, sub
+from bcadmm.geometry.vec import load_lanes, store, sub
 from bcadmm.jit import inline, internal, routine
-from bcadmm.lanes import LANES, as_lanes, lane_zeros, put, take
+from bcadmm.lanes import LANES, as_lanes, lane_zeros
 
 Table = tuple[Array, Array, Array, Array]
 """Pairs, their planes, and the hulls' starts and members."""
@@ -69,15 +69,3 @@ def fill_batch(batch: Batch, chosen: Array, points: Array, table: Table, moving:
     for i in range(split, split + rest):
         store(q, i, sub(origin, load_lanes(points, rows, 1 + i)))
     return used, split, split + rest
-
-
-@inline
-def take_normals(planes: Array, rows: Array) -> Vec:
-    return take(planes, rows, 0, 0), take(planes, rows, 0, 1), take(planes, rows, 0, 2)
-
-
-@inline
-def put_normals(planes: Array, rows: Array, n: Vec) -> None:
-    put(planes, rows, 0, 0, n[0])
-    put(planes, rows, 0, 1, n[1])
-    put(planes, rows, 0, 2, n[2])

@@ -15,8 +15,8 @@ from bcadmm.geometry.broad_phase import BroadPhase
 from bcadmm.geometry.hulls import row, separate
 from bcadmm.geometry.vec import add_scaled, load, unit
 from bcadmm.jit import batched, routine
-from bcadmm.lanes import put, take
-from bcadmm.terms.pair_batch import PARTS, Batch, fill_batch, new_batch, parts_for, put_normals, sort_alike
+from bcadmm.lane_access import put, put_columns, take_columns
+from bcadmm.terms.pair_batch import PARTS, Batch, fill_batch, new_batch, parts_for, sort_alike
 from bcadmm.terms.plane import LEAN, PLANE_COLUMNS, RADIUS, WIDTH
 
 
@@ -42,6 +42,7 @@ class Hulls:
         self.count = len(sizes)
         self.slots = int(sizes[: self.moving].max()) * (1 + self.self_contact)
         self.scratch = int(sizes[: self.moving].max() + sizes.max())
+        self.kinds = 2 * len(np.unique(sizes)) ** 2
         self.padding = self.radius + self.width
 
     def against_fixed(self, chosen: Array) -> "Hulls":
@@ -79,9 +80,9 @@ def _first_planes(batch: Batch, split: int, count: int, exact: float, planes: Ar
     between = (0.0, 0.0, 0.0)
     for i in range(count):
         between = add_scaled(between, 1.0 / (split if i < split else count - split), row(q, i))
-    radius, width = take(planes, rows, 0, RADIUS), take(planes, rows, 0, WIDTH)
+    radius, width = take_columns(planes, rows, 0, RADIUS, 2)
     distance, n = separate(q, split, count, unit(between), exact * (radius + 2.0 * width))
-    put_normals(planes, rows, n)
+    put_columns(planes, rows, 0, 0, n)
     put(gaps, rows, 0, 0, distance - radius)
 
 
@@ -91,8 +92,8 @@ def _carry(
     members: Array, radius: Array, width: Array, snug: Array, snug_factor: Array, scratch: int, exact: float,
 ) -> float:  # fmt: skip
     """Give each pair its old state, or a first plane."""
-    pairs, offsets, planes, gaps, live, memory = new
-    old_pairs, old_offsets, old_planes, old_gaps, old_live, old_memory = old
+    pairs, offsets, planes, gaps, live = new
+    old_pairs, old_offsets, old_planes, old_gaps, old_live = old
     moving, batch, table = len(offsets) - 1, new_batch(scratch), (pairs, planes, starts, members)
     places = np.zeros(len(radius), np.uint32)
     for part in range(first, last):
@@ -109,15 +110,13 @@ def _carry(
                     for c in range(PLANE_COLUMNS):
                         planes[p, c] = old_planes[at, c]
                     gaps[p], live[p] = old_gaps[at], old_live[at]
-                    for c in range(memory.shape[1] if live[p] else 0):
-                        memory[p, c] = old_memory[at, c]
                     continue
                 factor, key = 1.0, a * len(radius) + b
                 place = np.searchsorted(snug, key)
                 if place < len(snug) and snug[place] == key:
                     factor = snug_factor[place]
                 planes[p, RADIUS], planes[p, WIDTH] = factor * (radius[a] + radius[b]), factor * min(width[a], width[b])
-                planes[p, LEAN], live[p], fresh[found], found = 0.0, False, p, found + 1
+                planes[p, LEAN], live[p], fresh[found], found = 0.0, 0, p, found + 1
         fresh = fresh[:found]
         sort_alike(fresh, table, moving)
         while len(fresh):
@@ -128,21 +127,19 @@ def _carry(
 
 
 class PairList:
-    """Per pair: its `planes` row, a lower bound `gaps` on its free gap along that normal, whether it is
-    `live`, and `memory_columns` numbers of `memory` that survive a rebuild while it is live.
+    """Per pair: its `planes` row, a lower bound `gaps` on its free gap along that normal, and a number
+    `live` that is 0 for a new or idle pair, and otherwise its owner's to choose. All survive a rebuild.
 
     A new pair's gap is exact within `exact` times the distance at which its barrier starts.
     """
 
-    def __init__(self, hulls: Hulls, points: Array, skin: float, memory_columns: int = 0, exact: float = 1.25) -> None:
+    def __init__(self, hulls: Hulls, points: Array, skin: float, exact: float = 1.25) -> None:
         self.hulls, self.skin, self._exact = hulls, skin, exact
         self._broad_phase = BroadPhase(hulls.starts, hulls.members, hulls.moving, hulls.self_contact, hulls.linked)
         self.boxes = np.empty((hulls.count, 6))
         _bound(hulls.count, points, points, hulls.starts, hulls.members, hulls.padding, self.boxes)
         self._needed = np.empty((hulls.moving, 6))
-        self._stores: list[list[Array]] = [
-            [np.empty((0, PLANE_COLUMNS)), np.empty(0), np.empty(0, np.bool_), np.empty((0, memory_columns))]
-        ] * 2
+        self._stores: list[list[Array]] = [[np.empty((0, PLANE_COLUMNS)), np.empty(0), np.empty(0, np.uint32)]] * 2
         self._allocate(np.empty((0, 2), np.uint32), np.zeros(hulls.moving + 1, np.int64))
         self.rebuild(points, points, skin)
 
@@ -153,10 +150,10 @@ class PairList:
         if len(spare[0]) < self.count:
             spare = [np.empty((3 * self.count, *array.shape[1:]), array.dtype) for array in spare]
         self._stores = [spare, present]
-        self.planes, self.gaps, self.live, self.memory = (array[: self.count] for array in spare)
+        self.planes, self.gaps, self.live = (array[: self.count] for array in spare)
 
     def _state(self) -> tuple[Array, ...]:
-        return self.pairs, self.offsets, self.planes, self.gaps, self.live, self.memory
+        return self.pairs, self.offsets, self.planes, self.gaps, self.live
 
     def rebuild(self, points: Array, ends: Array, skin: float | Array, grow: bool = False) -> None:
         """Cover the sweep from `points` to `ends`, and `skin` around it. New planes are found at `points`.

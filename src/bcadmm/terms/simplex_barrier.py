@@ -51,12 +51,17 @@ def corners(f: Frame, rest: Array, e: int) -> Frame:
 
 
 @inline
-def face_normals(y: Frame, d: int, normals: Array, at: int) -> Real:
-    """Store the outward normals from row `at` on, and return the inradius, negative if inverted."""
+def face_vectors(y: Frame, d: int) -> tuple[Vec, Vec, Vec, Vec]:
+    """The outward normals, scaled by the faces' sizes. A triangle's last one is zero."""
     first, second = cross(y[2], y[1]), cross(y[0], y[2])
     third = cross(y[1], y[0]) if d == 3 else (0.0, 0.0, 0.0)
-    area = 0.0
-    faces = scale(-1.0, add_scaled(add_scaled(first, 1.0, second), 1.0, third)), first, second, third
+    return scale(-1.0, add_scaled(add_scaled(first, 1.0, second), 1.0, third)), first, second, third
+
+
+@inline
+def face_normals(y: Frame, d: int, normals: Array, at: int) -> Real:
+    """Store the outward normals from row `at` on, and return the inradius, negative if inverted."""
+    faces, area = face_vectors(y, d), 0.0
     for i in range(4):
         n = faces[i]
         length = norm(n)

@@ -15,7 +15,17 @@ from bcadmm.jit import batched, inline
 from bcadmm.terms.barrier import least_gap
 from bcadmm.terms.base import Split
 from bcadmm.terms.element import ElementTerm
-from bcadmm.terms.spring_limits import LONGEST, REST, SHORTEST, STIFFNESS, WIDTH, limited_prox, limits
+from bcadmm.terms.spring_limits import (
+    LONGEST,
+    REST,
+    SHORTEST,
+    STIFFNESS,
+    WIDTH,
+    is_limited,
+    limited_prox,
+    limits,
+    oversteps,
+)
 from bcadmm.terms.spring_split import SpringSplit
 
 
@@ -69,8 +79,7 @@ def _prox(target: Vec, direction: Vec, penalty: float, guess: Array, data: Array
     k = data[e, STIFFNESS]
     share = 1.0 / (k + penalty)
     free = add_scaled(scale(penalty * share, target), k * data[e, REST] * share, direction)
-    room = data[e, LONGEST] - data[e, WIDTH]
-    if dot(free, direction) - data[e, SHORTEST] >= data[e, WIDTH] and dot(free, free) <= room * room:
+    if not is_limited(free, direction, data[e, SHORTEST], data[e, LONGEST], data[e, WIDTH]):
         return free
     return limited_prox(free, direction, k + penalty, load(guess, e), data, e)
 
@@ -90,10 +99,9 @@ def _blocked(
         e = elements[i]
         edge, end = load(y, e), load(trial, e)
         length, width = norm(edge), data[e, WIDTH]
-        # The projection on the old direction bounds the length from below along the whole step.
         least = data[e, SHORTEST] + least_gap(length - data[e, SHORTEST], width, keep)
         most = data[e, LONGEST] - least_gap(data[e, LONGEST] - length, width, keep)
-        out[i] = dot(end, edge) < least * length or dot(end, end) > most * most
+        out[i] = oversteps(edge, length, end, least, most)
     return 0.0
 
 

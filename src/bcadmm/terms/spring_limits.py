@@ -5,6 +5,7 @@ import math
 from bcadmm.arrays import Array
 from bcadmm.geometry.vec import Vec, add_scaled, dot, norm, scale, unit
 from bcadmm.jit import inline, routine
+from bcadmm.lanes import Real, Truth
 from bcadmm.terms.barrier import barrier, barrier_prox
 
 STIFFNESS, REST, SHORTEST, LONGEST, WIDTH, WEIGHT = range(6)
@@ -14,6 +15,21 @@ STIFFNESS, REST, SHORTEST, LONGEST, WIDTH, WEIGHT = range(6)
 def limits(data: Array, e: int, along: float, length: float) -> tuple[Vec, Vec]:
     width, weight = data[e, WIDTH], data[e, WEIGHT]
     return barrier(along - data[e, SHORTEST], width, weight), barrier(data[e, LONGEST] - length, width, weight)
+
+
+@inline
+def is_limited(y: Vec, direction: Vec, shortest: Real, longest: Real, width: Real) -> Truth:
+    """Whether either barrier acts at y."""
+    return (dot(y, direction) - shortest < width) | (dot(y, y) > (longest - width) * (longest - width))
+
+
+@inline
+def oversteps(edge: Vec, length: Real, end: Vec, least: Real, most: Real) -> Truth:
+    """Whether the length may leave [least, most] on the way from `edge` to `end`.
+
+    The projection on the old direction bounds it from below along the whole step.
+    """
+    return (dot(end, edge) < least * length) | (dot(end, end) > most * most)
 
 
 @routine

@@ -6,12 +6,24 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.geometry.hulls import row
-from bcadmm.geometry.vec import Vec, add_scaled, dot, load, load_lanes, norm, scale, store, sub
+from bcadmm.geometry.vec import Vec, add_scaled, load, load_lanes, norm, scale, store, sub
 from bcadmm.jit import batched, inline
-from bcadmm.lanes import Truth, any_of, as_lanes, bits_of, lane_of, lowest_bit, sum_of, take, where
+from bcadmm.lane_access import put_columns
+from bcadmm.lanes import Truth, any_of, as_lanes, bits_of, lane_of, lowest_bit, sum_of, where
 from bcadmm.terms.barrier import barrier_inside, cautious_gap
-from bcadmm.terms.block_split import TUNING, WANTED, BlockSplit, mark_points, put_pull
-from bcadmm.terms.spring_limits import LONGEST, REST, SHORTEST, STIFFNESS, WEIGHT, WIDTH, limited_prox, limits
+from bcadmm.terms.block_split import PENALTY, TUNING, WANTED, BlockSplit, mark_points
+from bcadmm.terms.spring_limits import (
+    LONGEST,
+    REST,
+    SHORTEST,
+    STIFFNESS,
+    WEIGHT,
+    WIDTH,
+    is_limited,
+    limited_prox,
+    limits,
+    oversteps,
+)
 
 if TYPE_CHECKING:
     from bcadmm.terms.element import ElementTerm
@@ -39,13 +51,13 @@ def _limit(
     while lanes:
         lane, lanes = lowest_bit(lanes), lanes & (lanes - 1)
         e = numbers[b, lane]
-        penalty = data[e, STIFFNESS] + state[b, TUNING, 0, lane]
+        penalty = data[e, STIFFNESS] + state[b, TUNING, PENALTY, lane]
         copy = limited_prox(_in_lane(free, lane), _in_lane(direction, lane), penalty, load(copies, e), data, e)
         store(copies, e, copy)
         # The copy rests where the barrier balances the load, so it is a steadier guide than the edge.
         lower, upper = limits(data, e, norm(copy), norm(copy))
         state[b, TUNING, WANTED, lane] += lower[2] + upper[2]
-    return where(limited, (take(copies, numbers, b, 0), take(copies, numbers, b, 1), take(copies, numbers, b, 2)), free)
+    return where(limited, load_lanes(copies, numbers, b), free)
 
 
 @batched(grain=250)
@@ -66,12 +78,12 @@ def _relax(
         energy += counted * value
         copy = scale(share, add_scaled(old, penalty * length + k * rest, direction))
         block[TUNING, WANTED] = 0.5 * k
-        limited = (dot(copy, direction) - shortest < width) | (dot(copy, copy) > (longest - width) * (longest - width))
+        limited = is_limited(copy, direction, shortest, longest, width)
         if any_of(limited):
             copy = _limit(copy, direction, limited, b, state, numbers, data, copies)
         change = scale(penalty, sub(edge, copy))
         store(block, _MULTIPLIER, add_scaled(old, 1.0, change))
-        put_pull(pulls, numbers, b, 0, add_scaled(scale(-1.0, old), -2.0, change))
+        put_columns(pulls, numbers, b, 0, add_scaled(scale(-1.0, old), -2.0, change))
     return sum_of(energy)
 
 
@@ -81,13 +93,9 @@ def _check(first: int, last: int, x: Array, trial: Array, corners: Array, state:
     for b in range(first, last):
         edge, end = _edges(x, corners[b]), _edges(trial, corners[b])
         length, (shortest, longest, width) = norm(edge), row(blocks[b], _LIMITS)
-        # The projection on the old direction bounds the length from below along the whole step.
-        least = shortest + cautious_gap(length - shortest, width)
-        most = longest - cautious_gap(longest - length, width)
-        blocked = (dot(end, edge) < least * length) | (dot(end, end) > most * most)
-        if any_of(blocked):
-            mark_points(corners[b], bits_of(blocked), hit)
-            unsafe += 1.0
+        room = cautious_gap(length - shortest, width), cautious_gap(longest - length, width)
+        blocked = oversteps(edge, length, end, shortest + room[0], longest - room[1])
+        unsafe += mark_points(corners[b], blocked, hit)
     return unsafe
 
 
