@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from bcadmm.geometry.broad_phase import BroadPhase
 
@@ -20,3 +21,11 @@ def test_pairs_match_brute_force_as_boxes_move(moving, fixed, self_contact):
         expected = allowed & (np.abs(centres[a] - centres[b]) <= sizes[a] + sizes[b]).all(axis=1)
         assert sorted(map(tuple, pairs.tolist())) == list(zip(a[expected], b[expected]))
         assert np.array_equal(pairs[:, 0], np.repeat(np.arange(moving), np.diff(offsets)))
+
+
+def test_enough_boxes_for_every_thread_match_a_kd_tree():
+    count = 20_000
+    centres = np.random.default_rng(0).uniform(0, 40, (count, 3))
+    phase = BroadPhase(np.arange(count + 1, dtype=np.uint32), np.arange(count, dtype=np.uint32), count, True)
+    pairs, _ = phase.pairs(np.c_[centres - 0.5, centres + 0.5])
+    assert sorted(map(tuple, pairs.tolist())) == sorted(KDTree(centres).query_pairs(1.0, p=np.inf))

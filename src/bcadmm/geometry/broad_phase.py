@@ -42,24 +42,31 @@ def _select(order: Array, keys: Array, first: int, last: int, middle: int) -> No
             last = j
 
 
-@kernel
-def _sort(centres: Array, order: Array) -> None:
-    """Split every node at its median along its longest axis. `centres` is (3, boxes)."""
-    span = LANES
-    while span < len(order):
-        span *= 2
-    while span > LANES:
-        for first in range(0, len(order) - span // 2, span):
-            last = min(first + span, len(order))
+@batched(grain=2, uneven=True)
+def _halve(first: int, last: int, centres: Array, order: Array, top: int, least: int) -> float:
+    """Split these stretches of `top` boxes at the median along the longest axis, down to stretches of `least`."""
+    span = top
+    while span > least:
+        for begin in range(first * top, min(last * top, len(order) - span // 2), span):
+            end = min(begin + span, len(order))
             longest, extent = 0, -1.0
             for axis in range(3):
                 low, high = np.inf, -np.inf
-                for i in range(first, last):
+                for i in range(begin, end):
                     low, high = min(low, centres[axis, order[i]]), max(high, centres[axis, order[i]])
                 if high - low > extent:
                     longest, extent = axis, high - low
-            _select(order, centres[longest], first, last, first + span // 2)
+            _select(order, centres[longest], begin, end, begin + span // 2)
         span //= 2
+    return 0.0
+
+
+def _sort(boxes: Array, order: Array) -> None:
+    """Bring neighbours together in `order`. After the first splits, threads take the stretches side by side."""
+    centres, top = np.ascontiguousarray((boxes[:, :3] + boxes[:, 3:]).T), 1 << len(order).bit_length()
+    stretch = max(top // _PARTS, 1024)
+    _halve(1, centres, order, top, stretch)
+    _halve(-(-len(order) // stretch), centres, order, stretch, LANES)
 
 
 @kernel
@@ -80,12 +87,16 @@ def _enclose(nodes: Array, node: int, c: int) -> float:
     return bound
 
 
-@kernel
-def _refit(boxes: Array, tree: Tree) -> None:
-    nodes, levels, order, _ = tree
-    for k, h in enumerate(order):
+@batched(grain=1000)
+def _fit_leaves(first: int, last: int, boxes: Array, nodes: Array, order: Array) -> float:
+    for k in range(first * LANES, min(last * LANES, len(order))):
         for c in range(6):
-            nodes[k // LANES, c, k % LANES] = boxes[h, c]
+            nodes[k // LANES, c, k % LANES] = boxes[order[k], c]
+    return 0.0
+
+
+@kernel
+def _fit_branches(nodes: Array, levels: Array) -> None:
     for level in range(len(levels) - 2):
         for k in range(levels[level + 1] - levels[level]):
             for c in range(6):
@@ -182,17 +193,20 @@ def _query(
 
 
 @kernel
-def _group(found: Array, runs: Array, linked: int, total: int) -> tuple[Array, Array]:
-    pairs, offsets = np.empty((total + linked // 2, 2), np.uint32), np.zeros(len(runs) + linked + 1, np.int64)
-    count = np.uint64(0)
+def _offsets(runs: Array, linked: int) -> Array:
+    offsets = np.zeros(len(runs) + linked + 1, np.int64)
     for a in range(len(runs) + linked):
-        if a < len(runs):
-            for b in found[runs[a, 0] : runs[a, 0] + runs[a, 1]]:
-                pairs[count, 0], pairs[count, 1], count = a, b, count + np.uint64(1)
-        elif (a - len(runs)) % 2 == 0:
-            pairs[count, 0], pairs[count, 1], count = a, a + 1, count + np.uint64(1)
-        offsets[a + 1] = count
-    return pairs, offsets
+        offsets[a + 1] = offsets[a] + (runs[a, 1] if a < len(runs) else (a - len(runs)) % 2 == 0)
+    return offsets
+
+
+@batched(grain=2000, uneven=True)
+def _group(first: int, last: int, found: Array, runs: Array, offsets: Array, pairs: Array) -> float:
+    for a in range(first, last):
+        for k in range(offsets[a + 1] - offsets[a]):
+            p = np.uint64(offsets[a] + k)
+            pairs[p, 0], pairs[p, 1] = a, found[np.uint64(runs[a, 0] + k)] if a < len(runs) else a + 1
+    return 0.0
 
 
 class BroadPhase:
@@ -213,9 +227,11 @@ class BroadPhase:
     def _fit(self, boxes: Array) -> None:
         for tree in (self._moving,) if self._refits else (self._moving, self._fixed):
             if self._refits % _REFITS_PER_SORT == 0:
-                _sort(np.ascontiguousarray((boxes[:, :3] + boxes[:, 3:]).T), tree[2])
+                _sort(boxes, tree[2])
                 _label(tree, *self._hulls)
-            _refit(boxes, tree)
+            nodes, levels, order, _ = tree
+            _fit_leaves(int(levels[1]), boxes, nodes, order)
+            _fit_branches(nodes, levels)
         self._refits += 1
 
     def pairs(self, boxes: Array) -> tuple[Array, Array]:
@@ -229,7 +245,10 @@ class BroadPhase:
             )  # fmt: skip
             most = max(counts.tolist())
             if most <= self._found.shape[1]:
-                return _group(self._found.reshape(-1), self._runs, self._linked, sum(counts.tolist()))
+                offsets = _offsets(self._runs, self._linked)
+                pairs = np.empty((offsets[-1], 2), np.uint32)
+                _group(len(offsets) - 1, self._found.reshape(-1), self._runs, offsets, pairs)
+                return pairs, offsets
             if counts.sum() > MAX_PAIRS:
                 raise InputError(
                     f"{counts.sum():,} pairs are within reach of each other, and the limit is {MAX_PAIRS:,}; "

@@ -48,7 +48,7 @@ class BlockSplit(Split):
         elements = np.minimum(slots, term.count - 1)
         self._corners = np.ascontiguousarray(term.indices[elements].transpose(0, 2, 1))
         self._state = lane_zeros(len(slots) * (1 + contents.shape[1]), 3).reshape(len(slots), -1, 3, LANES)
-        self._state[:, 1:] = contents[elements].transpose(0, 2, 3, 1)
+        self._state[:, 1:] = contents.take(elements, axis=0).transpose(0, 2, 3, 1)
         self._state[:, TUNING, COUNTED], self._state[:, TUNING, WANTED] = slots < term.count, penalty[elements]
         self.retune()
 

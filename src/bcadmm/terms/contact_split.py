@@ -14,7 +14,7 @@ from bcadmm.arrays import Array
 from bcadmm.geometry.hulls import gap_along, row, size
 from bcadmm.geometry.sparse import PointMap, in_blocks
 from bcadmm.geometry.vec import add_scaled, dot, load_lanes, norm, sub
-from bcadmm.jit import batched, inline, kernel
+from bcadmm.jit import batched, inline
 from bcadmm.lane_access import append_where, put_columns, put_run, take, take_columns, take_run
 from bcadmm.lanes import LANES, Real, Truth, any_of, where
 from bcadmm.terms.barrier import cautious_gap
@@ -61,12 +61,11 @@ def _follow(
     return escaped
 
 
-@kernel
-def _skins(motion: Array, skin: float, slack: Array) -> Array:
-    out = np.empty_like(slack)
-    for h in range(len(out)):
+@batched(grain=8000)
+def _skins(first: int, last: int, motion: Array, skin: float, slack: Array, out: Array) -> float:
+    for h in range(first, last):
         out[h] = skin + slack[h] + _SWERVE * math.sqrt(dot(row(motion, h), row(motion, h)) + motion[h, 3] ** 2)
-    return out
+    return 0.0
 
 
 @inline
@@ -209,7 +208,8 @@ class ContactSplit(Split):
             self._margins = hulls.padding[: hulls.moving] + self._slack
         self._proposed = trial
         if self._follow(points, trial):
-            skins = _skins(self._motion, near.skin, self._slack)
+            skins = np.empty(hulls.moving)
+            _skins(hulls.moving, self._motion, near.skin, self._slack, skins)
             near.rebuild(points, points + _STEPS_AHEAD * (self._trial - points), skins)
             self._adopt_list()
 
