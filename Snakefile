@@ -27,6 +27,7 @@ rule all:
         RESULTS_PAGE,
 
 
+include: "experiments/rules/scheduler.smk"
 include: "experiments/rules/runs.smk"
 include: "experiments/rules/figures.smk"
 include: "experiments/rules/peers.smk"
