@@ -13,6 +13,9 @@ from numba.core import cgutils
 from bcadmm.lanes import LANES, REALS, TRUTHS, VECTOR, pack_lanes, typed_intrinsic
 
 _INT, _BIT = ir.IntType(32), ir.IntType(1)
+_CHOSEN_FIRST = bytes(
+    lane for bits in range(1 << LANES) for lane in sorted(range(LANES), key=lambda lane: not bits >> lane & 1)
+)
 
 
 def _places(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -145,14 +148,19 @@ def put_run(typing_context: Any, array: Any, first: Any, value: Any) -> Any:
 
 @typed_intrinsic
 def append_where(typing_context: Any, out: Any, count: Any, first: Any, chosen: Any) -> Any:
-    """Append first + lane, for the chosen lanes, to the uint32 numbers out[:count], and return the new count."""
+    """Append first + lane, for the chosen lanes, to the uint32 numbers out[:count], and return the new count.
+
+    It writes all of out[count : count + LANES], from a table: AVX-512's compressing store is very slow on Zen 4.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        numbers = pack_lanes(builder, [builder.trunc(values[2], _INT)] * LANES)
-        numbers = builder.add(numbers, ir.Constant(numbers.type, list(range(LANES))))
-        place = _place(context, builder, signature, values)
-        _call(builder, f"llvm.masked.compressstore.v{LANES}i32", ir.VoidType(), numbers, place, values[3])
         bits = builder.zext(builder.bitcast(values[3], ir.IntType(LANES)), values[1].type)
+        table = context.insert_const_bytes(builder.module, _CHOSEN_FIRST)
+        row = builder.gep(table, [builder.mul(bits, bits.type(LANES))])
+        lanes = builder.load(builder.bitcast(row, ir.VectorType(ir.IntType(8), LANES).as_pointer()), align=1)
+        numbers = pack_lanes(builder, [builder.trunc(values[2], _INT)] * LANES)
+        place = builder.bitcast(_place(context, builder, signature, values), numbers.type.as_pointer())
+        builder.store(builder.add(numbers, builder.zext(lanes, numbers.type)), place, 4)
         return builder.add(values[1], builder.ctpop(bits))
 
     return (types.intp(out, types.intp, types.intp, TRUTHS), generate) if out.dtype == types.uint32 else None
