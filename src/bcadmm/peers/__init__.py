@@ -13,7 +13,8 @@ _NOTES = {
     "ipopt": (
         "IPOPT, through CasADi",
         "IPOPT has hard constraints and no barrier of fixed width, so it can end closer to obstacles. The shared "
-        "measure is f alone. Its time leaves out building the model. It returns no collision-free path.",
+        "measure is f alone. Its time leaves out building the model. It returns no collision-free path. "
+        "Its iterate counts as infeasible if it breaks a constraint by more than 1e-6.",
     ),
     "orca": (
         "ORCA, through pyrvo",

@@ -1,13 +1,13 @@
 """IPOPT on the constrained form of small navigation and UAV scenes."""
 
 import itertools
-import time
 from typing import Any
 
 import casadi
 import numpy as np
 
 from bcadmm.api import load_scene, solve
+from bcadmm.arrays import Array
 from bcadmm.geometry import spline
 from bcadmm.geometry.hulls import separate
 from bcadmm.problem import Problem
@@ -51,6 +51,25 @@ def _keep_flight_clear(model: Any, x: Any, problem: Problem) -> None:
         model.subject_to(casadi.DM(piece) @ normal <= offset - 0.01)
 
 
+def _run(model: Any, **limits: float) -> dict[str, Any]:
+    quiet = {"print_level": 0, "sb": "yes"}
+    model.solver("ipopt", {"print_time": False, "expand": True, "record_time": True}, quiet | limits)
+    try:
+        model.solve()
+    except RuntimeError as failure:
+        print(failure)
+    return model.stats()
+
+
+def replay_violations(model: Any, iterations: int) -> Array:
+    """How far the start and each iterate break a constraint. IPOPT's own measure also counts its slacks' lag."""
+    excess = casadi.mmax(casadi.fmax(model.lbg - model.g, model.g - model.ubg))
+    measure, found = casadi.Function("excess", [model.x], [excess]), {}
+    model.callback(lambda iteration: found.update({iteration: float(measure(model.debug.value(model.x)))}))
+    _run(model, max_iter=iterations)
+    return np.array(list(found.values()))
+
+
 def compare_ipopt(scene: str, time_limit: float, **settings: Any) -> list[dict[str, Any]]:
     problem, model = load_scene(scene, **settings), casadi.Opti()
     x = model.variable(*problem.x0.shape)
@@ -60,15 +79,8 @@ def compare_ipopt(scene: str, time_limit: float, **settings: Any) -> list[dict[s
     for i in np.flatnonzero(~problem.free):
         model.subject_to(x[int(i), :] == problem.x0[[i]])
     (_keep_flight_clear if problem.description.kind == "uav" else _keep_agents_apart)(model, x, problem)
-    quiet: dict[str, Any] = {"print_level": 0, "sb": "yes", "max_wall_time": time_limit}
-    model.solver("ipopt", {"print_time": False, "expand": True, "record_time": True}, quiet)
-    started = time.perf_counter()
-    try:
-        model.solve()
-    except RuntimeError as failure:
-        print(f"{scene}: {failure}")
-    stats = model.stats()
-    violations = np.array(stats["iterations"]["inf_pr"])
+    stats = _run(model, max_wall_time=time_limit)
+    energy, violations = float(model.debug.value(model.f)), replay_violations(model, stats["iter_count"])
     solve(problem, max_iterations=2)
     ours = solve(problem, time_limit=time_limit, record_path=True)
     name = " ".join(map(str, [scene, *settings.values()]))
@@ -79,8 +91,8 @@ def compare_ipopt(scene: str, time_limit: float, **settings: Any) -> list[dict[s
             "iterations": ours.summary["iterations"], "infeasible_iterates": int(np.isinf(ours.history.energy).sum()),
         },
         {
-            "scene": name, "solver": "ipopt", "seconds": stats.get("t_wall_total", time.perf_counter() - started),
-            "status": stats["return_status"], "shared_energy": float(model.debug.value(model.f)),
+            "scene": name, "solver": "ipopt", "seconds": stats["t_wall_total"],
+            "status": stats["return_status"], "shared_energy": energy,
             "feasible": bool(violations[-1] <= _VIOLATION), "iterations": stats["iter_count"],
             "infeasible_iterates": int((violations > _VIOLATION).sum()),
         },
