@@ -125,7 +125,7 @@ experiments:
       cases: {size: [25, 50, 75, 100, 125], seed: [0, 1, 2]}
       runs:
         bcadmm: {time_limit: 9, reference: true}
-        bcadmm-paper: {time_limit: 90, until: 0.03, only: {size: [25, 50, 75]}}
+        bcadmm-paper: {time_limit: 150, until: 0.03, only: {size: [25, 50, 75]}}
     rings:
       scene: uav
       grouped: true

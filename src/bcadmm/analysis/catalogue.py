@@ -43,7 +43,9 @@ FIGURES = {
         "navigation", "Navigation, by time and by iteration. Thin lines are other seeds."
     ),
     "fig10_navigation_nocheck": _curves(
-        "navigation", "The paper's solver with and without its lazy check. Shading marks infeasible iterations."
+        "navigation",
+        "The paper's solver with and without its lazy check, up to NoCheck's time limit. Shading marks infeasible "
+        "iterations.",
     ),
     "fig11_cloth_pile": _picture(
         "cloth", "The flat cloth, and its pile at two thicknesses (bcadmm). Two walls are hidden."

@@ -69,7 +69,7 @@ def navigation_nocheck(store: Store) -> Figure:
     axes.plot(checked.iteration, checked.energy, color=RED, label="bcadmm-paper")
     feasible = unchecked.energy.where(np.r_[0, np.diff(counts)] < np.r_[1, np.diff(edges)])
     axes.plot(edges, feasible, color=DARK, linestyle="--", linewidth=0.9, label="NoCheck, where feasible")
-    axes.set(xlabel="iteration", ylabel="energy", ylim=(0, top), xlim=(0, None))
+    axes.set(xlabel="iteration", ylabel="energy", ylim=(0, top), xlim=(0, edges[-1]))
     axes.locator_params(axis="x", nbins=5)
     shared_legend(figure, 1)
     return figure
