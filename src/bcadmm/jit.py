@@ -26,6 +26,8 @@ _OPTIONS: dict[str, Any] = {
 }
 _SOURCE_ROOT = Path(__file__).parent.parent
 CHUNKS = 64
+_APART = 16
+"""Counters this far apart share no cache line."""
 
 
 @functools.cache
@@ -124,19 +126,34 @@ def _contents_of(typing_context: Any, pointer: Any) -> Any:
     return pointer.dtype(pointer), generate
 
 
+def _increment(typing_context: Any, counters: Any, index: Any) -> Any:
+    """Add one to a counter atomically, and return its earlier value."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = builder.gep(context.make_array(counters)(context, builder, values[0]).data, [values[1]])
+        return builder.atomic_rmw("add", place, context.get_constant(numba.int64, 1), "monotonic")
+
+    return numba.int64(counters, numba.int64), generate
+
+
+_take_ticket: Any = intrinsic(_increment)
 _borrow: Any = intrinsic(_address_of)
 _fetch: Any = intrinsic(_contents_of)
 
 
 def _spread(count: int, threads: int, uneven: bool, arguments: Any) -> float:
     chunks = min(count, CHUNKS)
-    sums = np.empty(chunks)
+    sums, tickets = np.empty(chunks), np.zeros(threads * _APART, np.int64)
     shared = _borrow(arguments)
     for thread in numba.prange(threads):
-        t = np.int64(thread)
-        own = (t, chunks, threads) if uneven else (chunks * t // threads, chunks * (t + 1) // threads, 1)
-        for chunk in range(own[0], own[1], own[2]):
-            sums[chunk] = _BODY(count * chunk // chunks, count * (chunk + 1) // chunks, *_fetch(shared))
+        for turn in range(min(threads, 2)):
+            t = (np.int64(thread) + turn) % threads
+            own = (t, chunks, threads) if uneven else (chunks * t // threads, chunks * (t + 1) // threads, 1)
+            while True:
+                chunk = own[0] + own[2] * _take_ticket(tickets, t * _APART)
+                if chunk >= own[1]:
+                    break
+                sums[chunk] = _BODY(count * chunk // chunks, count * (chunk + 1) // chunks, *_fetch(shared))
     total = 0.0
     for chunk in range(chunks):
         total += sums[chunk]
@@ -164,6 +181,7 @@ def batched(grain: int, uneven: bool = False) -> Callable[[Callable[..., float]]
 
     A thread takes one stretch of the batch, which keeps its data in its own cache from kernel to kernel.
     For `uneven` work, where busy elements tend to be neighbours, it takes interleaved chunks.
+    When done, it helps the next thread, as cores seldom run at the same speed.
     """
 
     def decorate(function: Callable[..., float]) -> Callable[..., float]:
