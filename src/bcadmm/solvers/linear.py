@@ -78,6 +78,7 @@ class StepSystem:
             self._blocks: tuple[Array, ...] | None = None
         self._diagonal, self._off = np.where(free, matrix.diagonal(), np.inf), matrix.data[self._couples]
         self._coupling = np.bincount(self._rows, np.abs(self._off), len(free))
+        self._entries: Array | None = None
 
     def plan(self, weight: Array) -> None:
         """Choose the method for weights of at least these. Only a factorisation holds them fixed."""
@@ -89,7 +90,8 @@ class StepSystem:
             self._factor.factorise(self._off, diagonal)
         elif radius > 0:
             self._blocks = self._blocks or self._lay_out()
-            self._entries = (self._off[self._blocks[2]] * self._blocks[3]).ravel()
+            if self._entries is None:
+                self._entries = (self._off[self._blocks[2]] * self._blocks[3]).ravel()
             # Sweeps tuned to a wider spectrum would overshoot. These only fall short, on its smooth end.
             radius = min(radius, _WIDEST)
             rate = radius / (1 + math.sqrt(1 - radius**2))

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.jit import inline
-from bcadmm.lanes import LANES, Truth, any_of, bits_of, lane_zeros, lowest_bit
+from bcadmm.jit import batched, inline
+from bcadmm.lanes import LANES, Truth, any_of, as_lanes, bits_of, lane_zeros, lowest_bit
 from bcadmm.terms.base import Split
-from bcadmm.terms.element_split import revised_penalties
+from bcadmm.terms.element_split import far_from, revised_penalties
 
 if TYPE_CHECKING:
     from bcadmm.terms.element import ElementTerm
@@ -35,6 +35,17 @@ def mark_points(corners: Array, blocked: Truth, hit: Array) -> bool:
             hit[corners[i, lowest_bit(lanes)]] = True
         lanes &= lanes - 1
     return any_of(blocked)
+
+
+_far_from = inline(far_from)
+
+
+@batched(grain=1000)
+def _count_mistuned(first: int, last: int, state: Array) -> float:
+    blocks, count = as_lanes(state), 0.0
+    for b in range(first, last):
+        count += any_of(_far_from(blocks[b, TUNING, WANTED], blocks[b, TUNING, PENALTY]))
+    return count
 
 
 class BlockSplit(Split):
@@ -63,6 +74,8 @@ class BlockSplit(Split):
         return self._energy
 
     def retune(self) -> bool:
+        if not _count_mistuned(len(self._state), self._state):
+            return False
         tuning = self._state[:, TUNING]
         penalty = revised_penalties(np.maximum(tuning[:, WANTED], 1e-100), tuning[:, PENALTY].copy())
         if penalty is not None:

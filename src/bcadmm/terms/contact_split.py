@@ -30,7 +30,7 @@ _SKIN = 0.07
 """The margin of a hull's box, as a share of a typical hull's extent."""
 _SWERVE = 0.3
 """A box has room for a turn of this share of the present step."""
-_STEPS_AHEAD = 4
+_STEPS_AHEAD = 4.0
 """A box also covers this many more steps like the present one."""
 
 
@@ -65,6 +65,21 @@ def _follow(
 def _skins(first: int, last: int, motion: Array, skin: float, slack: Array, out: Array) -> float:
     for h in range(first, last):
         out[h] = skin + slack[h] + _SWERVE * math.sqrt(dot(row(motion, h), row(motion, h)) + motion[h, 3] ** 2)
+    return 0.0
+
+
+@batched(grain=12000)
+def _blend(first: int, last: int, share: float, a: Array, b: Array, out: Array) -> float:
+    """Unlike NumPy, this leaves each stretch of the flat arrays in the cache of the thread that uses it next."""
+    for i in range(np.uint64(first), np.uint64(last)):
+        out[i] = (1.0 - share) * a[i] + share * b[i]
+    return 0.0
+
+
+@batched(grain=4000)
+def _shares(first: int, last: int, budget: Array, claims: Array, out: Array) -> float:
+    for i in range(np.uint64(first), np.uint64(last)):
+        out[i] = budget[i] / claims[i]
     return 0.0
 
 
@@ -163,6 +178,8 @@ class ContactSplit(Split):
         parts = parts_for(near.count)
         # By Jensen's inequality, these budgets keep A' diag(budget) A below diag(weight).
         budget = weight if self._plain else self._least(weight / self._usage)
+        shares = np.empty_like(budget)
+        _shares(len(shares), budget, self._claims, shares)
         new, old = self._memories
         size = memory_size(hulls, near.count, parts)
         if len(new) < size:
@@ -170,7 +187,7 @@ class ContactSplit(Split):
         self._memories = old, new
         self._energy = relax_pairs(
             parts, parts, self._points, self._table, hulls.moving, hulls.strength, hulls.scratch, hulls.slots,
-            self._reach, near.gaps, near.live, *self._memories, budget / self._claims, self._iteration, self._sums,
+            self._reach, near.gaps, near.live, *self._memories, shares, self._iteration, self._sums,
         )  # fmt: skip
         if self._plain:
             collect(len(force), parts, self._sums, self._least_claim, self._claims, force, demand)
@@ -208,15 +225,16 @@ class ContactSplit(Split):
             self._margins = hulls.padding[: hulls.moving] + self._slack
         self._proposed = trial
         if self._follow(points, trial):
-            skins = np.empty(hulls.moving)
+            skins, ahead = np.empty(hulls.moving), np.empty_like(points)
+            _blend(points.size, _STEPS_AHEAD, points.ravel(), self._trial.ravel(), ahead.ravel())
             _skins(hulls.moving, self._motion, near.skin, self._slack, skins)
-            near.rebuild(points, points + _STEPS_AHEAD * (self._trial - points), skins)
+            near.rebuild(points, ahead, skins)
             self._adopt_list()
 
     def _follow(self, before: Array, trial: Array) -> bool:
         """Move the hulls to `trial`, and say if one may have left its box."""
         if self._plain:
-            self._trial[: len(trial)] = trial
+            _blend(trial.size, 1.0, trial.ravel(), trial.ravel(), self._trial.ravel())
         else:
             self.map.apply(trial, self._trial)
         blocks, boxes = self._blocks, self._near.boxes

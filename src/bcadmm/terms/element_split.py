@@ -32,9 +32,13 @@ def _update(first: int, last: int, y: Array, copy: Array, metric: Array, multipl
     return 0.0
 
 
+def far_from(wanted: Array, present: Array) -> Array:
+    return (wanted > 2.0 * present) | (wanted < 0.125 * present)
+
+
 def revised_penalties(wanted: Array, present: Array) -> Array | None:
     """New penalties if some are far from those wanted. They may rise at once, but fall only gradually."""
-    if ((wanted > 2.0 * present) | (wanted < 0.125 * present)).any():
+    if far_from(wanted, present).any():
         return np.maximum(wanted, 0.25 * present)
     return None
 
