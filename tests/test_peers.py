@@ -1,6 +1,7 @@
 import casadi
 import pytest
 
+from bcadmm.peers import median_run
 from bcadmm.peers.ipopt import compare_ipopt, replay_violations
 
 
@@ -20,3 +21,12 @@ def test_ipopts_violation_is_that_of_the_constraints_alone(start, expected):
 def test_ipopt_is_reported_when_its_time_runs_out():
     _, row = compare_ipopt("navigation", 1e-6, size=30)
     assert (row["status"], row["iterations"], row["infeasible_iterates"]) == ("Maximum_WallTime_Exceeded", 0, 0)
+
+
+def test_the_median_run_ranks_a_miss_last_and_hides_no_infeasible_run():
+    runs = [
+        {"seconds": float("nan"), "status": "time_limit", "feasible": False},
+        {"seconds": 5.0, "status": "converged", "feasible": True},
+        {"seconds": 2.0, "status": "stalled", "feasible": True},
+    ]
+    assert median_run(runs) == {"seconds": 5.0, "status": "converged", "feasible": False}
