@@ -11,7 +11,7 @@ from support import SOLVERS
 import bcadmm
 from bcadmm import cli
 from bcadmm.scenes import SCENES
-from bcadmm.solvers import fast
+from bcadmm.solvers.fast import solver as fast
 
 
 @pytest.mark.parametrize(("scene", "size"), [("navigation", 30), ("needles", 5), ("uav", 1), ("beam", 8)])

@@ -6,8 +6,8 @@ import pytest
 from support import ROOT, SOLVERS, solve_checked
 
 import bcadmm
+from bcadmm.running.driver import setting_names
 from bcadmm.scenes import SCENES
-from bcadmm.solvers.driver import setting_names
 
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md")}
 PYTHON = re.findall(r"```python\n(.*?)```", PAGES["python"], re.DOTALL)

@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 from bcadmm import sources
-from bcadmm.analysis.catalogue import FIGURES
-from bcadmm.workflow.plan import plan, plan_peers
+from bcadmm.artifact.figures.catalogue import FIGURES
+from bcadmm.artifact.plan import plan, plan_peers
 
 QUICK = config["scale"] == "quick"
 ROOT = "results/quick" if QUICK else "results"

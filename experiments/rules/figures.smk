@@ -3,7 +3,7 @@
 
 rule diagram_data:
     input:
-        SOLVER_CODE + code("workflow/diagram_data.py"),
+        SOLVER_CODE + code("artifact/diagram_data.py"),
     output:
         tables_of("diagrams"),
     log:
@@ -14,7 +14,7 @@ rule diagram_data:
         mem_mb=2000,
         runtime=15,
     shell:
-        "NUMBA_NUM_THREADS={threads} python -m bcadmm.workflow diagrams {output:q} > {log:q} 2>&1"
+        "NUMBA_NUM_THREADS={threads} python -m bcadmm.artifact diagrams {output:q} > {log:q} 2>&1"
 
 
 rule diagrams:
@@ -30,7 +30,7 @@ for name, figure in FIGURES.items():
             name
         input:
             inputs_of_figure(figure),
-            code(f"analysis/{figure.module}.py", "analysis/style.py", "analysis/pictures.py", "analysis/render.py"),
+            code(f"artifact/figures/{figure.module}.py", "viewing/*.py"),
         output:
             report(f"{FIGURE_FOLDER}/{name}.png", caption="../report/figure.rst", category="Figures"),
             [f"{FIGURE_FOLDER}/{name}.{suffix}" for suffix in figure.suffixes[1:]],
@@ -47,13 +47,13 @@ for name, figure in FIGURES.items():
             caption=figure.caption,
             scale=config["scale"],
         shell:
-            "python -m bcadmm.workflow figure {params.figure} {params.root} {params.scale} {output:q} > {log:q} 2>&1"
+            "python -m bcadmm.artifact figure {params.figure} {params.root} {params.scale} {output:q} > {log:q} 2>&1"
 
 
 rule results_page:
     input:
         [tables_of(experiment) for experiment in config["experiments"]],
-        code("analysis/claims.py", "analysis/page.py", "analysis/catalogue.py", "analysis/measures.py"),
+        code("artifact/claims.py", "artifact/page.py", "artifact/figures/catalogue.py", "artifact/measures.py"),
     output:
         page=RESULTS_PAGE,
         claims=report(f"{ROOT}/tables/claims.csv", caption="../report/table.rst", category="Claims"),
@@ -67,4 +67,4 @@ rule results_page:
     params:
         root=root_of,
     shell:
-        "python -m bcadmm.workflow page {params.root} {output.page:q} {output.claims:q} > {log:q} 2>&1"
+        "python -m bcadmm.artifact page {params.root} {output.page:q} {output.claims:q} > {log:q} 2>&1"

@@ -3,7 +3,7 @@
 
 rule compare_peers:
     input:
-        SOLVER_CODE + code("peers/*.py"),
+        SOLVER_CODE + code("artifact/peers/*.py"),
     output:
         table=f"{ROOT}/tables/peers.csv",
         page=f"{ROOT}/tables/peers.md",
@@ -18,7 +18,7 @@ rule compare_peers:
     params:
         settings=json.dumps(plan_peers(config)),
     shell:
-        "NUMBA_NUM_THREADS={threads} python -m bcadmm.workflow peers {params.settings:q} {output.table:q} {output.page:q} > {log:q} 2>&1"
+        "NUMBA_NUM_THREADS={threads} python -m bcadmm.artifact peers {params.settings:q} {output.table:q} {output.page:q} > {log:q} 2>&1"
 
 
 rule peers:

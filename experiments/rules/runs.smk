@@ -3,7 +3,7 @@
 
 rule scenes:
     input:
-        code("scenes/*.py", "workflow/scenes.py"),
+        code("scenes/**/*.py", "artifact/scenes.py"),
     output:
         directory(f"{ROOT}/scenes/{{experiment}}/{{study}}"),
     log:
@@ -16,14 +16,14 @@ rule scenes:
     params:
         scenes=scenes_as_json,
     shell:
-        "python -m bcadmm.workflow scenes {params.scenes:q} {output:q} > {log:q} 2>&1"
+        "python -m bcadmm.artifact scenes {params.scenes:q} {output:q} > {log:q} 2>&1"
 
 
 rule solve:
     input:
         scenes=scenes_of,
         references=references_of,
-        code=SOLVER_CODE + code("workflow/jobs.py", "workflow/timing.py"),
+        code=SOLVER_CODE + code("artifact/jobs.py", "artifact/timing.py"),
     output:
         f"{ROOT}/runs/{{experiment}}/{{job}}.json",
     log:
@@ -38,14 +38,14 @@ rule solve:
     params:
         cases=job_as_json,
     shell:
-        "NUMBA_NUM_THREADS={threads} python -m bcadmm.workflow solve {params.cases:q} {input.scenes:q} {output:q} {input.references:q}"
+        "NUMBA_NUM_THREADS={threads} python -m bcadmm.artifact solve {params.cases:q} {input.scenes:q} {output:q} {input.references:q}"
         " > {log:q} 2>&1"
 
 
 rule gather:
     input:
         markers=markers_of,
-        code=code("analysis/tables.py"),
+        code=code("artifact/tables.py"),
     output:
         runs=report(f"{ROOT}/tables/{{experiment}}_runs.csv", caption="../report/table.rst", category="Tables"),
         history=f"{ROOT}/tables/{{experiment}}_history.csv",
@@ -57,13 +57,13 @@ rule gather:
         mem_mb=2000,
         runtime=10,
     shell:
-        "python -m bcadmm.workflow gather {output.runs:q} {output.history:q} {input.markers:q} > {log:q} 2>&1"
+        "python -m bcadmm.artifact gather {output.runs:q} {output.history:q} {input.markers:q} > {log:q} 2>&1"
 
 
 rule verify:
     input:
         markers=markers_of,
-        code=code("verification/*.py", "workflow/checks.py"),
+        code=code("verification/*.py", "artifact/checks.py"),
     output:
         report(f"{ROOT}/tables/{{experiment}}_checks.csv", caption="../report/table.rst", category="Tables"),
     log:
@@ -74,7 +74,7 @@ rule verify:
         mem_mb=4000,
         runtime=30,
     shell:
-        "python -m bcadmm.workflow verify {output:q} {input.markers:q} > {log:q} 2>&1"
+        "python -m bcadmm.artifact verify {output:q} {input.markers:q} > {log:q} 2>&1"
 
 
 # One target per experiment: `snakemake --cores all navigation`.

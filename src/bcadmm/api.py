@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from bcadmm.errors import InputError
 from bcadmm.problem import Problem
 from bcadmm.result import Result
+from bcadmm.running.driver import Callback, run_solver
 from bcadmm.scenes import SCENES, build_scene
 from bcadmm.settings import unknown_name
-from bcadmm.solvers.driver import Callback, run_solver
 
 
 def load_scene(scene: str | os.PathLike[str], **settings: Any) -> Problem:

@@ -59,9 +59,9 @@ def _assignments(pairs: Sequence[str]) -> dict[str, Any]:
 def _solve(arguments: argparse.Namespace) -> int:
     from bcadmm.api import load_scene, solve
     from bcadmm.io.results import check_destination, save_result
+    from bcadmm.running.driver import setting_names
     from bcadmm.scenes import SCENES
     from bcadmm.settings import names, unknown_name
-    from bcadmm.solvers.driver import setting_names
 
     settings = _assignments(arguments.set)
     settings |= {flag: getattr(arguments, flag) for flag in _RUN_FLAGS if getattr(arguments, flag) is not None}
@@ -93,7 +93,7 @@ def _verify(arguments: argparse.Namespace) -> int:
 
 
 def _show(arguments: argparse.Namespace) -> int:
-    from bcadmm.analysis.show import show
+    from bcadmm.viewing.show import show
 
     for path in show(arguments.folder):
         print(f"wrote {path}")

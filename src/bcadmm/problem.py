@@ -9,10 +9,10 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from bcadmm.arrays import Array, finite
+from bcadmm.compiled import batched
 from bcadmm.errors import InputError
-from bcadmm.geometry.sparse import csr_arrays
-from bcadmm.geometry.vec import add_scaled, dot, load, store, sub
-from bcadmm.jit import batched
+from bcadmm.linalg.sparse import Rows, rows_of
+from bcadmm.linalg.vec import ZERO, add, add_scaled, dot, load, scale, store, sub
 from bcadmm.terms.base import Term
 
 
@@ -31,16 +31,15 @@ class Description:
 
 @batched(grain=4000)
 def _quadratic(
-    first: int, last: int, starts: Array, columns: Array, weights: Array, linear: Array, centre: Array,
-    x: Array, sign: float, out: Array,
-) -> float:  # fmt: skip
+    first: int, last: int, q: Rows, linear: Array, centre: Array, x: Array, sign: float, out: Array
+) -> float:
     total = 0.0
     for i in range(first, last):
-        product = (0.0, 0.0, 0.0)
-        for k in range(starts[i], starts[i + 1]):
-            product = add_scaled(product, weights[k], sub(load(x, columns[k]), load(centre, columns[k])))
+        product = ZERO
+        for k in range(q.starts[i], q.starts[i + 1]):
+            product = add_scaled(product, q.weights[k], sub(load(x, q.columns[k]), load(centre, q.columns[k])))
         total += dot(add_scaled(load(linear, i), 0.5, product), sub(load(x, i), load(centre, i)))
-        store(out, i, add_scaled((0.0, 0.0, 0.0), sign, add_scaled(load(linear, i), 1.0, product)))
+        store(out, i, scale(sign, add(load(linear, i), product)))
     return total
 
 
@@ -78,7 +77,7 @@ class Problem:
         self.quadratic.eliminate_zeros()
         self.linear, self.centre = self._per_point(linear, "linear"), self._per_point(centre, "centre")
         self.constant = float(constant)
-        self._rows = csr_arrays(self.quadratic)
+        self._rows = rows_of(self.quadratic)
         self.free = np.ones(count, np.bool_)
         try:
             self.free[np.asarray(fixed) if np.size(fixed) else []] = False
@@ -107,7 +106,7 @@ class Problem:
 
     def smooth(self, x: Array, gradient: Array, sign: float = 1.0) -> float:
         """f(x). Its gradient, times `sign`, overwrites `gradient`."""
-        energy = self.constant + _quadratic(len(x), *self._rows, self.linear, self.centre, x, sign, gradient)
+        energy = self.constant + _quadratic(len(x), self._rows, self.linear, self.centre, x, sign, gradient)
         if self.gentle:
             more, slope = self.gentle(x)
             energy, gradient[:] = energy + more, gradient + sign * slope

@@ -1,28 +1,45 @@
-"""Which source files decide a run's iterates. The workflow reruns solvers when these change, and only then."""
+"""Which source files decide what. Kernels are compiled again, and workflow rules rerun, only when theirs change."""
 
+import functools
 import hashlib
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
-_SOLVER_PARTS = (
-    "geometry/*.py",
-    "terms/*.py",
-    "solvers/*.py",
-    "scenes/*.py",
-    "problem.py",
-    "jit.py",
-    "lane*.py",
-    "arrays.py",
-)
+_IMPORT = re.compile(r"^from bcadmm([\w.]*) import (.*)", re.MULTILINE)
 
 
-def files(*patterns: str) -> list[Path]:
-    return sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
+@functools.cache
+def _imports(module: str, package: Path) -> tuple[Path | None, list[str]]:
+    place = package.joinpath(*module.split(".")[1:])
+    for path in (place / "__init__.py", place.parent / f"{place.name}.py"):
+        if path.exists():
+            found = _IMPORT.findall(path.read_text(encoding="utf-8"))
+            # An imported name may itself be a module.
+            return path, [
+                f"bcadmm{home}.{name}".strip(".") for home, names in found for name in ["", *names.split(", ")]
+            ]
+    return None, []
+
+
+def files_of(*modules: str, package: Path = PACKAGE) -> list[Path]:
+    """The files of these modules, and of all that they import from the package at their top level."""
+    seen, pending = set(), list(modules)
+    while pending:
+        if (module := pending.pop()) not in seen:
+            seen.add(module)
+            pending += _imports(module, package)[1]
+    return sorted(path for module in seen if (path := _imports(module, package)[0]))
+
+
+def digest(paths: Iterable[Path]) -> str:
+    """A hash of the contents alone, so it is the same in every copy of the source."""
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
 
 
 def solver_files() -> list[Path]:
-    return files(*_SOLVER_PARTS)
-
-
-def solver_hash() -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in solver_files())).hexdigest()[:16]
+    """What decides a run's iterates."""
+    folders = ("compiled", "linalg", "geometry", "terms", "solvers", "running", "scenes")
+    nested = [path for folder in folders for path in (PACKAGE / folder).rglob("*.py")]
+    return sorted([*nested, PACKAGE / "problem.py", PACKAGE / "arrays.py"])

@@ -23,6 +23,8 @@ def test_distance_matches_a_general_solver(flat, lattice):
             first, second = first.round(), second.round()
         if flat:
             first[:, 2] = second[:, 2] = 0
-        distance, normal = separate(np.r_[first, -second], len(first), len(first) + len(second), (1.0, 0.0, 0.0))
+        distance, normal = separate(
+            np.r_[first, -second], len(first), len(first) + len(second), (1.0, 0.0, 0.0), np.inf
+        )
         assert max(distance, 0) == pytest.approx(distance_by_least_squares(first, second), abs=1e-8)
         assert (first @ normal).min() - (second @ normal).max() == pytest.approx(distance, abs=1e-12)

@@ -4,7 +4,7 @@ from scipy.optimize import minimize
 from support import SOLVERS, paper_barrier, solve_checked
 
 import bcadmm
-from bcadmm.solvers import hessian
+from bcadmm.linalg import hessian
 
 SMALL = {
     "navigation": {"size": 30},

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bcadmm import Contact, load_scene
-from bcadmm.solvers.fast import FastSolver
+from bcadmm.solvers.fast.solver import FastSolver
 
 
 def test_a_contact_asks_for_weight_along_its_normal_only():
@@ -21,12 +21,14 @@ def test_a_contact_asks_for_weight_along_its_normal_only():
 def test_the_bound_on_each_gap_holds_while_a_pile_forms():
     solver = FastSolver(load_scene("cloth-box", size=14), FastSolver.Settings(finish=0))
     split, most_live = solver._splits[-1], 0
-    hulls, near = split._hulls, split._near
+    hulls = split._near.hulls
     sizes = np.diff(hulls.starts)
     corners = hulls.members[hulls.starts[:-1, None] + np.minimum(np.arange(sizes.max()), sizes[:, None] - 1)]
+    corners[hulls.moving :] += len(solver.x)
     for _ in range(120):
         solver.step()
-        heights = np.einsum("phic,pc->phi", split._points[corners[near.pairs]], near.planes[:, :3])
+        near = split._near.pairs
+        heights = np.einsum("phic,pc->phi", np.r_[solver.x, hulls.fixed][corners[near.ends]], near.planes[:, :3])
         gaps = heights[:, 0].min(axis=1) - heights[:, 1].max(axis=1) - near.planes[:, 4]
         assert (near.gaps > 0).all()
         assert (near.gaps <= gaps + 1e-12).all()

@@ -9,8 +9,9 @@ from support import paper_barrier
 
 from bcadmm import Arap, Cables, Contact, InfeasibleStartError, NormBound, Springs
 from bcadmm.geometry.mesh import inradii, volumes
+from bcadmm.terms.arap.kernels import NORMALS
 from bcadmm.terms.barrier import barrier
-from bcadmm.terms.plane import printed_potential
+from bcadmm.terms.contact.plane import printed_potential
 
 
 def value(term, x):
@@ -117,7 +118,7 @@ def test_inversion_barrier_matches_a_general_optimiser(dimension):
     inward = np.linalg.inv(np.c_[x, np.ones(len(x))])[:-1].T
     term = Arap(element, rest, 3.0, weight=1.0).start(x)
     # The problem in y0 and the normals together is not convex, so the optimiser also starts from our normals.
-    starts = (-unit(inward), term.z[1][: dimension + 1, :dimension])
+    starts = (-unit(inward), term.z[0][0, NORMALS : NORMALS + dimension + 1, :dimension, 0])
     expected = min(polished(potential, np.r_[x.mean(axis=0), normals.ravel()]) for normals in starts)
     assert expected > 0.01 and term.settle(x) - elastic == pytest.approx(expected, rel=1e-5)
 

@@ -4,25 +4,37 @@ A box is a row (low x, y, z, high x, y, z). A node holds eight boxes, one in eac
 implicit: node j of a level holds the boxes of the nodes 8j to 8j + 7 below it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bcadmm.arrays import Array
+from bcadmm.compiled import batched, inline, kernel, routine, scratch
+from bcadmm.compiled.lane_access import take_run
+from bcadmm.compiled.lanes import LANES, WORD, Truth, bits_of, lane_zeros, lowest_bit
+from bcadmm.compiled.memory import as_lanes
 from bcadmm.errors import InputError
-from bcadmm.geometry.hulls import size
-from bcadmm.geometry.vec import Vec
-from bcadmm.jit import batched, inline, kernel, routine
-from bcadmm.lanes import LANES, WORD, Truth, as_lanes, bits_of, lane_zeros, lowest_bit
+from bcadmm.linalg.vec import Vec
 
 MAX_PAIRS = 40_000_000
 _PARTS = 16
 _REFITS_PER_SORT = 16
 
-Tree = tuple[Array, Array, Array, Array]
-"""The nodes (nodes, 6, LANES); where each level starts, leaves first; the boxes in leaf order; and per
-leaf, in lanes, the number of each box and then its hull's points."""
+
+class _Tree(NamedTuple):
+    nodes: Array  # (nodes, 6, LANES)
+    levels: Array  # where each level's nodes start, leaves first
+    order: Array  # the boxes, in the order of the leaves
+    labels: Array  # (leaves, 1 + points, LANES): the number of each box, and then its hull's points; -1 pads
 
 
-@kernel
+class _Found(NamedTuple):
+    partners: Array  # (parts, room): the later hull of each pair
+    counts: Array  # (parts,); may exceed the room
+    runs: Array  # (hulls, 2): where in all `partners` a hull's own start, and their number
+
+
+@inline
 def _select(order: Array, keys: Array, first: int, last: int, middle: int) -> None:
     """Reorder order[first:last] so that no key before `middle` exceeds one after it."""
     last -= 1
@@ -43,7 +55,7 @@ def _select(order: Array, keys: Array, first: int, last: int, middle: int) -> No
 
 
 @batched(grain=2, uneven=True)
-def _halve(first: int, last: int, centres: Array, order: Array, top: int, least: int) -> float:
+def _halve(first: int, last: int, centres: Array, order: Array, top: int, least: int) -> None:
     """Split these stretches of `top` boxes at the median along the longest axis, down to stretches of `least`."""
     span = top
     while span > least:
@@ -58,7 +70,6 @@ def _halve(first: int, last: int, centres: Array, order: Array, top: int, least:
                     longest, extent = axis, high - low
             _select(order, centres[longest], begin, end, begin + span // 2)
         span //= 2
-    return 0.0
 
 
 def _sort(boxes: Array, order: Array) -> None:
@@ -70,13 +81,11 @@ def _sort(boxes: Array, order: Array) -> None:
 
 
 @kernel
-def _label(tree: Tree, starts: Array, members: Array) -> None:
-    _, _, order, labels = tree
-    labels[:] = -1.0
-    for k, h in enumerate(order):
-        labels[k // LANES, 0, k % LANES] = h
-        for i in range(min(size(starts, h), labels.shape[1] - 1)):
-            labels[k // LANES, 1 + i, k % LANES] = members[starts[h] + i]
+def _label(tree: _Tree, starts: Array, members: Array) -> None:
+    for k in range(len(tree.order)):
+        h = tree.labels[k // LANES, 0, k % LANES] = tree.order[k]
+        for i in range(tree.labels.shape[1] - 1):
+            tree.labels[k // LANES, 1 + i, k % LANES] = members[starts[h] + i] if starts[h] + i < starts[h + 1] else -1
 
 
 @inline
@@ -88,11 +97,10 @@ def _enclose(nodes: Array, node: int, c: int) -> float:
 
 
 @batched(grain=1000)
-def _fit_leaves(first: int, last: int, boxes: Array, nodes: Array, order: Array) -> float:
+def _fit_leaves(first: int, last: int, boxes: Array, nodes: Array, order: Array) -> None:
     for k in range(first * LANES, min(last * LANES, len(order))):
         for c in range(6):
             nodes[k // LANES, c, k % LANES] = boxes[order[k], c]
-    return 0.0
 
 
 @kernel
@@ -103,33 +111,35 @@ def _fit_branches(nodes: Array, levels: Array) -> None:
                 nodes[levels[level + 1] + k // LANES, c, k % LANES] = _enclose(nodes, levels[level] + k, c)
 
 
-def _empty_tree(first: int, last: int, points: int) -> Tree:
+def _empty_tree(first: int, last: int, points: int) -> _Tree:
     """A tree for the boxes `first` to `last - 1`, with labels for this many points of each."""
     counts = [max(1, -((first - last) // LANES))]
     while counts[-1] > 1:
         counts.append(-(-counts[-1] // LANES))
     nodes = lane_zeros(sum(counts), 6)
     nodes[:, :3], nodes[:, 3:] = np.inf, -np.inf
-    return nodes, np.cumsum([0, *counts]), np.arange(first, last), lane_zeros(counts[0], 1 + points)
+    labels = lane_zeros(counts[0], 1 + points)
+    labels[:] = -1.0
+    return _Tree(nodes, np.cumsum([0, *counts]), np.arange(first, last), labels)
 
 
 @inline
 def _overlaps(low: Vec, high: Vec, nodes: Array, j: int) -> Truth:
+    lows, highs = take_run(nodes, j, (low, high))
     return (
-        (low[0] <= nodes[j, 3]) & (low[1] <= nodes[j, 4]) & (low[2] <= nodes[j, 5])
-        & (nodes[j, 0] <= high[0]) & (nodes[j, 1] <= high[1]) & (nodes[j, 2] <= high[2])
+        (low[0] <= highs[0]) & (low[1] <= highs[1]) & (low[2] <= highs[2])
+        & (lows[0] <= high[0]) & (lows[1] <= high[1]) & (lows[2] <= high[2])
     )  # fmt: skip
 
 
 @routine
-def _leaves_near(low: Vec, high: Vec, tree: Tree, queue: Array) -> tuple[int, int]:
+def _leaves_near(low: Vec, high: Vec, tree: _Tree, queue: Array) -> tuple[int, int]:
     """Search level by level for the leaves that overlap a box, and return their range in `queue`."""
-    nodes, levels = as_lanes(tree[0]), tree[1]
     queue[0], begin, end = 0, 0, 1
-    for level in range(len(levels) - 2, 0, -1):
+    for level in range(len(tree.levels) - 2, 0, -1):
         count = end
         for node in queue[begin:end]:
-            bits = bits_of(_overlaps(low, high, nodes, levels[level] + node))
+            bits = bits_of(_overlaps(low, high, tree.nodes, tree.levels[level] + node))
             while bits:
                 queue[count], count, bits = LANES * node + lowest_bit(bits), count + 1, bits & (bits - 1)
         begin, end = end, count
@@ -138,75 +148,58 @@ def _leaves_near(low: Vec, high: Vec, tree: Tree, queue: Array) -> tuple[int, in
 
 @inline
 def _add_partners(
-    a: int, boxes: Array, points: Array, tree: Tree, leaves: Array, touched: Array, out: Array, count: int
+    a: int, boxes: Array, points: Array, tree: _Tree, leaves: Array, touched: Array, out: Array, count: int
 ) -> int:
     """Append the later hulls in these leaves that overlap hull a and have none of its `points`."""
-    nodes, order, labels = as_lanes(tree[0]), tree[2], as_lanes(tree[3])
     low, high = (boxes[a, 0], boxes[a, 1], boxes[a, 2]), (boxes[a, 3], boxes[a, 4], boxes[a, 5])
-    found = np.uint64(0)
+    labels, found = as_lanes(tree.labels), 0
     for leaf in leaves:
-        bits = bits_of(_overlaps(low, high, nodes, leaf) & (labels[leaf, 0] > a))
-        touched[found, 0], touched[found, 1] = leaf, bits
-        found += np.uint64(bits != 0)
+        bits = bits_of(_overlaps(low, high, tree.nodes, leaf) & (labels[leaf, 0] > a))
+        touched[found, 0], touched[found, 1], found = leaf, bits, found + (bits != 0)
     # Several leaves share one word of bits, which saves mispredicted branches.
-    for first in range(0, int(found), WORD):
+    for first in range(0, found, WORD):
         bits = 0
-        for k in range(min(WORD, int(found) - first)):
-            leaf, apart = touched[np.uint64(first + k), 0], True
-            for i in range(np.uint64(1), np.uint64(labels.shape[1])):
+        for k in range(min(WORD, found - first)):
+            leaf, apart = touched[first + k, 0], True
+            for i in range(1, labels.shape[1]):
                 for point in points:
                     apart &= labels[leaf, i] != point
-            bits |= (bits_of(apart) & np.int64(touched[np.uint64(first + k), 1])) << k * LANES
+            bits |= (bits_of(apart) & touched[first + k, 1]) << k * LANES
         while bits:
-            at, bits = np.uint64(lowest_bit(bits)), bits & (bits - 1)
-            leaf = touched[np.uint64(first) + at // np.uint64(LANES), 0]
-            out[np.uint64(min(count, len(out) - 1))] = order[np.uint64(LANES) * leaf + at % np.uint64(LANES)]
+            at, bits = lowest_bit(bits), bits & (bits - 1)
+            out[min(count, len(out) - 1)] = tree.order[LANES * touched[first + at // LANES, 0] + at % LANES]
             count += 1
     return count
 
 
 @batched(grain=_PARTS, uneven=True)
 def _query(
-    first: int, last: int, boxes: Array, starts: Array, members: Array, moving: Tree, fixed: Tree,
-    self_contact: bool, found: Array, counts: Array, runs: Array,
-) -> float:  # fmt: skip
-    """Write each hull's partners to its part of `found`, and their place and number to `runs`."""
-    nodes, levels, order, _ = moving
-    queues = np.empty(len(nodes), np.uint32), np.empty(len(fixed[0]), np.uint32)
-    touched = np.empty((len(nodes) + len(fixed[0]), 2), np.uint32)
+    first: int, last: int, boxes: Array, starts: Array, members: Array, moving: _Tree, fixed: _Tree,
+    self_contact: bool, found: _Found,
+) -> None:  # fmt: skip
+    nodes, leaves, parts = moving.nodes, moving.levels[1], len(found.counts)
+    own, other = scratch(np.int32, len(nodes)), scratch(np.int32, len(fixed.nodes))
+    touched = scratch(np.int32, len(own) + len(other), 2)
     for part in range(first, last):
-        count, out = 0, found[part]
-        for leaf in range(levels[1] * part // len(counts), levels[1] * (part + 1) // len(counts)):
+        count, out = 0, found.partners[part]
+        for leaf in range(leaves * part // parts, leaves * (part + 1) // parts):
             low = _enclose(nodes, leaf, 0), _enclose(nodes, leaf, 1), _enclose(nodes, leaf, 2)
             high = _enclose(nodes, leaf, 3), _enclose(nodes, leaf, 4), _enclose(nodes, leaf, 5)
-            begin, end = _leaves_near(low, high, moving, queues[0]) if self_contact else (0, 0)
-            own = queues[0][begin:end]
-            begin, end = _leaves_near(low, high, fixed, queues[1])
-            other = queues[1][begin:end]
-            for a in order[leaf * LANES : (leaf + 1) * LANES]:
-                begin, points = count, members[starts[a] : starts[a + 1]]
-                count = _add_partners(a, boxes, points, moving, own, touched, out, count)
-                count = _add_partners(a, boxes, points, fixed, other, touched, out, count)
-                runs[a, 0], runs[a, 1] = part * len(out) + begin, count - begin
-        counts[part] = count
-    return 0.0
-
-
-@kernel
-def _offsets(runs: Array, linked: int) -> Array:
-    offsets = np.zeros(len(runs) + linked + 1, np.int64)
-    for a in range(len(runs) + linked):
-        offsets[a + 1] = offsets[a] + (runs[a, 1] if a < len(runs) else (a - len(runs)) % 2 == 0)
-    return offsets
+            begin, end = _leaves_near(low, high, moving, own) if self_contact else (0, 0)
+            start, stop = _leaves_near(low, high, fixed, other)
+            for a in moving.order[leaf * LANES : (leaf + 1) * LANES]:
+                before, points = count, members[starts[a] : starts[a + 1]]
+                count = _add_partners(a, boxes, points, moving, own[begin:end], touched, out, count)
+                count = _add_partners(a, boxes, points, fixed, other[start:stop], touched, out, count)
+                found.runs[a, 0], found.runs[a, 1] = part * len(out) + before, count - before
+        found.counts[part] = count
 
 
 @batched(grain=2000, uneven=True)
-def _group(first: int, last: int, found: Array, runs: Array, offsets: Array, pairs: Array) -> float:
+def _group(first: int, last: int, partners: Array, runs: Array, offsets: Array, pairs: Array) -> None:
     for a in range(first, last):
-        for k in range(offsets[a + 1] - offsets[a]):
-            p = np.uint64(offsets[a] + k)
-            pairs[p, 0], pairs[p, 1] = a, found[np.uint64(runs[a, 0] + k)] if a < len(runs) else a + 1
-    return 0.0
+        for p in range(offsets[a], offsets[a + 1]):
+            pairs[p, 0], pairs[p, 1] = a, partners[runs[a, 0] + p - offsets[a]] if runs[a, 0] >= 0 else a + 1
 
 
 class BroadPhase:
@@ -217,41 +210,38 @@ class BroadPhase:
     """
 
     def __init__(self, starts: Array, members: Array, moving: int, self_contact: bool, linked: int = 0) -> None:
-        self._hulls, self._self_contact, self._linked = (starts, members), self_contact, linked
+        self._hulls, self._self_contact = (starts, members), self_contact
         self._moving = _empty_tree(0, moving - linked, int(np.diff(starts[: moving - linked + 1]).max()))
         self._fixed = _empty_tree(moving, len(starts) - 1, 0)
-        self._found = np.empty((_PARTS if moving > 512 else 1, 64 + 2 * moving), np.uint32)
-        self._runs = np.empty((moving - linked, 2), np.int64)
+        parts, runs = _PARTS if moving > 512 else 1, np.full((moving, 2), -1)
+        runs[moving - linked :, 1] = 1 - np.arange(linked) % 2
+        self._found = _Found(np.empty((parts, 64 + 2 * moving), np.int32), np.empty(parts, np.int64), runs)
         self._refits = 0
 
     def _fit(self, boxes: Array) -> None:
         for tree in (self._moving,) if self._refits else (self._moving, self._fixed):
             if self._refits % _REFITS_PER_SORT == 0:
-                _sort(boxes, tree[2])
+                _sort(boxes, tree.order)
                 _label(tree, *self._hulls)
-            nodes, levels, order, _ = tree
-            _fit_leaves(int(levels[1]), boxes, nodes, order)
-            _fit_branches(nodes, levels)
+            _fit_leaves(len(tree.labels), boxes, tree.nodes, tree.order)
+            _fit_branches(tree.nodes, tree.levels)
         self._refits += 1
 
     def pairs(self, boxes: Array) -> tuple[Array, Array]:
         """Pairs (a, b) with a < b, grouped by a, and where each moving hull's group starts."""
         self._fit(boxes)
         while True:
-            counts = np.empty(len(self._found), np.int64)
-            _query(
-                len(counts), boxes, *self._hulls, self._moving, self._fixed, self._self_contact, self._found, counts,
-                self._runs,
-            )  # fmt: skip
+            partners, counts, runs = self._found
+            _query(len(counts), boxes, *self._hulls, self._moving, self._fixed, self._self_contact, self._found)
             most = max(counts.tolist())
-            if most <= self._found.shape[1]:
-                offsets = _offsets(self._runs, self._linked)
-                pairs = np.empty((offsets[-1], 2), np.uint32)
-                _group(len(offsets) - 1, self._found.reshape(-1), self._runs, offsets, pairs)
+            if most <= partners.shape[1]:
+                offsets = np.zeros(len(runs) + 1, np.int64)
+                np.cumsum(runs[:, 1], out=offsets[1:])
+                _group(len(runs), partners.ravel(), runs, offsets, pairs := np.empty((offsets[-1], 2), np.int32))
                 return pairs, offsets
             if counts.sum() > MAX_PAIRS:
                 raise InputError(
                     f"{counts.sum():,} pairs are within reach of each other, and the limit is {MAX_PAIRS:,}; "
                     "use a smaller barrier width or thickness, or a coarser mesh"
                 )
-            self._found = np.empty((len(counts), most * 3 // 2), np.uint32)
+            self._found = _Found(np.empty((len(counts), most * 3 // 2), np.int32), counts, runs)

@@ -7,42 +7,10 @@ to the first hull, the gap is then the sum of the two least projections.
 
 import math
 
-import numpy as np
-
 from bcadmm.arrays import Array
-from bcadmm.geometry.vec import Vec, add_scaled, cross, dot, load, scale, sub, unit
-from bcadmm.jit import inline, routine
-from bcadmm.lanes import Real, all_of, any_of, where
-
-
-@inline
-def row(q: Array, i: int) -> Vec:
-    at = np.uint64(i)
-    return q[at, 0], q[at, 1], q[at, 2]
-
-
-@inline
-def size(starts: Array, hull: int) -> int:
-    return np.int64(starts[hull + 1]) - np.int64(starts[hull])  # type: ignore[return-value]
-
-
-@inline
-def gather_sized(points: Array, members: Array, first: int, second: int, split: int, count: int, q: Array) -> None:
-    """Fill `q` for the hulls that start at members[first] and members[second]."""
-    origin = load(points, members[first])
-    for i in range(split):
-        q[i, 0], q[i, 1], q[i, 2] = sub(load(points, members[first + i]), origin)
-    for i in range(split, count):
-        q[i, 0], q[i, 1], q[i, 2] = sub(origin, load(points, members[second + i - split]))
-
-
-@inline
-def gather(points: Array, starts: Array, members: Array, a: int, b: int, q: Array) -> tuple[int, int]:
-    """Fill `q` for hulls a and b; return the size of the first and of both."""
-    split = size(starts, a)
-    count = split + size(starts, b)
-    gather_sized(points, members, starts[a], starts[b], split, count, q)
-    return split, count
+from bcadmm.compiled import inline, routine
+from bcadmm.compiled.lanes import Real, all_of, any_of, where
+from bcadmm.linalg.vec import Vec, add, add_scaled, cross, dot, row, scale, sub, unit
 
 
 @inline
@@ -51,22 +19,6 @@ def lowest(q: Array, first: int, last: int, n: Vec) -> Real:
     for i in range(first + 1, last):
         least = min(least, dot(row(q, i), n))
     return least
-
-
-@inline
-def gap_along(points: Array, starts: Array, members: Array, a: int, b: int, n: Vec) -> float:
-    """The width of the empty slab with normal n between hulls a and b; negative if there is none."""
-    first, second = starts[a], starts[b]
-    if size(starts, a) == 3 and size(starts, b) == 3:  # Unrolled for two triangles.
-        low = min(dot(load(points, members[first]), n), dot(load(points, members[first + 1]), n))
-        high = max(dot(load(points, members[second]), n), dot(load(points, members[second + 1]), n))
-        return min(low, dot(load(points, members[first + 2]), n)) - max(high, dot(load(points, members[second + 2]), n))
-    low, high = math.inf, -math.inf
-    for i in range(starts[a], starts[a + 1]):
-        low = min(low, dot(load(points, members[i]), n))
-    for i in range(starts[b], starts[b + 1]):
-        high = max(high, dot(load(points, members[i]), n))
-    return low - high
 
 
 @inline
@@ -104,20 +56,20 @@ def _on_face(w: Vec, a: Vec, b: Vec, otherwise: Nearest) -> Nearest:
 
 
 @routine
-def separate(q: Array, split: int, count: int, guess: Vec, enough: Real = math.inf) -> tuple[Real, Vec]:
+def separate(q: Array, split: int, count: int, guess: Vec, enough: Real) -> tuple[Real, Vec]:
     """The distance between the hulls and its direction, by Gilbert, Johnson and Keerthi's method.
 
     The distance is measured along the returned normal, so it never overstates. It is at most 0 for
     hulls that meet. What it has beyond `enough` may be understated by a half.
     """
-    a = add_scaled(_support(q, 0, split, guess), 1.0, _support(q, split, count, guess))
+    a = add(_support(q, 0, split, guess), _support(q, split, count, guess))
     best, normal = dot(a, guess), guess
     b = c = nearest = a
     others, done = 0.0, best > math.inf
     for _ in range(64):
         distance = math.sqrt(dot(nearest, nearest))
         n = unit(nearest)
-        w = add_scaled(_support(q, 0, split, n), 1.0, _support(q, split, count, n))
+        w = add(_support(q, 0, split, n), _support(q, split, count, n))
         best, normal = where(dot(w, n) > best, (dot(w, n), n), (best, normal))
         done |= distance - best <= max(1e-10 * distance, best - enough)
         if all_of(done):

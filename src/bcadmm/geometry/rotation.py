@@ -2,42 +2,12 @@
 
 import math
 
-from bcadmm.arrays import Array
-from bcadmm.geometry.vec import Vec, add_scaled, cross, dot, load, scale, solve_symmetric, store, unit
-from bcadmm.jit import inline, routine
-from bcadmm.lanes import Real, all_of, any_of, where
-
-Frame = tuple[Vec, Vec, Vec]
+from bcadmm.compiled import formula, inline
+from bcadmm.compiled.lanes import all_of, any_of, where
+from bcadmm.linalg.vec import Frame, Vec, add, add_scaled, cross, determinant, dot, scale, solve, symmetric, times, unit
 
 
-@inline
-def load_frame(rows: Array, e: int) -> Frame:
-    """Element e of an array (elements * d, d) whose rows are the matrices' columns; 2D is padded by z."""
-    if rows.shape[1] == 2:
-        return load(rows, 2 * e), load(rows, 2 * e + 1), (0.0, 0.0, 1.0)
-    return load(rows, 3 * e), load(rows, 3 * e + 1), load(rows, 3 * e + 2)
-
-
-@inline
-def store_frame(rows: Array, e: int, frame: Frame) -> None:
-    d = rows.shape[1]
-    store(rows, d * e, frame[0])
-    store(rows, d * e + 1, frame[1])
-    if d == 3:
-        store(rows, d * e + 2, frame[2])
-
-
-@inline
-def times(frame: Frame, v: Vec) -> Vec:
-    return add_scaled(add_scaled(scale(v[0], frame[0]), v[1], frame[1]), v[2], frame[2])
-
-
-@inline
-def volume(a: Vec, b: Vec, c: Vec) -> Real:
-    return dot(a, cross(b, c))
-
-
-@inline
+@formula
 def twist_system(f: Frame, r: Frame) -> tuple[Vec, Vec, Vec]:
     """With S = R'F: the diagonal and off-diagonal of tr(S) I - sym(S), and the axial vector of S - S'.
 
@@ -50,7 +20,7 @@ def twist_system(f: Frame, r: Frame) -> tuple[Vec, Vec, Vec]:
     return (s11 + s22, s00 + s22, s00 + s11), off, (s21 - s12, s02 - s20, s10 - s01)
 
 
-@routine
+@inline
 def nearest_rotation(f: Frame, r: Frame, flat: bool, tolerance: float) -> Frame:
     """The rotation that maximises tr(R'F), by Newton's method from r. F may be inverted."""
     if flat:
@@ -59,19 +29,18 @@ def nearest_rotation(f: Frame, r: Frame, flat: bool, tolerance: float) -> Frame:
     for _ in range(200):
         d, off, slope = twist_system(f, r)
         minor = d[0] * d[1] - off[0] * off[0]
-        determinant = volume((d[0], off[0], off[1]), (off[0], d[1], off[2]), (off[1], off[2], d[2]))
-        definite = (d[0] > 0.0) & (minor > 0.0) & (determinant > 0.0)
+        definite = (d[0] > 0.0) & (minor > 0.0) & (determinant(symmetric(d, off)) > 0.0)
         if not all_of(definite):
             shift = math.sqrt(2.0 * dot(off, off)) - min(min(d[0], d[1]), d[2]) + math.sqrt(dot(slope, slope)) + 1e-12
             d = add_scaled(d, where(definite, 0.0, shift), (1.0, 1.0, 1.0))
-        turn = solve_symmetric(d, off, slope)
+        turn = solve(symmetric(d, off), slope)
         angle = dot(turn, turn)
         # Cayley's map turns half the rotation vector into an exact rotation.
         half = scale(0.5 if all_of(angle < 1.0) else 0.5 / math.sqrt(max(angle, 1.0)), turn)
         axis, gain = times(r, half), 2.0 / (1.0 + dot(half, half))
         a, b = cross(axis, r[0]), cross(axis, r[1])
-        a = unit(add_scaled(r[0], gain, add_scaled(a, 1.0, cross(axis, a))))
-        b = add_scaled(r[1], gain, add_scaled(b, 1.0, cross(axis, b)))
+        a = unit(add_scaled(r[0], gain, add(a, cross(axis, a))))
+        b = add_scaled(r[1], gain, add(b, cross(axis, b)))
         b = unit(add_scaled(b, -dot(a, b), a))
         r = a, b, cross(a, b)
         if not any_of(angle >= tolerance * tolerance):

@@ -17,12 +17,12 @@ from bcadmm.io.mesh_files import SURFACE_SUFFIXES
 from bcadmm.io.mesh_repair import load_solid, load_surface
 from bcadmm.io.scene_document import read_document
 from bcadmm.problem import Problem
+from bcadmm.running.driver import SOLVERS, setting_names
 from bcadmm.scenes.deformable import Body, deformable
 from bcadmm.scenes.navigation import navigation
 from bcadmm.scenes.obstacles import Obstacle
 from bcadmm.scenes.uav import flight
 from bcadmm.settings import unknown_name
-from bcadmm.solvers.driver import SOLVERS, setting_names
 
 MAX_AGENTS = 200_000
 MAX_WAYPOINTS = 3_000

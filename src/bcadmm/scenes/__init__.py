@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from bcadmm.problem import Problem
-from bcadmm.scenes.beams import Beam, Beam3d
-from bcadmm.scenes.cloth import ClothBox, Drape, Needles
-from bcadmm.scenes.gripper import Gripper
-from bcadmm.scenes.navigation import AgentRing, ThreeRobots, Triangle
-from bcadmm.scenes.rings import RingCourse
+from bcadmm.scenes.paper.agents import AgentRing, ThreeRobots, Triangle
+from bcadmm.scenes.paper.beams import Beam, Beam3d
+from bcadmm.scenes.paper.cloth import ClothBox, Drape, Needles
+from bcadmm.scenes.paper.gripper import Gripper
+from bcadmm.scenes.paper.rings import RingCourse
 from bcadmm.settings import fill, names, unknown_name
 
 SCENES: dict[str, type] = {

@@ -12,11 +12,11 @@ from bcadmm.geometry import mesh
 from bcadmm.problem import Description, Problem
 from bcadmm.scenes.loose import LoosePieces
 from bcadmm.scenes.obstacles import Obstacle, convex_pieces, obstacle_arrays, refuse_inside
-from bcadmm.terms.arap import Arap
+from bcadmm.terms.arap.term import Arap
 from bcadmm.terms.base import Term
 from bcadmm.terms.cable import Cables
-from bcadmm.terms.contact import ANY_BODY, Contact
-from bcadmm.terms.spring import Springs
+from bcadmm.terms.contact.term import ANY_BODY, Contact
+from bcadmm.terms.spring.term import Springs
 
 SHORTEST = 0.2
 """The lower strain limit of a spring, as a share of its rest length."""

@@ -1,7 +1,6 @@
 """Discs in the plane that head for their goals: f = sum |x_i - goal_i|^2 / 2."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,7 @@ from bcadmm.arrays import Array
 from bcadmm.errors import InfeasibleStartError
 from bcadmm.geometry.mesh import encloses
 from bcadmm.problem import Description, Problem
-from bcadmm.settings import bounded
-from bcadmm.terms.contact import Contact
+from bcadmm.terms.contact.term import Contact
 
 
 def _sides(polygon: Array) -> Array:
@@ -86,43 +84,3 @@ def navigation(
     parameters = {"barrier_width": width, "barrier_weight": weight}
     problem.description = Description(kind="navigation", parameters=parameters, arrays=arrays, report=report)
     return problem
-
-
-@dataclass
-class AgentRing:
-    """Agents on a ring, each bound for the opposite side, with a disc in the way (figure 8)."""
-
-    size: int = bounded(300, 27, 100_001)
-    seed: int = bounded(0, zero=True)
-
-    def build(self) -> Problem:
-        jitter = np.random.default_rng(self.seed).uniform(-0.1, 0.1, (2, self.size, 2))
-        angles = 2 * np.pi * np.arange(self.size) / self.size
-        ring = self.size / np.pi * np.c_[np.cos(angles), np.sin(angles)]
-        # The paper's P_r keeps r on both sides of the plane, so the obstacle gets the agents' radius too.
-        problem = navigation(
-            ring + jitter[0], jitter[1] - ring, np.full(self.size, 0.5), discs=np.array([[0.0, 2.5, 5.0]]),
-            width=0.1, weight=1.0, obstacle_margin=0.5,
-        )  # fmt: skip
-        problem.defaults = {"beta": 1e3, "beta_x": 1e3}
-        return problem
-
-
-@dataclass
-class Triangle:
-    """A disc that passes a triangle (figure 1)."""
-
-    def build(self) -> Problem:
-        triangle = np.array([[0.6, -1.9], [-1.3, -1.1], [0.2, 0.3]])
-        start, goal = np.array([[-2.0, 0.45]]), np.array([[2.0, 0.15]])
-        return navigation(start, goal, np.array([0.5]), [triangle], width=0.1, weight=0.02)
-
-
-@dataclass
-class ThreeRobots:
-    """Three discs whose goals are too close together, so that their constraints form a loop (figure 3)."""
-
-    def build(self) -> Problem:
-        start = np.array([[1.5, -1.0], [-1.4, -0.6], [0.5, 1.5]])
-        goal = np.array([[0.35, -0.1], [-0.3, -0.2], [0.0, 0.3]])
-        return navigation(start, goal, np.full(3, 0.5), width=0.1, weight=0.02)

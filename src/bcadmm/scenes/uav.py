@@ -11,7 +11,7 @@ from bcadmm.geometry import spline
 from bcadmm.problem import Description, Problem
 from bcadmm.scenes.obstacles import Obstacle, convex_pieces, obstacle_arrays, refuse_inside
 from bcadmm.terms.base import Term
-from bcadmm.terms.contact import Contact
+from bcadmm.terms.contact.term import Contact
 from bcadmm.terms.norm_bound import NormBound
 
 MAX_CURVES = 20_000

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bcadmm.linalg.hessian import Hessian
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
 from bcadmm.solvers.base import NEWTON_WORK, Solver
-from bcadmm.solvers.hessian import Hessian
 
 
 class Newton(Solver):
@@ -20,7 +20,7 @@ class Newton(Solver):
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        self._objective, self._hessian = Objective(problem), Hessian(problem)
+        self._objective, self._hessian = Objective(problem), Hessian(problem.quadratic, problem.free, self.x.shape[1])
         self._energy, self._gradient = self._objective.settle(self.x)
         self._shift = problem.load / problem.length
 

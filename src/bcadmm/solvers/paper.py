@@ -1,77 +1,79 @@
 """The paper's Algorithm 1 with the fewest repairs. docs/method.md gives each repair's reason."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.geometry.vec import add_scaled, load, scale, store, sub
-from bcadmm.jit import batched
+from bcadmm.compiled import batched
+from bcadmm.linalg.sparse import Rows
+from bcadmm.linalg.step_system import StepSystem
+from bcadmm.linalg.vec import ZERO, add, add_scaled, load, scale, store, sub
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
 from bcadmm.solvers.base import Solver
-from bcadmm.solvers.linear import StepSystem
-from bcadmm.terms.base import Copies, Successor
+from bcadmm.terms.base import Copies
 
 
-@batched(grain=2000)
-def _aim(
-    first: int, last: int, rows: Array, y: Array, multiplier: Array, beta: float, beta_y: float, out: Array
-) -> float:
+class _State(NamedTuple):
+    """Each array is (copies, dimension)."""
+
+    rows: Array  # A x
+    y: Array
+    multiplier: Array
+    pull: Array  # -(multiplier + beta (Ax - y)), on the next x-step; during the y-step, its target
+
+
+@batched(grain=1000)
+def _aim(first: int, last: int, matrix: Rows, x: Array, state: _State, beta: float, beta_y: float) -> None:
     for i in range(first, last):
-        total = add_scaled(add_scaled(load(multiplier, i), beta, load(rows, i)), beta_y, load(y, i))
-        store(out, i, scale(1.0 / (beta + beta_y), total))
-    return 0.0
+        row = matrix.add_row_product(ZERO, i, x)
+        store(state.rows, i, row)
+        total = add_scaled(add_scaled(load(state.multiplier, i), beta, row), beta_y, load(state.y, i))
+        store(state.pull, i, scale(1.0 / (beta + beta_y), total))
 
 
-@batched(grain=2000)
-def _ascend(first: int, last: int, rows: Array, y: Array, beta: float, multiplier: Array, pull: Array) -> float:
-    """The multiplier step, and the pull -(multiplier + beta (Ax - y)) on the next x-step."""
+@batched(grain=1000)
+def _ascend(first: int, last: int, state: _State, beta: float) -> None:
     for i in range(first, last):
-        apart = sub(load(rows, i), load(y, i))
-        store(multiplier, i, add_scaled(load(multiplier, i), beta, apart))
-        store(pull, i, add_scaled(scale(-beta, apart), -1.0, load(multiplier, i)))
-    return 0.0
+        change = scale(beta, sub(load(state.rows, i), load(state.y, i)))
+        multiplier = add(load(state.multiplier, i), change)
+        store(state.multiplier, i, multiplier)
+        store(state.pull, i, scale(-1.0, add(multiplier, change)))
+
+
+@batched(grain=1000)
+def _carry(first: int, last: int, sources: Array, old: _State, new: _State) -> None:
+    """Copies with a source go on from its state; the others start free of force."""
+    for i in range(first, last):
+        j = sources[i]
+        store(new.y, i, load(old.y, j) if j >= 0 else load(new.rows, i))
+        store(new.multiplier, i, load(old.multiplier, j) if j >= 0 else ZERO)
+        store(new.pull, i, load(old.pull, j) if j >= 0 else ZERO)
 
 
 class _Block:
-    """One term's copies y, their multipliers, and the z of the best point."""
+    """One term's copies and their state. The term keeps the z of the best point."""
 
     def __init__(self, term: Copies, x: Array) -> None:
-        self.term = term
+        self.term, matrix = term, term.map
         # A'A is a diagonal of counts when each copy is of one point, and a matrix otherwise.
-        matrix, single = term.map.matrix, (np.diff(term.map.matrix.indptr) == 1).all()
-        self.counts = np.bincount(matrix.indices, matrix.data**2, len(x)) if single else np.zeros(len(x))
-        self.gram = None if single else matrix.T @ matrix
-        self.rows = term.map.apply(x)
-        self.y = self.rows.copy()
-        self.multiplier, self.pull = np.zeros((2, *self.y.shape))
-        self.keep_z()
-
-    def succeeded_by(self, term: Successor, x: Array) -> "_Block":
-        """Copies that both have go on from their state here; the others start free of force."""
-        own, theirs = term.inherit(self.term)
-        block = _Block(term, x)
-        block.y[own], block.pull[own] = self.y[theirs], self.pull[theirs]
-        block.multiplier[own] = self.multiplier[theirs]
-        return block
+        self.counts = np.diff(matrix.columns.starts) * matrix.is_picking
+        self.gram = None if matrix.is_picking else matrix.matrix.T @ matrix.matrix
+        self.state = _State(*np.empty((4, matrix.count, x.shape[1])))
+        self.rows, self.y = matrix.apply(x, self.state.rows), self.state.y
+        term.keep()
 
     def restart(self, x: Array) -> None:
-        self.restore_z()
+        multiplier = self.state.multiplier
+        self.term.restore()
         self.y[:] = self.term.map.apply(x, self.rows)
-        if not np.isfinite(self.term.value(self.y, self.multiplier)):
+        if not np.isfinite(self.term.value(self.y, multiplier)):
             # Only without the lazy check, where planes are found at iterates other than the best.
             self.term.z_step(self.y)
-            self.term.value(self.y, self.multiplier)
-        self.pull[:] = -self.multiplier
-
-    def keep_z(self) -> None:
-        self._best_z = [z.copy() for z in self.term.z_arrays()]
-
-    def restore_z(self) -> None:
-        for z, best in zip(self.term.z_arrays(), self._best_z):
-            z[:] = best
+            self.term.value(self.y, multiplier)
+        self.state.pull[:] = -multiplier
 
 
 class PaperSolver(Solver):
@@ -102,8 +104,8 @@ class PaperSolver(Solver):
             settings.beta = 10 * problem.load / problem.length
         if settings.beta_x is None:
             settings.beta_x = settings.beta
-        self._beta, self._beta_y = settings.beta, settings.beta_y
-        self.iterate = self.x
+        self._beta, self._beta_y = float(settings.beta), float(settings.beta_y)
+        self._force = np.empty_like(self.x)
         terms = Objective(problem).terms
         copies = [term.copies(self.x, settings.free_offset, settings.difference_rows) for term in terms]
         self._blocks = [_Block(term, self.x) for term in copies]
@@ -133,8 +135,7 @@ class PaperSolver(Solver):
 
     def _energy(self) -> float:
         """f(x^k) + g(A x^k, z) with the present z."""
-        smooth = self.problem.smooth(self.iterate, np.empty_like(self.x))
-        return smooth + sum(block.term.value(block.rows) for block in self._blocks)
+        return self._smooth + sum(block.term.value(block.rows) for block in self._blocks)
 
     def residual(self) -> float:
         """The max-norm of stationarity and of Ax - y, with the present z: the paper's Theta."""
@@ -147,30 +148,29 @@ class PaperSolver(Solver):
             largest = max(largest, np.abs(block.rows - block.y).max(initial=0.0))
         return max(largest, self.problem.norm(gradient))
 
+    def _move(self, iterate: Array) -> None:
+        self.iterate, self._smooth = iterate, self.problem.smooth(iterate, self._force, -1.0)
+
     def _x_and_y_steps(self) -> None:
         beta, beta_y = self._beta, self._beta_y
-        force = np.empty_like(self.x)
-        self.problem.smooth(self.iterate, force, -1.0)
         for block in self._blocks:
-            block.term.map.add_transposed(block.pull, force)
-        self.iterate = self.iterate + self._system.solve(self._weight, force, force)
+            block.term.map.add_transposed(block.state.pull, self._force)
+        self._move(self.iterate + self._system.solve(self._weight, self._force, self._force))
         for block in self._blocks:
-            block.term.map.apply(self.iterate, block.rows)
-            target = block.pull
-            _aim(len(target), block.rows, block.y, block.multiplier, beta, beta_y, target)
-            block.term.y_step(target, beta + beta_y, block.y)
+            _aim(len(block.y), block.term.map.rows, self.iterate, block.state, beta, beta_y)
+            block.term.y_step(block.state.pull, beta + beta_y, block.y)
             # The multiplier step reads no z, so it can come before the z-step.
-            _ascend(len(target), block.rows, block.y, beta, block.multiplier, block.pull)
+            _ascend(len(block.y), block.state, beta)
 
     def _restart(self) -> None:
-        self.iterate = self.x
+        self._move(self.x)
         for block in self._blocks:
             block.restart(self.x)
 
     def _keep(self, energy: float) -> None:
         self.x, self._best = self.iterate, energy
         for block in self._blocks:
-            block.keep_z()
+            block.term.keep()
 
     def _track(self) -> bool:
         """Add the constraints that the iterate nears, and say whether it already violates a new one."""
@@ -179,9 +179,10 @@ class PaperSolver(Solver):
         origin = anchor if settings.swept_detector else self.iterate
         for at, block in enumerate(self._blocks):
             if found := block.term.detect(origin, self.iterate, anchor):
-                self._blocks[at] = block.succeeded_by(found, self.iterate)
+                new = self._blocks[at] = _Block(found[0], self.iterate)
+                _carry(len(new.y), found[1], block.state, new.state)
                 self._factorise()
-                violated |= found.value(self._blocks[at].rows) == np.inf > block.term.value(block.rows)
+                violated |= new.term.value(new.rows) == np.inf and block.term.value(block.rows) < np.inf
         return violated
 
     def _lazy_update(self) -> bool:
@@ -199,7 +200,7 @@ class PaperSolver(Solver):
                 self._updates += 1
                 return True
             for block in blocks:
-                block.restore_z()
+                block.term.restore()
         return settings.swept_detector or bool(np.isfinite(self._energy()))
 
     def _eager_update(self) -> bool:

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bcadmm.arrays import Array
+from bcadmm.linalg.hessian import Hessian
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
 from bcadmm.solvers.base import NEWTON_WORK, Solver
-from bcadmm.solvers.hessian import Hessian
 
 
 class ProjectedNewton(Solver):
@@ -30,7 +30,10 @@ class ProjectedNewton(Solver):
     ) -> None:
         super().__init__(problem, settings)
         self.x = self.x if x is None else x
-        self._objective, self._hessian = objective or Objective(problem, self.x), Hessian(problem)
+        self._objective, self._hessian = (
+            objective or Objective(problem, self.x),
+            Hessian(problem.quadratic, problem.free, self.x.shape[1]),
+        )
         self.energy, self._gradient = self._objective.settle(self.x)
         self._unit_shift = problem.load / problem.length
         self._shift = 0.1 * min(self._unit_shift, problem.norm(self._gradient) / problem.length)

@@ -6,23 +6,19 @@ barrier positive beyond epsilon and zero for s < 0.
 
 import math
 
-from bcadmm.jit import inline
-from bcadmm.lanes import Real, all_of, any_of, where
+from bcadmm.compiled import inline
+from bcadmm.compiled.lanes import Real, all_of, any_of, where
 
 
 @inline
-def barrier(gap: float, width: float, weight: float) -> tuple[float, float, float]:
+def barrier(gap: Real, width: Real, weight: Real) -> tuple[Real, Real, Real]:
     """b, b' and b'' at `gap`."""
-    if gap >= width:
-        return 0.0, 0.0, 0.0
-    if gap <= 0.0:
-        return math.inf, 0.0, 0.0
-    return barrier_inside(gap, width, weight)
+    return where(gap > 0.0, barrier_inside(gap, width, weight), (math.inf, 0.0, 0.0))
 
 
 @inline
 def barrier_inside(gap: Real, width: Real, weight: Real) -> tuple[Real, Real, Real]:
-    """`barrier` for a gap known to be positive, free of branches."""
+    """`barrier` for a gap known to be positive."""
     inverse = 1.0 / gap
     ratio = max(width - gap, 0.0) * inverse
     common = weight * ratio * ratio * inverse
@@ -34,7 +30,7 @@ def barrier_inside(gap: Real, width: Real, weight: Real) -> tuple[Real, Real, Re
 
 
 @inline
-def barrier_prox(target: Real, penalty: Real, guess: Real, width: Real, weight: Real, tolerance: float = 1e-6) -> Real:
+def barrier_prox(target: Real, penalty: Real, guess: Real, width: Real, weight: Real, tolerance: float) -> Real:
     """The gap that minimises b(gap) + penalty / 2 * (gap - target)^2."""
     clear = target >= width
     if all_of(clear):
@@ -46,21 +42,17 @@ def barrier_prox(target: Real, penalty: Real, guess: Real, width: Real, weight: 
         gap += step
         if not any_of(abs(step) >= tolerance * gap):
             break
-    return gap
+    return where(clear, target, gap)
 
 
 CAUTIOUS = 0.5
-"""The share of a gap that a step of the fast solver keeps."""
+"""The share of a gap that a step without a line search keeps."""
+_FLOOR = 0.25
+"""Steps without a line search could halve a gap again and again, so they stop at this share of the width."""
 
 
 @inline
-def least_gap(gap: Real, width: Real, keep: float) -> Real:
+def least_gap(gap: Real, width: Real, keep: float, floored: bool) -> Real:
     """The least that one step may leave of `gap`: the share `keep` of it, or of the width."""
-    return keep * min(gap, width)
-
-
-@inline
-def cautious_gap(gap: Real, width: Real) -> Real:
-    """`least_gap` for steps without a line search. They could halve a gap again and again, so they also
-    stop at a quarter of the width."""
-    return min(max(least_gap(gap, width, CAUTIOUS), 0.25 * width), 0.999999 * gap)
+    least = keep * min(gap, width)
+    return min(max(least, _FLOOR * width), 0.999999 * gap) if floored else least

@@ -1,18 +1,10 @@
 """What solvers ask of a term g(Ax, z). Points x have the shape (points, dimension)."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Protocol, Self
 
 from bcadmm.arrays import Array
-from bcadmm.geometry.sparse import PointMap
-
-
-class Curvature(NamedTuple):
-    """A Hessian as a sum of dense blocks, each over a few rows of y = A x."""
-
-    map: PointMap
-    rows: Array  # (blocks, k); -1 pads
-    blocks: Array  # (blocks, k * dimension, k * dimension)
+from bcadmm.linalg.sparse import Curvature, PointMap
 
 
 class Split(ABC):
@@ -68,17 +60,16 @@ class Copies(Protocol):
     def z_step(self, y: Array) -> float:
         """Minimise over z, and return the new value."""
 
-    def z_arrays(self) -> tuple[Array, ...]:
-        """The arrays that hold z, for saving and restoring in place."""
+    def keep(self) -> None:
+        """Remember z."""
 
-    def detect(self, origin: Array, x: Array, anchor: Array) -> "Successor | None":
-        """If the step from `origin` to x nears a constraint that is not tracked, copies that track it,
-        with z solved at `anchor`. Constraints that are far away again are dropped, as their copies only drag."""
+    def restore(self) -> None:
+        """Go back to the z that was remembered."""
 
-
-class Successor(Copies, Protocol):
-    def inherit(self, earlier: Any) -> tuple[Array, Array]:
-        """Take z from the copies that these replace, and return the rows that match: here, and there."""
+    def detect(self, origin: Array, x: Array, anchor: Array) -> "tuple[Copies, Array] | None":
+        """If the step from `origin` to x nears a constraint that is not tracked: copies that track it, and the
+        row here that each of their rows continues, or -1. A new constraint's z is solved at `anchor`.
+        Constraints that are far away again are dropped, as their copies only drag."""
 
 
 class Term(ABC):
@@ -116,11 +107,11 @@ class Term(ABC):
 
     @abstractmethod
     def splits(self, x: Array) -> list[Split]:
-        """The parts that the fast solver iterates on."""
+        """The parts for the linearised iteration."""
 
     @abstractmethod
     def copies(self, x: Array, free_offset: bool, difference_rows: bool = False) -> Copies:
-        """The form that the paper's solver iterates on. Without `free_offset`, plane offsets are part of z.
+        """The form for the paper's iteration. Without `free_offset`, plane offsets are part of z.
 
         With `difference_rows`, an element copies its rows y instead of its points.
         """

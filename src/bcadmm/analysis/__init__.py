@@ -1,1 +1,0 @@
-"""Tables, claims, plots and renders, all made from result folders."""

@@ -1,0 +1,74 @@
+"""`python -m bcadmm.artifact STEP ...`: each step imports only what it needs."""
+
+import importlib
+import json
+import sys
+from pathlib import Path
+
+
+def scenes(settings: str, folder: str) -> None:
+    from bcadmm.artifact.scenes import write_scenes
+
+    write_scenes(json.loads(settings), Path(folder))
+
+
+def solve(cases: str, scene_folder: str, marker: str, *references: str) -> None:
+    from bcadmm.artifact.jobs import run_job
+
+    run_job(json.loads(cases), Path(scene_folder), Path(marker), [Path(path) for path in references])
+
+
+def gather(runs: str, history: str, *markers: str) -> None:
+    from bcadmm.artifact.tables import gather_runs, write_table
+
+    for table, path in zip(gather_runs([Path(path) for path in markers]), (runs, history)):
+        write_table(table, Path(path))
+
+
+def verify(table: str, *markers: str) -> None:
+    from bcadmm.artifact.checks import check_runs
+    from bcadmm.artifact.tables import write_table
+
+    write_table(check_runs([Path(path) for path in markers]), Path(table))
+
+
+def diagrams(table: str) -> None:
+    from bcadmm.artifact.diagram_data import diagram_table
+    from bcadmm.artifact.tables import write_table
+
+    write_table(diagram_table(), Path(table))
+
+
+def figure(name: str, root: str, scale: str, *paths: str) -> None:
+    from bcadmm.artifact.figures.catalogue import FIGURES
+    from bcadmm.artifact.tables import Store
+    from bcadmm.viewing.style import save
+
+    module = importlib.import_module(f"bcadmm.artifact.figures.{FIGURES[name].module}")
+    drawn = getattr(module, name.partition("_")[2])(Store(Path(root), draft=scale == "quick"))
+    for path in paths:
+        save(drawn, Path(path))
+
+
+def page(root: str, target: str, claims: str) -> None:
+    from bcadmm.artifact.claims import ledger
+    from bcadmm.artifact.page import results_page
+    from bcadmm.artifact.tables import Store, write_table, write_text
+
+    store = Store(Path(root))
+    write_table(ledger(store), Path(claims))
+    write_text(results_page(store), Path(target))
+
+
+def peers(settings: str, table: str, target: str) -> None:
+    from bcadmm.artifact.peers import compare, peers_page
+    from bcadmm.artifact.tables import write_table, write_text
+
+    rows = compare(json.loads(settings))
+    write_table(rows, Path(table))
+    write_text(peers_page(rows), Path(target))
+
+
+if __name__ == "__main__":
+    steps = (scenes, solve, gather, verify, diagrams, figure, page, peers)
+    {step.__name__: step for step in steps}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]

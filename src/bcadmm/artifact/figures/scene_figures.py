@@ -1,0 +1,149 @@
+"""The paper's pictures of scenes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from bcadmm.arrays import Array
+from bcadmm.artifact.tables import Store
+from bcadmm.viewing.pictures import (
+    BROWN,
+    body_surfaces,
+    draw_agents,
+    draw_flat_solid,
+    flight_surface,
+    obstacle_surface,
+)
+from bcadmm.viewing.render import Surface, View, render
+from bcadmm.viewing.style import PAGE, RED, SKY, new_figure
+
+_NEAR_WALLS = (2, 3)
+
+
+def _shot(
+    store: Store,
+    axes: Axes,
+    title: str,
+    surfaces: Sequence[Surface],
+    subject: Array,
+    direction: Sequence[float],
+    width: int,
+) -> None:
+    quality = (width // 4, 4) if store.draft else (width, 64)
+    axes.imshow(render(surfaces, View(subject, direction, *quality)))
+    axes.set_title(title)
+    axes.axis("off")
+
+
+def navigation(store: Store) -> Figure:
+    figure, panels = new_figure(PAGE, 3.7, 1, 2, sharey=True)
+    for axes, solver in zip(panels, ("bcadmm-paper", "bcadmm")):
+        result = store.results("navigation", label=solver)[0]
+        draw_agents(axes, result, result.x, result.path, line_width=0.3)
+        axes.set_title(f"{solver}: {result.summary['arrived']} of {len(result.x)} arrived")
+        axes.label_outer()
+    return figure
+
+
+def cloth_pile(store: Store) -> Figure:
+    thick, thin = (store.results("cloth", study=study, label="bcadmm")[0] for study in ("pile", "thin"))
+    figure, panels = new_figure(PAGE, 2.9, 1, 3, width_ratios=[1, 3, 3])
+    start, walls, direction = thick.arrays["x0"], obstacle_surface(thick, _NEAR_WALLS), (1.0, -0.75, 0.55)
+    _shot(store, panels[0], "start", [*body_surfaces(thick, start), walls], walls.vertices, (0.6, -1, 0.3), 140)
+    subject = np.r_[thick.x, thin.x, walls.vertices[walls.vertices[:, 2] < thick.x[:, 2].min()]]
+    for axes, result in zip(panels[1:], (thick, thin)):
+        title = f"barrier width {result.summary['scene_settings']['barrier_width']:g}"
+        _shot(store, axes, title, [*body_surfaces(result, result.x), walls], subject, direction, 600)
+    return figure
+
+
+def inextensible(store: Store) -> Figure:
+    results = store.results("drape", label="bcadmm")
+    figure, panels = new_figure(PAGE, 3.3, 1, len(results))
+    subject = np.concatenate([result.x for result in results])
+    for axes, result in zip(panels, results):
+        (i, j), x, x0 = result.arrays["edges"].T, result.x, result.arrays["x0"]
+        strain = (np.linalg.norm(x[i] - x[j], axis=1) / np.linalg.norm(x0[i] - x0[j], axis=1)).max() - 1
+        limit = result.summary["scene_settings"]["stretch_limit"]
+        title = f"limit {limit:g}: greatest strain {strain:.3f},\nheight {np.ptp(x[:, 2]):.1f}"
+        _shot(store, axes, title, body_surfaces(result, x), subject, (0.35, -1, 0.15), 480)
+    return figure
+
+
+def uav(store: Store) -> Figure:
+    result = store.results("uav", label="bcadmm")[0]
+    rings = obstacle_surface(result)
+    rings.colour = SKY
+    figure, panels = new_figure(PAGE, 4.2, 2, 1)
+    for axes, title, x in zip(panels, ("first flight", "least jerk"), (result.arrays["x0"], result.x)):
+        _shot(
+            store,
+            axes,
+            title,
+            [flight_surface(result, x, 0.05), rings],
+            np.r_[rings.vertices, x],
+            (0.12, -0.7, 1),
+            1400,
+        )
+    return figure
+
+
+def arap_flip(store: Store) -> Figure:
+    plain = min(store.results("beam", study="plain"), key=lambda result: result.energy)
+    shown = [*store.results("beam", study="limited", label="bcadmm"), plain]
+    spans = [np.ptp(result.x[:, 0]) + 4 for result in shown]
+    figure, panels = new_figure(PAGE, 3.2, 1, len(shown) + 1, width_ratios=[*spans, 22])
+    lowest = min(result.x[:, 1].min() for result in shown)
+    for axes, result in zip(panels, shown):
+        inverted, settings = draw_flat_solid(axes, result, result.x), result.summary["scene_settings"]
+        axes.set(xlim=(result.x[:, 0].min() - 2, result.x[:, 0].max() + 2), ylim=(lowest - 1, 8))
+        axes.set_title(f"‖g‖ = {settings['gravity']:g}" + ("" if settings["inversion_limit"] else ",\nno barrier"))
+        axes.axis("off")
+    centre = inverted.mean(axis=(0, 1)) if len(inverted) else np.zeros(2)
+    draw_flat_solid(panels[-1], plain, plain.x)
+    panels[-1].set(
+        xlim=centre[0] + [-1.3, 1.3],
+        ylim=centre[1] + [-1.3, 1.3],
+        title=f"detail: {len(inverted)} inverted (red)",
+    )
+    panels[-1].axis("off")
+    for axes in panels[-2:]:
+        axes.add_patch(Rectangle(tuple(centre - 1.3), 2.6, 2.6, fill=False, edgecolor=RED, clip_on=False))
+    return figure
+
+
+def gripper(store: Store) -> Figure:
+    result = store.results("gripper", label="bcadmm")[0]
+    start, plate = result.arrays["x0"], obstacle_surface(result)
+    figure, panels = new_figure(PAGE, 2.7, 1, 3)
+    subject, direction, colours = np.r_[start, plate.vertices], (0.5, -0.87, 0.3), [BROWN] * 3 + [SKY]
+    before, after = (body_surfaces(result, x, colours) for x in (start, result.x))
+    for axes, title, surfaces in zip(
+        panels, ("start", "closed", "closed, fingers hidden"), (before, after, after[3:4])
+    ):
+        _shot(store, axes, title, [*surfaces, plate], subject, direction, 480)
+    return figure
+
+
+def needles(store: Store) -> Figure:
+    results = store.results("needles", label="bcadmm")
+    result = results[min(1, len(results) - 1)]
+    bed = obstacle_surface(result, [result.arrays["obstacle_labels"].max()])
+    bed.colour = "#777777"
+    start = result.arrays["x0"]
+    figure, panels = new_figure(PAGE, 2.2, 1, 2)
+    size = result.summary["scene_settings"]["size"]
+    for axes, title, x in zip(panels, (f"start, {size}² vertices", "at rest"), (start, result.x)):
+        _shot(
+            store,
+            axes,
+            title,
+            [*body_surfaces(result, x), bed],
+            np.r_[start, result.x],
+            (0.5, -1, 0.2 if x is start else 0.45),
+            720,
+        )
+    return figure

@@ -1,0 +1,63 @@
+"""Machine code on disk, under a hash of all that decides it. Where the source lies is no part of that."""
+
+import contextlib
+import functools
+import getpass
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import llvmlite
+import numba
+from numba.core.registry import cpu_target
+
+from bcadmm import sources
+
+
+@functools.cache
+def _digest(modules: frozenset[str]) -> str:
+    return sources.digest(sources.files_of(*modules, "bcadmm.compiled"))
+
+
+def key_of(call: str, modules: frozenset[str]) -> str:
+    """`call` names a function and its arguments' types, which `modules` define."""
+    tools = sys.version_info[:2], numba.__version__, llvmlite.__version__
+    machine = cpu_target.target_context.codegen().magic_tuple()
+    return hashlib.sha256(repr((call, _digest(modules), tools, machine)).encode()).hexdigest()[:24]
+
+
+def _usual_folder() -> Path:
+    home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(home) / "bcadmm"
+
+
+def _spare_folder() -> Path:
+    """For a home that is read-only. Its contents are run, so nobody else may be able to write there."""
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    folder = Path(tempfile.gettempdir()) / f"bcadmm-{user}"
+    folder.mkdir(0o700, exist_ok=True)
+    status = folder.lstat()
+    if isinstance(user, int) and (status.st_uid != user or status.st_mode & 0o022):
+        raise PermissionError(folder)
+    return folder
+
+
+def cached(name: str, make: Callable[[], bytes]) -> bytes:
+    """What `make` returns, from the cache if it is there and whole. A cache that fails only costs time."""
+    for folder in (_usual_folder, _spare_folder):
+        with contextlib.suppress(OSError, RuntimeError):
+            stored = (folder() / name).read_bytes()
+            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+                return stored[32:]
+    code = make()
+    for folder in (_usual_folder, _spare_folder):
+        with contextlib.suppress(OSError, RuntimeError):
+            folder().mkdir(parents=True, exist_ok=True)
+            partial = folder() / f"{name}.{os.urandom(4).hex()}"
+            partial.write_bytes(hashlib.sha256(code).digest() + code)
+            partial.replace(folder() / name)
+            break
+    return code

@@ -1,0 +1,168 @@
+"""Moving numbers between arrays and lanes.
+
+`rows` is an integer array (n, LANES), and rows[i] picks one row of `array` for each lane. The axes of `array`
+after the first count as one, and a vector has only the column 0. Nothing checks bounds.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from bcadmm.compiled.lanes import INT32, INT64, LANES, REALS, TRUTHS, VECTOR, repeat
+from bcadmm.compiled.native import Native, Typed, call, leaves, nest, with_leaves
+
+_INDEX = types.int64
+_CHOSEN_FIRST = bytes(
+    lane for bits in range(1 << LANES) for lane in sorted(range(LANES), key=lambda lane: not bits >> lane & 1)
+)
+
+
+def _start_and_width(context: Any, builder: Any, kind: Any, value: Any) -> tuple[Any, Any]:
+    assert kind.layout == "C"
+    array, width = context.make_array(kind)(context, builder, value), INT64(1)
+    for extent in cgutils.unpack_tuple(builder, array.shape)[1:]:
+        width = builder.mul(width, extent)
+    return array.data, width
+
+
+def _places(
+    context: Any, builder: Any, kinds: tuple[Any, Any], array: Any, rows: Any, i: Any, column: Any
+) -> list[Any]:
+    start, width = _start_and_width(context, builder, kinds[0], array)
+    start, table = builder.gep(start, [column]), context.make_array(kinds[1])(context, builder, rows)
+    if kinds[1].layout == "C":
+        first = builder.gep(table.data, [builder.mul(i, INT64(LANES))])
+        entries = [builder.gep(first, [INT64(lane)]) for lane in range(LANES)]
+    else:
+        entries = [cgutils.get_item_pointer(context, builder, kinds[1], table, [i, INT64(k)]) for k in range(LANES)]
+    return [builder.gep(start, [builder.mul(builder.sext(builder.load(entry), INT64), width)]) for entry in entries]
+
+
+@Native
+def take(array: Any, rows: Any, i: Any, column: Any) -> Typed:
+    """array[rows[i], column]."""
+
+    def emit(context: Any, builder: Any, *values: Any) -> Any:
+        vector = VECTOR(ir.Undefined)
+        for lane, place in enumerate(_places(context, builder, (array, rows), *values)):
+            item = context.cast(builder, context.unpack_value(builder, array.dtype, place), array.dtype, types.float64)
+            vector = builder.insert_element(vector, item, INT32(lane))
+        return vector
+
+    return REALS(array, rows, _INDEX, _INDEX), emit
+
+
+@Native
+def put(array: Any, rows: Any, i: Any, column: Any, value: Any) -> Typed:
+    """array[rows[i], column] = value."""
+
+    def emit(context: Any, builder: Any, *values: Any) -> None:
+        for lane, place in enumerate(_places(context, builder, (array, rows), *values[:4])):
+            item = context.cast(builder, builder.extract_element(values[4], INT32(lane)), types.float64, array.dtype)
+            context.pack_value(builder, array.dtype, item, place)
+
+    return types.none(array, rows, _INDEX, _INDEX, REALS), emit
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, len(order)), list(order)))
+
+
+def _transposed(builder: Any, vectors: list[Any], groups: int) -> list[Any]:
+    """Read the vectors, a power of two, as one row-major matrix with `groups` columns, and return the columns."""
+    while len(vectors) > 1:
+        order = range(2 * vectors[0].type.count)
+        vectors = [_shuffle(builder, a, b, order) for a, b in zip(vectors[::2], vectors[1::2])]
+    whole = vectors[0]
+    return [_shuffle(builder, whole, whole, range(group, whole.type.count, groups)) for group in range(groups)]
+
+
+def _row_shape(array: Any, count: int) -> tuple[Any, Any]:
+    """The vector type that holds `count` numbers, and the mask of those."""
+    assert array.dtype == types.float64
+    width = 1 << (count - 1).bit_length()
+    mask = ir.Constant(ir.VectorType(ir.IntType(1), width), [int(c < count) for c in range(width)])
+    return ir.VectorType(ir.DoubleType(), width), mask
+
+
+@Native
+def take_columns(array: Any, rows: Any, i: Any, column: Any, count: Any) -> Typed:
+    """A tuple of `take` for a constant `count` of adjacent columns, with one load for each lane."""
+    (kind, mask), result = _row_shape(array, count.literal_value), types.UniTuple(REALS, count.literal_value)
+
+    def emit(context: Any, builder: Any, *values: Any) -> Any:
+        name, places = f"llvm.masked.load.v{kind.count}f64.p0", _places(context, builder, (array, rows), *values[:4])
+        loaded = [call(builder, name, kind, place, INT32(8), mask, kind(None)) for place in places]
+        return nest(context, builder, result, iter(_transposed(builder, loaded, kind.count)))
+
+    return result(array, rows, _INDEX, _INDEX, count), emit
+
+
+@Native
+def put_columns(array: Any, rows: Any, i: Any, column: Any, columns: Any) -> Typed:
+    """`put` for a tuple of adjacent columns, with one store for each lane."""
+    kind, mask = _row_shape(array, len(columns))
+
+    def emit(context: Any, builder: Any, *values: Any) -> None:
+        vectors = [*cgutils.unpack_tuple(builder, values[4]), *[VECTOR(None)] * kind.count][: kind.count]
+        places = _places(context, builder, (array, rows), *values[:4])
+        for place, row in zip(places, _transposed(builder, vectors, LANES)):
+            call(builder, f"llvm.masked.store.v{kind.count}f64.p0", ir.VoidType(), row, place, INT32(8), mask)
+
+    return types.none(array, rows, _INDEX, _INDEX, types.UniTuple(REALS, len(columns))), emit
+
+
+def _runs(context: Any, builder: Any, kind: Any, array: Any, i: Any) -> Iterator[Any]:
+    start, width = _start_and_width(context, builder, kind, array)
+    vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
+    first = builder.bitcast(builder.gep(start, [builder.mul(i, width)]), vector.as_pointer())
+    return (builder.gep(first, [INT64(k)]) for k in itertools.count())
+
+
+@Native
+def take_run(array: Any, i: Any, like: Any = types.float64) -> Typed:
+    """The LANES numbers from array[i] on; or, shaped `like` a nested tuple, one such run after another."""
+    kind = with_leaves(like, lambda _: REALS)
+
+    def emit(context: Any, builder: Any, source: Any, first: Any, *_: Any) -> Any:
+        runs = (builder.load(place, align=4) for place in _runs(context, builder, array, source, first))
+        return nest(
+            context, builder, kind, (run if run.type == VECTOR else builder.sitofp(run, VECTOR) for run in runs)
+        )
+
+    return kind(array, _INDEX, *[like] * (kind != REALS)), emit
+
+
+@Native
+def put_run(array: Any, i: Any, value: Any) -> Typed:
+    """The inverse of `take_run`."""
+    kind = with_leaves(value, lambda _: REALS)
+
+    def emit(context: Any, builder: Any, target: Any, first: Any, runs: Any) -> None:
+        for run, place in zip(leaves(builder, kind, runs), _runs(context, builder, array, target, first)):
+            builder.store(run, place, 8)
+
+    return types.none(array, _INDEX, kind), emit
+
+
+@Native
+def append_where(out: Any, count: Any, first: Any, chosen: Any) -> Typed:
+    """Append first + lane, for the chosen lanes, to the int32 numbers out[:count], and return the new count.
+
+    It writes all of out[count : count + LANES], from a table: AVX-512's compressing store is very slow on Zen 4.
+    """
+
+    def emit(context: Any, builder: Any, target: Any, filled: Any, number: Any, mask: Any) -> Any:
+        bits = builder.zext(builder.bitcast(mask, ir.IntType(LANES)), INT64)
+        row = builder.gep(context.insert_const_bytes(builder.module, _CHOSEN_FIRST), [builder.mul(bits, INT64(LANES))])
+        lanes = builder.load(builder.bitcast(row, ir.VectorType(ir.IntType(8), LANES).as_pointer()), align=1)
+        numbers = repeat(builder, builder.trunc(number, INT32))
+        place = next(_runs(context, builder, out, target, filled))
+        builder.store(builder.add(numbers, builder.zext(lanes, numbers.type)), place, 4)
+        return builder.add(filled, builder.ctpop(bits))
+
+    return _INDEX(out, _INDEX, _INDEX, TRUTHS), emit

@@ -1,0 +1,223 @@
+"""One team of threads for all kernels.
+
+The caller posts a job on a board: a function's address, its arguments and a count. It then takes chunks of the job
+itself, as does any worker that is awake, so it never waits for a thread that has not started. Idle workers watch
+the board for a moment and then sleep. Kernels hold Python's lock, so there is one job at a time.
+"""
+
+import ctypes
+import os
+import platform
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from bcadmm.compiled.entry import Arguments
+from bcadmm.compiled.helpers import inline
+from bcadmm.compiled.kernels import Kernel
+from bcadmm.compiled.lanes import INT32, INT64
+from bcadmm.compiled.memory import POINTER
+from bcadmm.compiled.native import Native, Typed, call
+from bcadmm.compiled.pipeline import emit_call
+
+CHUNKS = 64
+"""The most chunks of a job, and so the most threads."""
+_WATCHES = 40_000
+"""How often an idle worker looks at the board before it sleeps: for about a millisecond."""
+_DOUBLE = ir.DoubleType()
+
+# The board's entries, as offsets in bytes. `_POSTED` is odd while a job is open, and `_BUSY` counts the workers in it.
+_LINE = 128
+_SHARE, _THREADS, _POSTED, _BODY, _ARGUMENTS, _COUNT, _CHUNKS, _INTERLEAVED = range(0, 64, 8)
+_BUSY, _SUMS = _LINE, 2 * _LINE
+# Then each thread has a line of its own.
+_TICKET, _ASLEEP, _BELL = range(_SUMS + 8 * CHUNKS, _SUMS + 8 * CHUNKS + 24, 8)
+
+
+def _on_words(result: Any, emit: Callable[..., Any]) -> Native:
+    def typer(*kinds: Any) -> Typed:
+        given = (kind if kind == types.float64 else types.int64 for kind in kinds)
+        return result(*given), lambda _, builder, *values: emit(builder, *values)
+
+    return Native(typer)
+
+
+def _word(builder: Any, address: Any, kind: Any = INT64) -> Any:
+    return builder.inttoptr(address, kind.as_pointer())
+
+
+def _call_address(builder: Any, address: Any, *words: Any) -> Any:
+    return builder.call(_word(builder, address, ir.FunctionType(_DOUBLE, [INT64] * len(words))), words)
+
+
+def _emit_pause(builder: Any) -> None:
+    if platform.machine().lower() in ("x86_64", "amd64"):
+        call(builder, "llvm.x86.sse2.pause", ir.VoidType())
+
+
+_read = _on_words(types.int64, lambda builder, at: builder.load_atomic(_word(builder, at), "seq_cst", 8))
+_write = _on_words(types.none, lambda builder, at, value: builder.store(value, _word(builder, at, value.type)))
+_read_sum = _on_words(types.float64, lambda builder, at: builder.load(_word(builder, at, _DOUBLE)))
+_add = _on_words(types.int64, lambda builder, at, n: builder.atomic_rmw("add", _word(builder, at), n, "seq_cst"))
+_swap = _on_words(types.int64, lambda builder, at, n: builder.atomic_rmw("xchg", _word(builder, at), n, "seq_cst"))
+_run, _pause = _on_words(types.float64, _call_address), _on_words(types.none, _emit_pause)
+_wait = _on_words(types.none, lambda builder, bell: call(builder, "PyThread_acquire_lock", INT32, bell, INT32(1)))
+_ring = _on_words(types.none, lambda builder, bell: call(builder, "PyThread_release_lock", ir.VoidType(), bell))
+
+
+class _Plain(Kernel):
+    """A C function of integers that returns a double."""
+
+    def emit_entry(self, context: Any, module: Any, symbol: str, translated: Any) -> None:
+        function = ir.Function(module, ir.FunctionType(_DOUBLE, [INT64] * len(translated.signature.args)), symbol)
+        builder = ir.IRBuilder(function.append_basic_block())
+        builder.ret(emit_call(context, builder, translated, function.args))
+
+
+@inline
+def _work(board: int, thread: int) -> None:
+    """Take this thread's chunks, and then help the others, as cores seldom run at the same speed."""
+    threads, count, chunks = _read(board + _THREADS), _read(board + _COUNT), _read(board + _CHUNKS)
+    body, arguments = _read(board + _BODY), _read(board + _ARGUMENTS)
+    for turn in range(threads):
+        owner = (thread + turn) % threads
+        stretch = chunks * owner // threads, chunks * (owner + 1) // threads, 1
+        first, last, stride = (owner, chunks, threads) if _read(board + _INTERLEAVED) else stretch
+        while True:
+            chunk = first + stride * _add(board + _TICKET + owner * _LINE, 1)
+            if chunk >= last:
+                break
+            total = _run(body, count * chunk // chunks, count * (chunk + 1) // chunks, arguments)
+            _write(board + _SUMS + 8 * chunk, total)
+
+
+@_Plain
+def _share(board: int, body: int, arguments: int, count: int, chunks: int, interleaved: int) -> float:
+    chunks, threads = min(chunks, count), _read(board + _THREADS)
+    _write(board + _BODY, body)
+    _write(board + _ARGUMENTS, arguments)
+    _write(board + _COUNT, count)
+    _write(board + _CHUNKS, chunks)
+    _write(board + _INTERLEAVED, interleaved)
+    for thread in range(threads):
+        _write(board + _TICKET + thread * _LINE, 0)
+    _add(board + _POSTED, 1)
+    for thread in range(1, threads):
+        if _read(board + _ASLEEP + thread * _LINE) and _swap(board + _ASLEEP + thread * _LINE, 0):
+            _ring(_read(board + _BELL + thread * _LINE))
+    _work(board, 0)
+    _add(board + _POSTED, 1)
+    while _read(board + _BUSY):
+        _pause()
+    total = 0.0
+    for chunk in range(chunks):
+        total += _read_sum(board + _SUMS + 8 * chunk)
+    return total
+
+
+@_Plain
+def _serve(board: int, thread: int) -> float:
+    seen = idle = 0
+    _wait(_read(board + _BELL + thread * _LINE))  # The bell is a lock that the worker holds, and the caller releases.
+    while thread:
+        posted, idle = _read(board + _POSTED), idle + 1
+        if posted != seen and posted % 2 and thread < _read(board + _THREADS):
+            _add(board + _BUSY, 1)
+            if _read(board + _POSTED) == posted:  # Still open, so the caller will wait for this worker.
+                _work(board, thread)
+            _add(board + _BUSY, -1)
+            seen, idle = posted, 0
+        elif idle > _WATCHES:
+            idle = _swap(board + _ASLEEP + thread * _LINE, 1)
+            _wait(_read(board + _BELL + thread * _LINE))
+        _pause()
+    return 0.0
+
+
+class _Team:
+    def __init__(self) -> None:
+        self.disband()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self.disband)
+
+    def disband(self) -> None:
+        """A forked process has none of its parent's threads."""
+        self.board, self._started, self._words = 0, 1, np.zeros((_TICKET + _LINE * CHUNKS) // 8, np.int64)
+        self._hiring = threading.Lock()
+
+    def resize(self, threads: int) -> None:
+        with self._hiring:
+            words, board = self._words, self._words.ctypes.data
+            words[_SHARE // 8] = _share.address(*[0] * 6)
+            for thread in range(self._started, threads):
+                bell = ctypes.PYFUNCTYPE(ctypes.c_int64)(("PyThread_allocate_lock", ctypes.pythonapi))()
+                words[(_BELL + thread * _LINE) // 8] = bell
+                serve = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64)(_serve.address(0, 0))
+                # The thread holds on to the board, which it may still watch while Python shuts down.
+                threading.Thread(
+                    target=lambda f, *given: f(*given[:2]), args=(serve, board, thread, words), daemon=True
+                ).start()
+            words[_THREADS // 8], self._started, self.board = threads, max(threads, self._started), board
+
+
+_TEAM = _Team()
+
+
+def set_threads(count: int | None) -> int:
+    """Use `count` threads (None: one per core, or NUMBA_NUM_THREADS), and return the number in use."""
+    available = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    _TEAM.resize(threads := min(count or available, available, CHUNKS))
+    return threads
+
+
+class _Batched(Kernel):
+    def __init__(self, function: Callable[..., float], grain: int, chunks: int, uneven: bool) -> None:
+        super().__init__(function)
+        self._grain, self._chunks, self._uneven = grain, chunks, uneven
+
+    def __call__(self, count: int, *arguments: Any) -> float:
+        if count >= self._grain and not _TEAM.board:
+            set_threads(None)
+        return Kernel.__call__(self, _TEAM.board if count >= self._grain else 0, count, *arguments)
+
+    def emit_entry(self, context: Any, module: Any, symbol: str, translated: Any) -> None:
+        """The entry takes the board, or 0 to work alone, in the place of `first`."""
+        given = Arguments(context, module, symbol, translated.signature.args)
+        builder, (board, count, *values) = given.builder, given.values
+        packed = ir.LiteralStructType([value.type for value in values])
+        body = ir.Function(module, ir.FunctionType(_DOUBLE, [INT64] * 3), f"{symbol}.body")
+        body.attributes.add("noinline")
+        inner = ir.IRBuilder(body.append_basic_block())
+        unpacked = [
+            inner.load(inner.gep(_word(inner, body.args[2], packed), [INT32(0), INT32(k)])) for k in range(len(values))
+        ]
+        total = emit_call(context, inner, translated, [*body.args[:2], *unpacked])
+        inner.ret(_DOUBLE(0) if translated.signature.return_type == types.none else total)
+        place = builder.alloca(packed)
+        for k, value in enumerate(values):
+            builder.store(value, builder.gep(place, [INT32(0), INT32(k)]))
+        place = builder.ptrtoint(place, INT64)
+        with builder.if_then(builder.icmp_unsigned("==", board, INT64(0))):
+            builder.ret(call(builder, "PyFloat_FromDouble", POINTER, builder.call(body, [INT64(0), count, place])))
+        job = builder.ptrtoint(body, INT64), place, count, INT64(self._chunks), INT64(int(self._uneven))
+        total = _call_address(builder, builder.load(_word(builder, board)), board, *job)
+        builder.ret(call(builder, "PyFloat_FromDouble", POINTER, total))
+
+
+def batched(
+    grain: int, chunks: int = CHUNKS, uneven: bool = False
+) -> Callable[[Callable[..., Any]], Callable[..., float]]:
+    """Turn `body(first, last, *arguments)` into `run(count, *arguments)`, which sums the floats that it returns.
+
+    Counts of `grain` or more run in parallel. The `chunks` do not depend on the number of threads, so neither
+    does the sum. A body writes only to the elements in its own range.
+
+    A thread takes one stretch of the chunks, which keeps its data in its own cache from kernel to kernel.
+    For `uneven` work, where busy elements tend to be neighbours, it takes interleaved ones.
+    """
+    return lambda function: _Batched(function, grain, chunks, uneven)

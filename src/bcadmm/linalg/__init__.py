@@ -1,0 +1,1 @@
+"""Small vectors, sparse matrices and their factors. Nothing here knows a term."""

@@ -1,0 +1,158 @@
+"""Sparse scalar matrices that act on arrays of points."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from bcadmm.arrays import Array
+from bcadmm.compiled import batched, inline, kernel, scratch
+from bcadmm.linalg.vec import ZERO, Vec, add_scaled, load, store
+
+
+class Rows(NamedTuple):
+    """A matrix whose row i has the entries starts[i] to starts[i + 1]."""
+
+    starts: Array  # (rows + 1,) int32
+    columns: Array  # (entries,) int32
+    weights: Array  # (entries,)
+
+    @inline
+    def add_row_product(self, total: Vec, i: int, x: Array) -> Vec:
+        for k in range(self.starts[i], self.starts[i + 1]):
+            total = add_scaled(total, self.weights[k], load(x, self.columns[k]))
+        return total
+
+
+def rows_of(matrix: sp.sparray) -> Rows:
+    rows = sp.csr_array(matrix)
+    return Rows(rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data.astype(np.float64))
+
+
+@batched(grain=2000)
+def _product(first: int, last: int, matrix: Rows, x: Array, out: Array, add: bool) -> None:
+    for i in range(first, last):
+        store(out, i, matrix.add_row_product(load(out, i) if add else ZERO, i, x))
+
+
+@kernel
+def _transpose(matrix: Rows, out: Rows) -> None:
+    """`out.starts` comes in as zeros, with one entry to spare."""
+    for column in matrix.columns:
+        out.starts[column + 2] += 1
+    for column in range(2, len(out.starts)):
+        out.starts[column] += out.starts[column - 1]
+    for i in range(len(matrix.starts) - 1):
+        for k in range(matrix.starts[i], matrix.starts[i + 1]):
+            at = out.starts[matrix.columns[k] + 1]
+            out.columns[at], out.weights[at], out.starts[matrix.columns[k] + 1] = i, matrix.weights[k], at + 1
+
+
+def transposed(matrix: Rows, columns: int) -> Rows:
+    """The entries of each of its rows are in order."""
+    out = Rows(np.zeros(columns + 2, np.int32), np.empty_like(matrix.columns), np.empty_like(matrix.weights))
+    _transpose(matrix, out)
+    return Rows(out.starts[:-1], out.columns, out.weights)
+
+
+def in_blocks(starts: Array, rows: Array) -> tuple[Array, Array, Array]:
+    """Lay the entries of sparse `rows` (blocks, LANES) side by side, each block as long as its longest row.
+
+    Returns where each block starts, the entries' numbers (entries, LANES), and which of them are no padding.
+    A short row repeats the entry before its end.
+    """
+    begins, ends = starts[rows], starts[rows + 1]
+    heights = (ends - begins).max(axis=1)
+    firsts, owners = np.r_[0, np.cumsum(heights)], np.repeat(np.arange(len(rows)), heights)
+    entries = begins[owners] + (np.arange(firsts[-1]) - firsts[owners])[:, None]
+    return firsts, np.minimum(entries, ends[owners] - 1), entries < ends[owners]
+
+
+class PointMap:
+    """A matrix A (count, points) acting on each coordinate. Both products gather, so threads never share a sum."""
+
+    def __init__(self, matrix: sp.sparray | Rows, points: int = 0) -> None:
+        self.rows, self.points = (matrix, points) if isinstance(matrix, Rows) else (rows_of(matrix), matrix.shape[1])
+        self.count = len(self.rows.starts) - 1
+
+    @classmethod
+    def picking(cls, indices: Array, points: int) -> "PointMap":
+        picks = Rows(np.arange(len(indices) + 1, dtype=np.int32), indices.astype(np.int32), np.ones(len(indices)))
+        return cls(picks, points)
+
+    @functools.cached_property
+    def matrix(self) -> sp.csr_array:
+        return sp.csr_array(self.rows[::-1], (self.count, self.points), copy=True)
+
+    @functools.cached_property
+    def columns(self) -> Rows:
+        return transposed(self.rows, self.points)
+
+    @functools.cached_property
+    def is_picking(self) -> bool:
+        starts, _, weights = self.rows
+        return bool((starts == np.arange(len(starts))).all() and (weights == 1).all())
+
+    @functools.cached_property
+    def is_identity(self) -> bool:
+        return self.is_picking and np.array_equal(self.rows.columns, np.arange(self.points))
+
+    def select(self, rows: Array) -> "PointMap":
+        return PointMap.picking(rows, self.points) if self.is_identity else PointMap(self.matrix[rows])
+
+    def apply(self, x: Array, out: Array | None = None) -> Array:
+        """A x, written to `out` if that is given."""
+        if out is None:
+            out = np.empty((self.count, x.shape[1]))
+        _product(self.count, self.rows, x, out, False)
+        return out
+
+    def add_transposed(self, y: Array, out: Array) -> None:
+        """out += A' y."""
+        _product(len(out), self.columns, y, out, True)
+
+
+class Curvature(NamedTuple):
+    """A Hessian as a sum of dense blocks, each over a few rows of y = A x."""
+
+    map: PointMap
+    rows: Array  # (blocks, k); -1 pads
+    blocks: Array  # (blocks, k * dimension, k * dimension)
+
+
+@batched(grain=1000)
+def _add_product(first: int, last: int, left: Rows, penalties: Array, right: Rows, out: Rows) -> None:
+    """out += left diag(penalties) right, within the pattern of `out`."""
+    places = scratch(np.int32, len(out.starts))
+    for i in range(first, last):
+        for at in range(out.starts[i], out.starts[i + 1]):
+            places[out.columns[at]] = at
+        for entry in range(left.starts[i], left.starts[i + 1]):
+            r = left.columns[entry]
+            weight = left.weights[entry] * penalties[r]
+            for k in range(right.starts[r], right.starts[r + 1]):
+                out.weights[places[right.columns[k]]] += weight * right.weights[k]
+
+
+class PenaltyMatrix:
+    """Q + the sum of A' diag(penalties) A over some maps. It has the same pattern, with a full diagonal,
+    for all penalties."""
+
+    def __init__(self, quadratic: sp.csr_array, maps: Sequence[PointMap]) -> None:
+        count = quadratic.shape[0]
+        products = (abs(part.matrix).T @ abs(part.matrix) for part in maps)
+        pattern = sp.csr_array(sum(products, abs(quadratic) + sp.eye_array(count)))
+        pattern.sort_indices()
+        self._maps, self._pattern, self._rows = maps, pattern, rows_of(pattern)._replace(weights=pattern.data)
+        self._quadratic, identity = np.zeros(pattern.nnz), PointMap.picking(np.arange(count), count).rows
+        _add_product(count, identity, np.ones(count), rows_of(quadratic), self._rows._replace(weights=self._quadratic))
+        self.is_diagonal = pattern.nnz == count
+
+    def assemble(self, penalties: Sequence[Array | None]) -> sp.csr_array:
+        """The matrix, which the next call overwrites."""
+        self._rows.weights[:] = self._quadratic
+        for part, values in zip(self._maps, penalties, strict=True):
+            _add_product(part.points, part.columns, values, part.rows, self._rows)
+        return self._pattern

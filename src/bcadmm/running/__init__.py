@@ -1,0 +1,1 @@
+"""One run of a solver: the driver, its clock, the recorded path and provenance."""

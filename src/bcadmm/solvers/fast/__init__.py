@@ -1,0 +1,1 @@
+"""The fast BC-ADMM. `solver` is the iteration, and `policy` all that is tuned."""

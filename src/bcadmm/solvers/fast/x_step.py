@@ -1,0 +1,104 @@
+"""The fast solver's x-step, with its proximal weight D and its momentum."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.compiled import batched
+from bcadmm.linalg.sparse import PenaltyMatrix
+from bcadmm.linalg.step_system import StepSystem
+from bcadmm.linalg.vec import add, dot, load, scale, store, sub, symmetric, times
+from bcadmm.problem import Problem
+from bcadmm.terms.base import Split
+
+_DEMAND_DECAY = 0.95
+_DRIFT, _EXCESS = 4.0, 0.3
+"""A factor is renewed if a point needs `_DRIFT` times its weight, or the median point under `_EXCESS` of it."""
+
+
+class Weight(NamedTuple):
+    """At each point, D = total * I - spared."""
+
+    total: Array  # (points,)
+    spared: Array  # (6, points): the part that no contact's normal needs, as the entries xx, yy, zz, xy, xz, yz
+    demand: Array  # (7, points): see `Split.relax`
+    needed: Array  # (points,): the contacts' recent demand
+
+
+class Inertia(NamedTuple):
+    momentum: float  # theta
+    base: float  # the weight of a point that touches nothing
+    contact_weight: float  # the share of the demand that is met
+    sliding: float  # the share of that which is spared across the normals
+    brake: bool  # whether a point that touches nothing loses its momentum when that leads uphill
+
+
+@batched(grain=1000)
+def _add_momentum(
+    first: int, last: int, inertia: Inertia, frozen: bool, weight: Weight, velocity: Array, force: Array
+) -> float:
+    """Follow the contacts' demand for weight, unless `frozen`, and add theta D v to the force.
+
+    Counts the points that have far less weight than they need.
+    """
+    (total, spared, demand, needed), starved = weight, 0.0
+    for i in range(first, last):
+        coasting = not inertia.brake or demand[0, i] > 0.0 or dot(load(force, i), load(velocity, i)) >= 0.0
+        asked, earlier, before = inertia.contact_weight * demand[0, i], needed[i], total[i]
+        needed[i], demand[0, i] = max(asked, _DEMAND_DECAY * earlier), 0.0
+        if asked > 0.0 or spared[0, i] + spared[1, i] > 0.0:
+            carried = (needed[i] - asked) / earlier if earlier > 0.01 * inertia.base and inertia.sliding > 0.0 else 0.0
+            for c in range(6):
+                spared[c, i] = inertia.sliding * inertia.contact_weight * demand[1 + c, i] + carried * spared[c, i]
+                demand[1 + c, i] = 0.0
+        if not frozen:
+            total[i] = inertia.base + needed[i]
+        # A point whose weight leaps keeps about its momentum, not its speed, so an impact does not bounce.
+        speed = scale(inertia.momentum * coasting * min(1.0, 2.0 * before / total[i]), load(velocity, i))
+        momentum = scale(total[i], speed)
+        if spared[0, i] + spared[1, i] > 0.0:
+            block = symmetric((spared[0, i], spared[1, i], spared[2, i]), (spared[3, i], spared[4, i], spared[5, i]))
+            momentum = sub(momentum, times(block, speed))
+        store(velocity, i, speed)
+        store(force, i, add(load(force, i), momentum))
+        starved += needed[i] > 2.0 * _DRIFT * total[i]
+    return starved
+
+
+class XStep:
+    """`velocity` is the last step. `starved` says that the factor's weights are too light to wait for a review."""
+
+    def __init__(self, problem: Problem, splits: Sequence[Split]) -> None:
+        self._elastic = [split for split in splits if split.penalties is not None]
+        self.matrix = PenaltyMatrix(problem.quadratic, [split.map for split in self._elastic])
+        self._system, count = StepSystem(self._assemble(), problem.free, approximate=True), len(problem.x0)
+        self.weight = Weight(np.zeros(count), np.zeros((6, count)), np.zeros((7, count)), np.zeros(count))
+        self.velocity, self.starved = np.zeros_like(problem.x0), False
+
+    def _assemble(self) -> Array:
+        return self.matrix.assemble([split.penalties for split in self._elastic])
+
+    def solve(self, force: Array, inertia: Inertia) -> Array:
+        """The step under `force`. It becomes the velocity, with whatever the caller then does to it."""
+        system, weight = self._system, self.weight
+        if not system.swept:  # Only the sweeps take a block per point.
+            inertia = Inertia(*inertia[:3], 0.0, inertia.brake)
+        self.starved = _add_momentum(len(force), inertia, system.factored, weight, self.velocity, force) > 0
+        self.velocity = system.solve(weight.total, force, self.velocity, weight.spared)
+        return self.velocity
+
+    def retune(self, base: float) -> None:
+        """Bring the penalties, and the weights that a factor holds fixed, up to date."""
+        changed, wanted, total = (
+            [split.retune() for split in self._elastic],
+            base + self.weight.needed,
+            self.weight.total,
+        )
+        if any(changed):
+            self._system.update(self._assemble())
+        elif self._system.factored and (wanted < _DRIFT * total).all() and np.median(wanted / total) > _EXCESS:
+            return
+        total[:] = wanted
+        self._system.plan(total)

@@ -1,0 +1,1 @@
+"""As-rigid-as-possible solids. Start with `term`."""

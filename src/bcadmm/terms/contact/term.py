@@ -1,0 +1,205 @@
+"""Collision avoidance between convex hulls, by one separating plane per nearby pair. The paper's P_r is
+
+    g(y, n) = min over d of sum_i b(n.y_i + d - radius / 2) + sum_j b(-n.y_j - d - radius / 2),   |n| = 1,
+
+where i runs over the points of one hull and j over the other's, and `radius` is the sum of their radii.
+`plane` has its z-step and y-step, `kernels` runs them over a `pair_list`, and `copies` and `split` adapt them.
+"""
+
+import copy
+from collections.abc import Callable, Iterable, Sequence
+from typing import Self
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from bcadmm.arrays import Array, finite, one_each
+from bcadmm.errors import InfeasibleStartError, InputError
+from bcadmm.geometry.mesh import unguarded_pairs
+from bcadmm.linalg.sparse import Curvature, PointMap
+from bcadmm.terms.base import Copies, Split, Term
+from bcadmm.terms.contact import kernels
+from bcadmm.terms.contact.batch import RADIUS, WIDTH, Hulls
+from bcadmm.terms.contact.copies import ContactCopies
+from bcadmm.terms.contact.disc_split import DiscSplit
+from bcadmm.terms.contact.pair_list import PairList, Rules
+from bcadmm.terms.contact.split import ContactSplit
+
+ANY_BODY = -2
+"""The label of a hull that counts as a neighbour of every body and obstacle, as a pinned one should."""
+_SKIN = 0.5
+"""The margin of a hull's box, in barrier widths."""
+_Z_TOLERANCE = 1e-6
+
+
+class Contact(Term):
+    """The paper's P_r between every two moving hulls that share no point, and between those and obstacles.
+
+    hulls: the point indices of each moving hull; sizes may differ. One point with a radius is a disc.
+        If all are triangles, those that share a point are kept from folding through each other too.
+    width, weight: the barrier's. A pair feels it when its free gap is under twice the width.
+    radius: one number or one per hull.
+    obstacles: the vertices of each fixed convex hull, with `obstacle_radius` and `obstacle_width`.
+    points: a sparse matrix, if the hulls' points are linear combinations of the variables.
+    self_contact: whether moving hulls avoid each other.
+    bodies: a label per hull. Hulls of one body that start within reach of each other are neighbours
+        in a mesh, so their radius and width shrink until they start free of force.
+    name: gives hull h its name in messages; obstacles follow the moving hulls.
+    """
+
+    def __init__(
+        self,
+        hulls: Iterable[Sequence[int]] | Array,
+        *,
+        width: float,
+        weight: float = 1.0,
+        radius: ArrayLike = 0.0,
+        obstacles: Iterable[ArrayLike] = (),
+        obstacle_radius: ArrayLike = 0.0,
+        obstacle_width: ArrayLike | None = None,
+        points: sp.sparray | None = None,
+        self_contact: bool = True,
+        bodies: ArrayLike | None = None,
+        name: Callable[[int], str] | None = None,
+    ) -> None:
+        moving = [np.asarray(hull, np.int64).ravel() for hull in hulls]
+        self._obstacles = [np.atleast_2d(finite(hull, "an obstacle")) for hull in obstacles]
+        sizes = [len(hull) for hull in moving + self._obstacles]
+        if not moving or 0 in sizes or not (width > 0 and weight > 0):
+            raise InputError("Contact needs hulls of at least one point, and a positive width and weight")
+        count, fixed = len(moving), len(self._obstacles)
+        is_surface = self_contact and set(sizes[:count]) == {3} and min(map(min, moving)) >= 0
+        links = unguarded_pairs(np.array(moving)) if is_surface else []
+        self._moving = count + len(links)
+        self._starts = np.cumsum([0, *sizes[:count], *map(len, links), *sizes[count:]]).astype(np.int32)
+        self._members = np.concatenate(moving + links)
+        radii = one_each(radius, count, "radius"), one_each(obstacle_radius, fixed, "obstacle_radius")
+        narrow = one_each(width if obstacle_width is None else obstacle_width, fixed, "obstacle_width")
+        widths = np.r_[np.full(self._moving, float(width)), narrow]
+        self._rules = Rules(np.r_[radii[0], np.zeros(len(links)), radii[1]], widths, bool(self_contact), len(links))
+        self._strength, self._matrix = float(weight / width**2), points
+        labels = np.arange(count) if bodies is None else np.asarray(bodies)
+        self._bodies = np.r_[labels, np.full(len(links), ANY_BODY), np.full(fixed, -1)]
+
+        def full_name(h: int) -> str:
+            if count <= h < self._moving:
+                return f"the part with the points {links[h - count].tolist()}"
+            h -= len(links) * (h >= count)
+            return name(h) if name else f"hull {h}" if h < count else f"obstacle {h - count}"
+
+        self._name, self._movers = full_name, max(sizes[:count]) * (1 + self_contact)
+        self._hulls: Hulls | None = None
+        self.length_scale = float(width)
+
+    def _join(self, x: Array) -> Hulls:
+        """Join the hulls to the variables."""
+        self.map = PointMap(sp.eye_array(len(x)) if self._matrix is None else self._matrix)
+        if self._members.min() < 0 or self._members.max() >= self.map.count or self.map.points != len(x):
+            raise InputError(f"Contact's hulls need indices from 0 to {self.map.count - 1}")
+        if any(hull.shape[1] != x.shape[1] for hull in self._obstacles):
+            raise InputError(f"obstacles need {x.shape[1]} coordinates per vertex")
+        fixed, sizes = np.concatenate([np.empty((0, x.shape[1])), *self._obstacles]), np.diff(self._starts)
+        members, most = np.r_[self._members, : len(fixed)].astype(np.int32), sizes[: self._moving].max() + sizes.max()
+        return Hulls(self._starts, members, self._moving, fixed, int(most), self._strength)
+
+    def _narrow_neighbours(self, hulls: Hulls, rest: Array) -> None:
+        near = PairList(hulls, self._rules, self.points(rest), 0.5 * _SKIN * self.length_scale)
+        extents = (near.boxes[: hulls.moving, 3:] - near.boxes[: hulls.moving, :3]).max(axis=1)
+        self.size = float(np.median(extents)) - (2 + _SKIN) * self.length_scale
+        (a, b), planes = near.pairs.ends.T.astype(np.int64), near.pairs.planes
+        factor = 0.8 * (near.pairs.gaps + planes[:, RADIUS]) / (planes[:, RADIUS] + 2 * planes[:, WIDTH])
+        first, second = self._bodies[a], self._bodies[b]
+        snug = ((first == second) | (np.minimum(first, second) == ANY_BODY)) & (factor > 0) & (factor < 1)
+        keys = (a * len(self._bodies) + b)[snug]
+        self._rules = self._rules._replace(neighbours=np.sort(keys), shrinkage=factor[snug][np.argsort(keys)])
+
+    def points(self, x: Array) -> Array:
+        """The moving hulls' points, A x."""
+        return np.ascontiguousarray(x, np.float64) if self.map.is_identity else self.map.apply(x)
+
+    def obstacle_gaps(self, x: Array, reach: float = 0.0) -> Array:
+        """Each obstacle's free gap to the nearest moving hull; infinite if beyond the barrier and `reach`."""
+        pairs = PairList(self._join(x), self._rules, self.points(x), reach, exact=np.inf).pairs
+        gaps = np.full(len(self._bodies), np.inf)
+        np.minimum.at(gaps, pairs.ends[:, 1], pairs.gaps)
+        return gaps[self._moving :]
+
+    def start(self, x: Array) -> Self:
+        """The first x seen is the rest shape."""
+        if self._hulls is None:
+            self._hulls = self._join(x)
+            self._narrow_neighbours(self._hulls, x)
+        working = copy.copy(self)
+        working.near = PairList(self._hulls, self._rules, self.points(x), _SKIN * self.length_scale)
+        _, ends, planes, gaps, _ = working.near.pairs
+        if len(gaps) and gaps.min() <= 1e-9 * self.length_scale:
+            (a, b), radius = ends[gaps.argmin()].tolist(), planes[gaps.argmin(), RADIUS]
+            raise InfeasibleStartError(
+                f"the start is not strictly feasible: {self._name(a)} and {self._name(b)} are at distance "
+                f"{max(0.0, gaps.min() + radius):.6g}, and need more than {radius:.6g}; move them apart"
+            )
+        working.settle(x)
+        return working
+
+    near: PairList
+
+    def _evaluate(self, points: Array, mode: int, gradient: Array | None) -> float:
+        near = self.near
+        loads = kernels.NO_LOADS if gradient is None else np.empty((near.count, self._movers))
+        task = kernels.Evaluation(mode, _Z_TOLERANCE, kernels.NO_OFFSETS, loads)
+        total = kernels.evaluate(near.count, near.pairs, points, task)
+        if gradient is not None and total < np.inf:
+            kernels.add_gradient(
+                near.pairs, loads, slope := gradient if self.map.is_identity else np.zeros_like(points)
+            )
+            if slope is not gradient:
+                self.map.add_transposed(slope, gradient)
+        return total
+
+    def settle(self, x: Array, gradient: Array | None = None) -> float:
+        points = self.points(x)
+        self.near.cover(points, points)
+        return self._evaluate(points, kernels.SETTLE, gradient)
+
+    def energy(self, x: Array, gradient: Array | None = None) -> float:
+        return self._evaluate(self.points(x), kernels.HOLD_NORMAL, gradient)
+
+    def contacts(self) -> int:
+        """The pairs inside the barrier at the last evaluation."""
+        return int(self.near.pairs.live.sum())
+
+    def curvature(self, x: Array, eliminate: bool) -> Curvature:
+        chosen, side = np.flatnonzero(self.near.pairs.live).astype(np.int32), self._movers * x.shape[1]
+        rows, blocks = np.empty((len(chosen), self._movers), np.int64), np.empty((len(chosen), side, side))
+        kernels.hessians(len(chosen), self.near.pairs, chosen, self.points(x), eliminate, rows, blocks)
+        return Curvature(self.map, rows, blocks)
+
+    def cover(self, x: Array, trial: Array) -> None:
+        self.near.cover(self.points(x), self.points(trial))
+
+    def safe_fraction(self, x: Array, trial: Array, keep: float) -> float:
+        points, ends = self.points(x), self.points(trial)
+        self.near.cover(points, ends)
+        kernels.advance(self.near.count, self.near.pairs, points, ends, keep, shares := np.ones(self.near.count + 1))
+        return float(shares.min())
+
+    def splits(self, x: Array) -> list[Split]:
+        hulls, rules, extent = self.near.hulls, self._rules, max(self.length_scale, self.size)
+        is_crowd = rules.self_contact and hulls.moving == len(x) and np.array_equal(self._members, np.arange(len(x)))
+        if not is_crowd or len(rules.neighbours) or not self.map.is_identity:
+            return [ContactSplit(hulls, rules, self.map, x, extent)]
+        sizes = np.diff(hulls.starts)
+        discs, others = sizes == 1, (sizes > 1) | (np.arange(len(sizes)) < len(x))
+        centres = np.r_[x, hulls.fixed][hulls.starts[:-1][discs]]
+        splits: list[Split] = [DiscSplit(centres, len(x), rules.radius[discs], rules.width[discs], hulls.strength)]
+        if not discs.all():
+            starts, members = np.cumsum([0, *sizes[others]], dtype=np.int32), hulls.members[np.repeat(others, sizes)]
+            against_fixed = Rules(rules.radius[others], rules.width[others], False, 0)
+            splits.append(
+                ContactSplit(hulls._replace(starts=starts, members=members), against_fixed, self.map, x, extent)
+            )
+        return splits
+
+    def copies(self, x: Array, free_offset: bool, difference_rows: bool = False) -> Copies:
+        return ContactCopies.starting(self.near, self.map, x, free_offset)

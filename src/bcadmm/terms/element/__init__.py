@@ -1,0 +1,1 @@
+"""What all terms of fixed elements share. Start with `potential`."""

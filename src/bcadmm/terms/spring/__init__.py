@@ -1,0 +1,1 @@
+"""Springs. Start with `term`."""

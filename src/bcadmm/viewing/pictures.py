@@ -1,0 +1,81 @@
+"""A picture of a result, for each kind of scene."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.patches import Circle, Polygon
+
+from bcadmm.arrays import Array
+from bcadmm.geometry.mesh import compact
+from bcadmm.result import Result, polygons_in
+from bcadmm.verification.flight import spline_of
+from bcadmm.viewing.render import Surface, tube
+from bcadmm.viewing.style import BLUE, GREY, ORANGE, RED, SKY
+
+BROWN = "#b9824f"
+
+
+def obstacle_surface(result: Result, hidden: Sequence[int] = ()) -> Surface:
+    arrays = result.arrays
+    shown = ~np.isin(arrays["obstacle_labels"], hidden)
+    return Surface(arrays["obstacle_vertices"], arrays["obstacle_triangles"][shown], "#cfcfcf")
+
+
+def body_surfaces(result: Result, x: Array, colours: Sequence[str] = (SKY, BROWN, ORANGE)) -> list[Surface]:
+    arrays = result.arrays
+    triangles, body = arrays["triangles"], arrays["body"]
+    surfaces = []
+    for number in range(body.max() + 1):
+        cloth = number not in body[arrays["elements"]]
+        own = triangles[body[triangles[:, 0]] == number]
+        surfaces.append(
+            Surface(*compact(x, own), colours[number % len(colours)], ORANGE if cloth else None, smooth=cloth)
+        )
+    radius = 0.005 * np.ptp(x, axis=0).max()
+    return surfaces + [tube(x[ends], radius, "#d00000") for ends in arrays["cables"]]
+
+
+def flight_surface(result: Result, x: Array, radius: float) -> Surface:
+    durations = result.arrays["durations"]
+    return tube(spline_of(x, durations)(np.linspace(0, durations.sum(), 8 * len(durations))), radius, RED)
+
+
+def draw_plane_obstacles(axes: Axes, result: Result) -> None:
+    arrays = result.arrays
+    for polygon in polygons_in(arrays):
+        axes.add_patch(Polygon(polygon, color=GREY, lw=0))
+    for x, y, radius in arrays["discs"]:
+        axes.add_patch(Circle((x, y), radius, color=GREY, lw=0))
+
+
+def draw_agents(axes: Axes, result: Result, x: Array, trails: Array | None, line_width: float = 0.8) -> None:
+    """Discs at x, coloured by where they started, with their trails (frames, agents, 2)."""
+    start, size = result.arrays["x0"], 2 * result.arrays["radius"]
+    shade = {
+        "array": np.angle((start - start.mean(axis=0)) @ [1, 1j]),
+        "cmap": "viridis",
+        "clim": (-np.pi, np.pi),
+    }
+    draw_plane_obstacles(axes, result)
+    if trails is not None:
+        axes.add_collection(LineCollection(list(trails.transpose(1, 0, 2)), linewidths=line_width, **shade))
+    axes.add_collection(
+        EllipseCollection(size, size, 0, units="xy", offsets=x, offset_transform=axes.transData, **shade)
+    )
+    corners = np.r_[start, result.arrays["goal"], result.x]
+    axes.update_datalim([corners.min(axis=0) - size.max(), corners.max(axis=0) + size.max()])
+    axes.autoscale_view()
+    axes.set(aspect="equal", xlabel="x", ylabel="y")
+
+
+def draw_flat_solid(axes: Axes, result: Result, x: Array) -> Array:
+    """A 2D mesh, with inverted elements in red. Returns those elements' corners."""
+    corners = x[result.arrays["elements"]]
+    inverted = corners[np.linalg.det(corners[:, 1:] - corners[:, :1]) <= 0]
+    axes.add_collection(PolyCollection(list(corners), facecolors="#cfe6f5", edgecolors=BLUE, linewidths=0.25))
+    axes.add_collection(PolyCollection(list(inverted), facecolors=RED, edgecolors=RED, linewidths=0.5))
+    axes.autoscale_view()
+    axes.set_aspect("equal")
+    return inverted

@@ -1,1 +1,0 @@
-"""The steps that the Snakemake rules run. None of this is public interface."""

@@ -1,0 +1,37 @@
+import pytest
+
+from bcadmm import load_scene, solve
+from bcadmm.artifact import timing
+
+
+def test_runs_take_turns_and_keep_their_median_times(monkeypatch):
+    problem, order, speeds = load_scene("toy-robots"), [], iter([1, 10, 5, 30, 2])
+
+    def with_a_known_clock(problem, solver, **settings):
+        order.append(solver)
+        result = solve(problem, solver, **settings)
+        result.history["seconds"] = 1.0 * next(speeds) * result.history.iteration
+        return result
+
+    monkeypatch.setattr(timing, "solve", with_a_known_clock)
+    settings = {"max_iterations": 5}
+    first, second = (solve(problem, solver, **settings) for solver in ("bcadmm", "gd"))
+    timing.time_in_turns(
+        [timing.Timing(first, problem, settings, 0.01, 3), timing.Timing(second, problem, settings, 0.01, 2)]
+    )
+    assert order == ["bcadmm", "gd", "bcadmm", "gd", "bcadmm"]
+    assert first.history.seconds.tolist() == pytest.approx((2 * first.history.iteration).tolist())
+    assert second.summary["solve_seconds"] == 20 * second.summary["iterations"]
+
+
+@pytest.mark.parametrize("solver", ["bcadmm", "newton"])
+def test_a_repeat_takes_the_same_iterates(solver, monkeypatch):
+    problem, repeats = load_scene("cloth-box", size=6), []
+    monkeypatch.setattr(
+        timing, "solve", lambda *given, **settings: repeats.append(solve(*given, **settings)) or repeats[-1]
+    )
+    result = solve(problem, solver, record_path=True)
+    timing.time_in_turns([timing.Timing(result, problem, {}, 0.03, 1)])
+    energies = repeats[0].history.energy.tolist()
+    assert 5 < len(energies) < len(result.history)
+    assert energies == result.history.energy[: len(energies)].tolist()
