@@ -1,6 +1,7 @@
 """The `bcadmm` command. Heavy imports wait until a command needs them."""
 
 import argparse
+import gc
 import logging
 import sys
 from collections.abc import Sequence
@@ -24,12 +25,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--out", required=True, type=Path, metavar="DIR", help="the result folder")
     solve.add_argument("--solver", default="bcadmm", metavar="NAME", help="default: bcadmm")
     solve.add_argument(
-        "--set",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="KEY=VALUE",
-        help="a setting of the scene or solver",
+        "--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE", help="a setting of the scene or solver"
     )
     solve.add_argument("--time-limit", type=float, metavar="S", help="seconds inside the solver")
     solve.add_argument("--max-iterations", type=int, metavar="N")
@@ -57,12 +53,15 @@ def _assignments(pairs: Sequence[str]) -> dict[str, Any]:
 
 
 def _solve(arguments: argparse.Namespace) -> int:
+    gc.disable()  # The libraries' objects all stay, and searching them for garbage would take a fifth of a short run.
     from bcadmm.api import load_scene, solve
     from bcadmm.io.results import check_destination, save_result
     from bcadmm.running.driver import setting_names
     from bcadmm.scenes import SCENES
     from bcadmm.settings import names, unknown_name
 
+    gc.freeze()
+    gc.enable()
     settings = _assignments(arguments.set)
     settings |= {flag: getattr(arguments, flag) for flag in _RUN_FLAGS if getattr(arguments, flag) is not None}
     of_scene = names(SCENES[arguments.scene]) if arguments.scene in SCENES else set()

@@ -7,20 +7,18 @@ from collections.abc import Iterable
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from bcadmm([\w.]*) import (.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from (bcadmm[\w.]*) import (.*)", re.MULTILINE)
 
 
 @functools.cache
 def _imports(module: str, package: Path) -> tuple[Path | None, list[str]]:
     place = package.joinpath(*module.split(".")[1:])
-    for path in (place / "__init__.py", place.parent / f"{place.name}.py"):
-        if path.exists():
-            found = _IMPORT.findall(path.read_text(encoding="utf-8"))
-            # An imported name may itself be a module.
-            return path, [
-                f"bcadmm{home}.{name}".strip(".") for home, names in found for name in ["", *names.split(", ")]
-            ]
-    return None, []
+    path = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
+    if not path.exists():
+        return None, []
+    found = _IMPORT.findall(path.read_text(encoding="utf-8"))
+    # What is imported from a folder may itself be a module.
+    return path, [home for home, _ in found] + [f"{home}.{name}" for home, names in found for name in names.split(", ")]
 
 
 def files_of(*modules: str, package: Path = PACKAGE) -> list[Path]:
@@ -33,6 +31,10 @@ def files_of(*modules: str, package: Path = PACKAGE) -> list[Path]:
     return sorted(path for module in seen if (path := _imports(module, package)[0]))
 
 
+def files(*patterns: str) -> list[Path]:
+    return sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
+
+
 def digest(paths: Iterable[Path]) -> str:
     """A hash of the contents alone, so it is the same in every copy of the source."""
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
@@ -41,5 +43,4 @@ def digest(paths: Iterable[Path]) -> str:
 def solver_files() -> list[Path]:
     """What decides a run's iterates."""
     folders = ("compiled", "linalg", "geometry", "terms", "solvers", "running", "scenes")
-    nested = [path for folder in folders for path in (PACKAGE / folder).rglob("*.py")]
-    return sorted([*nested, PACKAGE / "problem.py", PACKAGE / "arrays.py"])
+    return files(*(f"{folder}/**/*.py" for folder in folders), "problem.py", "arrays.py")

@@ -66,11 +66,7 @@ def test_pinned_solids_solve(tmp_path, name, elements, repair):
     low, high = points.min(axis=0), points.max(axis=0)
     axis = (high - low).argmax()
     high[axis] = low[axis] + 0.1 * (high - low)[axis]
-    body = {
-        "mesh": str(INPUTS / name),
-        "material": "solid",
-        "pin": {"min": low.tolist(), "max": high.tolist()},
-    }
+    body = {"mesh": str(INPUTS / name), "material": "solid", "pin": {"min": low.tolist(), "max": high.tolist()}}
     result = solve_checked(write_scene(tmp_path, kind="deformable", bodies=[body]))
     assert result.status == "converged" and result.energy < result.summary["initial_energy"]
     assert elements in (None, len(result.arrays["elements"])) and repair in " ".join(result.summary["repairs"])

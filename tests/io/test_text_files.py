@@ -27,10 +27,7 @@ SAVED = {
 @pytest.mark.parametrize("save", SAVED)
 def test_files_read_the_same_however_saved(tmp_path, save):
     (tmp_path / "a.csv").write_bytes(SAVED[save](TABLE))
-    assert np.column_stack(read_agents(tmp_path / "a.csv")).tolist() == [
-        [0, 0.5, 1000, 0, 0.25],
-        [4, 1, 0, -1.5, 0.5],
-    ]
+    assert np.column_stack(read_agents(tmp_path / "a.csv")).tolist() == [[0, 0.5, 1000, 0, 0.25], [4, 1, 0, -1.5, 0.5]]
     (tmp_path / "s.yaml").write_bytes(SAVED[save](SCENE))
     problem = bcadmm.load_scene(tmp_path / "s.yaml")
     assert problem.x0.tolist() == [[0, 0.5], [4, 1]] and problem.centre.tolist() == [[1000, 0], [0, -1.5]]
@@ -87,10 +84,7 @@ FLIGHT = "kind: uav\nwaypoints: [[0, 0, 0], [4, 0, 0]]\n"
         (SCENE.replace("[4, 1]", "[4, 1, 0]"), r"start\[1\] is .* two numbers"),
         (SCENE.replace(", [4, 1]", ""), "start has 1 agents and goal has 2"),
         (SCENE.replace("0.25", "3"), "agent 0 and agent 1 are at distance 4.03"),
-        (
-            SCENE + "obstacles: [{polygon: [[-9, -9], [9, -9], [9, 9], [8, 5], [-9, 9]]}]",
-            "agent 0 is inside polygon 0",
-        ),
+        (SCENE + "obstacles: [{polygon: [[-9, -9], [9, -9], [9, 9], [8, 5], [-9, 9]]}]", "agent 0 is inside polygon 0"),
         (SCENE + "settings: {time_limt: 3}", "did you mean 'time_limit'"),
         ("kind: navigation\nagents: gone.csv", "agents: there is no file"),
         ("kind: navigation\nstart: &a [*a]", "nests too deeply"),
@@ -99,10 +93,7 @@ FLIGHT = "kind: uav\nwaypoints: [[0, 0, 0], [4, 0, 0]]\n"
         (CLOTH + "    material: solid", "has no tetrahedra"),
         (CLOTH + "    pin: {min: [5, 5, 5], max: [6, 6, 6]}", "pin holds no vertex"),
         (CLOTH + "obstacles: [{box: {min: [0, 0, 1], max: [1, 1, 0]}}]", r"obstacles\[0\]: min .* swap"),
-        (
-            CLOTH + "obstacles: [{box: {min: [0, 0, -1], max: [1, 1, 1]}}]",
-            "of body 0 and obstacle 0 are at distance 0",
-        ),
+        (CLOTH + "obstacles: [{box: {min: [0, 0, -1], max: [1, 1, 1]}}]", "of body 0 and obstacle 0 are at distance 0"),
         (FLIGHT + "obstacles: [{box: {min: [1, -1, -1], max: [2, 1, 1]}}]", "waypoint 0 to 1 and obstacle 0"),
         (FLIGHT + "obstacles: [{hull: [[0, 0, 1], [0, 0, 2], [0, 0, 3]]}]", "one line"),
     ],

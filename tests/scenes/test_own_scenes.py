@@ -23,10 +23,7 @@ def placed_scene(folder, kind, scale=1.0, shift=0.0):
         return (np.array(points, float) * scale + shift).tolist()
 
     if kind == "navigation":
-        obstacles = [
-            {"polygon": at([[1.5, 1], [2.5, 1], [2, 2]])},
-            {"disc": {"center": at([2, -2]), "radius": scale}},
-        ]
+        obstacles = [{"polygon": at([[1.5, 1], [2.5, 1], [2, 2]])}, {"disc": {"center": at([2, -2]), "radius": scale}}]
         ends = {"start": at([[0, 0], [4, 0.1], [0, 1.5]]), "goal": at([[4, 0], [0, 0], [4, 1.8]])}
         return write_scene(folder, kind=kind, radius=0.4 * scale, obstacles=obstacles, **ends)
     if kind == "uav":
@@ -35,11 +32,7 @@ def placed_scene(folder, kind, scale=1.0, shift=0.0):
         return write_scene(folder, kind=kind, waypoints=waypoints, obstacles=[wall], **limits)
     write_obj(folder / "cloth.obj", *sheet(8))
     write_block(folder / "solid.vtk")
-    body = {
-        "mesh": "cloth.obj" if kind == "cloth" else "solid.vtk",
-        "scale": scale,
-        "translate": at([0, 0, 0]),
-    }
+    body = {"mesh": "cloth.obj" if kind == "cloth" else "solid.vtk", "scale": scale, "translate": at([0, 0, 0])}
     body["pin"] = box(at([-1, -1, -1]), at([-0.49 if kind == "cloth" else 0.01, 1, 1]))["box"]
     return write_scene(folder, kind="deformable", bodies=[body], obstacles=[box(at([-2, -2, -1]), at([2, 2, -0.3]))])
 
@@ -73,11 +66,7 @@ def random_scene(folder, kind, random):
             [1, 0, 0],
             [1, 0, -1.3],
         ]
-        limits = {
-            "clearance": 0.05,
-            "max_speed": random.uniform(1, 3),
-            "max_acceleration": random.uniform(1, 5),
-        }
+        limits = {"clearance": 0.05, "max_speed": random.uniform(1, 3), "max_acceleration": random.uniform(1, 5)}
         return write_scene(folder, kind=kind, waypoints=waypoints, obstacles=rocks, **limits)
     write_obj(folder / "cloth.obj", *sheet())
     write_block(folder / "solid.vtk", (2, 2, 2))
@@ -88,12 +77,7 @@ def random_scene(folder, kind, random):
             "translate": [0, 0, 0.1],
             "stretch_limit": 0.1,
         },
-        {
-            "mesh": "solid.vtk",
-            "scale": 0.3,
-            "rotate": random.uniform(0, 90, 3).tolist(),
-            "translate": [0, 0, 1.4],
-        },
+        {"mesh": "solid.vtk", "scale": 0.3, "rotate": random.uniform(0, 90, 3).tolist(), "translate": [0, 0, 1.4]},
     ]
     return write_scene(folder, kind=kind, bodies=bodies, obstacles=[*rocks, box([-9, -9, -2], [9, 9, -1.2])])
 

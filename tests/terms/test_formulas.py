@@ -126,17 +126,9 @@ def test_inversion_barrier_matches_a_general_optimiser(dimension):
 @pytest.mark.parametrize(
     ("term", "x", "message"),
     [
-        (
-            Contact([[0], [1], [2]], width=0.1, radius=0.5),
-            [[0, 0], [5, 0], [5, 0.75]],
-            "hull 1 and hull 2 .* 0.75",
-        ),
+        (Contact([[0], [1], [2]], width=0.1, radius=0.5), [[0, 0], [5, 0], [5, 0.75]], "hull 1 and hull 2 .* 0.75"),
         (Contact([[0], [1]], width=0.1, radius=0.5), [[0, 0], [1, 0]], "distance 1,"),
-        (
-            Contact([[0, 1]], width=0.1, obstacles=[[[0, -1], [0, 1]]]),
-            [[-1, 0], [1, 0]],
-            "obstacle 0 .* distance 0",
-        ),
+        (Contact([[0, 1]], width=0.1, obstacles=[[[0, -1], [0, 1]]]), [[-1, 0], [1, 0]], "obstacle 0 .* distance 0"),
         (Springs([[0, 1]], 1.0, 1.0), [[0, 0], [0.1, 0]], "points 0 and 1 has length 0.1"),
         (Arap([[0, 1, 2]], np.eye(3, 2, -1), 1.0), [[0, 0], [0, 1], [1, 0]], "element 0 is inverted"),
     ],

@@ -18,15 +18,15 @@ from bcadmm import sources
 
 
 @functools.cache
-def _digest(modules: frozenset[str]) -> str:
-    return sources.digest(sources.files_of(*modules, "bcadmm.compiled"))
+def _digest(module: str) -> str:
+    return sources.digest(sources.files_of(module, "bcadmm.compiled"))
 
 
-def key_of(call: str, modules: frozenset[str]) -> str:
+def key_of(call: str, modules: set[str]) -> str:
     """`call` names a function and its arguments' types, which `modules` define."""
     tools = sys.version_info[:2], numba.__version__, llvmlite.__version__
     machine = cpu_target.target_context.codegen().magic_tuple()
-    return hashlib.sha256(repr((call, _digest(modules), tools, machine)).encode()).hexdigest()[:24]
+    return hashlib.sha256(repr((call, sorted(map(_digest, modules)), tools, machine)).encode()).hexdigest()[:24]
 
 
 def _usual_folder() -> Path:

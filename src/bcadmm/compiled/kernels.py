@@ -36,7 +36,7 @@ class Kernel:
             kinds = tuple(map(kind_of, arguments))
             if kinds not in self._addresses:
                 records = {each.__module__ for each in classes_in(arguments) if each.__module__.startswith("bcadmm.")}
-                key = cache.key_of(f"{self._name}{kinds}", frozenset({self._function.__module__, *records}))
+                key = cache.key_of(f"{self._name}{kinds}", {self._function.__module__, *records})
                 # The key says nothing of a source outside the package.
                 own = self._name.startswith("bcadmm.")
                 symbol = f"{self._name}.{key if own else id(self._addresses) + len(self._addresses)}"

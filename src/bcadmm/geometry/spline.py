@@ -7,8 +7,8 @@ convex combination of them, so a bound on their step bounds its step too.
 import math
 
 import numpy as np
+import scipy
 import scipy.sparse as sp
-from scipy.interpolate import BSpline, make_interp_spline
 
 from bcadmm.arrays import Array
 
@@ -25,7 +25,7 @@ def bernstein(degree: int, t: Array) -> Array:
 def bezier_blocks(curves: int) -> tuple[Array, Array]:
     """Curve c has the control points blocks[c] @ x[indices[c]]; shapes (curves, 6) and (curves, 6, 6)."""
     inside = (np.arange(6) + 0.5) / 6
-    basis = BSpline.design_matrix((np.arange(curves)[:, None] + inside).ravel(), knots(curves), 5)
+    basis = scipy.interpolate.BSpline.design_matrix((np.arange(curves)[:, None] + inside).ravel(), knots(curves), 5)
     blocks = np.linalg.solve(bernstein(5, inside), basis.data.reshape(curves, 6, 6))
     # With unit knots the exact entries are multiples of 1/4.
     return basis.indices.reshape(curves, 6, 6)[:, 0].astype(np.int64), np.round(4 * blocks) / 4
@@ -59,8 +59,8 @@ def smooth_through(samples: Array) -> Array:
     """
     curves = len(samples) + 1
     padded = np.concatenate([samples[[0, 0]], samples, samples[[-1, -1]]]) - samples[0]
-    cubic, quintic = BSpline(np.arange(-3.0, curves + 4), padded, 3), knots(curves)
+    cubic, quintic = scipy.interpolate.BSpline(np.arange(-3.0, curves + 4), padded, 3), knots(curves)
     sites = np.convolve(quintic[1:-1], np.ones(5), "valid") / 5
-    x = make_interp_spline(sites, cubic(sites), 5, quintic).c + samples[0]
+    x = scipy.interpolate.make_interp_spline(sites, cubic(sites), 5, quintic).c + samples[0]
     x[:3], x[-3:] = samples[0], samples[-1]
     return x

@@ -22,7 +22,8 @@ _FILE_KEYS = ("mesh", "agents")
 
 @functools.cache
 def _definitions() -> dict[str, Any]:
-    return yaml.safe_load(resources.files("bcadmm.io").joinpath("scene.schema.yaml").read_text("utf-8"))["$defs"]
+    text = resources.files("bcadmm.io").joinpath("scene.schema.yaml").read_text("utf-8")
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["$defs"]
 
 
 def _scalar(node: yaml.ScalarNode, where: str) -> Any:

@@ -18,6 +18,9 @@ except ImportError:
     cvxopt = None
 
 FACTORISER = "SuperLU" if cvxopt is None else "CHOLMOD"
+_RESERVE = 0.1
+"""Blocks that may appear soon join the pattern, unless they would make it larger by more than this share."""
+_MOST_UNUSED = 0.3
 
 
 class _Blocks(NamedTuple):
@@ -44,7 +47,7 @@ class _Blocks(NamedTuple):
 
 @kernel
 def _add_blocks(matrix: Rows, rows: Array, blocks: Array, out: _Blocks) -> bool:
-    """Add A' blocks A. Returns False if the table fills."""
+    """Add A' blocks A, or without blocks only its pattern. Returns False if the table fills."""
     d, k, most = out.values.shape[1], rows.shape[1], 1
     for r in range(len(matrix.starts) - 1):
         most = max(most, matrix.starts[r + 1] - matrix.starts[r])
@@ -52,12 +55,8 @@ def _add_blocks(matrix: Rows, rows: Array, blocks: Array, out: _Blocks) -> bool:
     for e in range(len(rows)):
         count = 0
         for a in range(k):
-            for entry in range(matrix.starts[max(rows[e, a], 0)], matrix.starts[rows[e, a] + 1]):
-                points[count], places[count], weights[count] = (
-                    out.number[matrix.columns[entry]],
-                    a * d,
-                    matrix.weights[entry],
-                )
+            for at in range(matrix.starts[max(rows[e, a], 0)], matrix.starts[rows[e, a] + 1]):
+                points[count], places[count], weights[count] = out.number[matrix.columns[at]], a * d, matrix.weights[at]
                 count += points[count] >= 0
         for i in range(count):
             for j in range(count):
@@ -65,8 +64,8 @@ def _add_blocks(matrix: Rows, rows: Array, blocks: Array, out: _Blocks) -> bool:
                     slot = out.slot(points[j] * len(out.number) + points[i])
                     if slot < 0:
                         return False
-                    for r in range(d):
-                        for c in range(d):
+                    for r in range(d if len(blocks) else 0):
+                        for c in range(min(d, 3)):  # The bound lets the compiler unroll this.
                             out.values[slot, r, c] += weights[i] * weights[j] * blocks[e, places[i] + r, places[j] + c]
     return True
 
@@ -90,39 +89,48 @@ def _lay_out(blocks: _Blocks, order: Array, rows: Array, columns: Array, source:
 class Hessian:
     """Q plus the terms' blocks, over the free points.
 
-    The pattern only grows, so that the symbolic factorisation is reused, and starts afresh when a
-    fifth of it has gone unused.
+    The pattern and its symbolic factor serve until a block is missing. The pattern then grows, and starts afresh
+    only when much of it has gone unused.
     """
 
     def __init__(self, quadratic: sp.csr_array, free: Array, dimension: int) -> None:
         self._free, self._dimension, self._size, count = free, dimension, int(free.sum()) * dimension, len(free)
+        self._unknowns = np.flatnonzero(np.repeat(free, dimension))
         # Q, with a full diagonal, enters like any term: one block for each of its entries.
         upper = sp.triu(quadratic, 1, format="coo")
         rows = np.r_[np.c_[np.arange(count), np.full(count, -1)], np.c_[upper.row, upper.col]]
         pattern = np.zeros((len(rows), 2, 2))
         pattern[:count, 0, 0] = quadratic.diagonal()
         pattern[count:, 0, 1] = pattern[count:, 1, 0] = upper.data
-        self._quadratic = Curvature(
-            PointMap.picking(np.arange(count), count), rows, np.kron(pattern, np.eye(dimension))
-        )
-        self._reset(16 * count)
+        self._quadratic = PointMap.picking(np.arange(count), count).rows, rows, np.kron(pattern, np.eye(dimension))
+        self._reset(16 * count + len(rows))
 
     def _reset(self, capacity: int) -> None:
         capacity, number = 1 << capacity.bit_length(), np.where(self._free, np.cumsum(self._free) - 1, -1)
         table, keys = np.full(2 * capacity, -1, np.int32), np.empty(capacity, np.int64)
         values = np.zeros((capacity, self._dimension, self._dimension))
         self._blocks, self._analysed = _Blocks(number, table, keys, values, np.zeros(1, np.int64)), 0
+        _add_blocks(*self._quadratic, self._blocks)
+        self._constant = values[: self._blocks.used[0]].copy()
 
     def assemble(self, curvatures: Iterable[Curvature]) -> None:
-        parts, used = [self._quadratic, *curvatures], self._blocks.values[: self._blocks.used[0]]
-        if (used[:, 0, 0] + used[:, -1, -1] == 0).sum() > 0.2 * len(used) + self._size / self._dimension:
+        parts, used = list(curvatures), self._blocks.values[: self._blocks.used[0]]
+        if (used[:, 0, 0] + used[:, -1, -1] == 0).sum() > _MOST_UNUSED * len(used) + self._size / self._dimension:
             self._reset(len(self._blocks.keys) - 1)
-        used[:] = 0.0
-        while not all(_add_blocks(matrix.rows, rows, blocks, self._blocks) for matrix, rows, blocks in parts):
+        used[: len(self._constant)], used[len(self._constant) :] = self._constant, 0.0
+        while not all(_add_blocks(part.map.rows, part.rows, part.blocks, self._blocks) for part in parts):
             self._reset(len(self._blocks.keys))
         if self._blocks.used[0] != self._analysed:
+            for part in parts:
+                self._reserve(part)
             self._analyse()
         self._entries = self._blocks.values.take(self._source)
+
+    def _reserve(self, part: Curvature) -> None:
+        blocks, used = self._blocks, int(self._blocks.used[0])
+        room = blocks._replace(keys=blocks.keys[: int((1 + _RESERVE) * used)])
+        if part.upcoming and not _add_blocks(part.map.rows, part.upcoming(), part.blocks[:0], room):
+            blocks.table[blocks.table >= used], blocks.used[0] = -1, used
 
     def _analyse(self) -> None:
         d, self._analysed = self._dimension, int(self._blocks.used[0])
@@ -135,7 +143,9 @@ class Hessian:
             self._matrix = cvxopt.spmatrix(
                 1.0, cvxopt.matrix(self._rows), cvxopt.matrix(self._columns), (self._size,) * 2
             )
-            self._factor = cvxopt.cholmod.symbolic(self._matrix)
+            # Left to choose, CHOLMOD does without supernodes for very sparse factors, which is faster.
+            usual, cvxopt.cholmod.options = cvxopt.cholmod.options, {"supernodal": 1}
+            self._factor, cvxopt.cholmod.options = cvxopt.cholmod.symbolic(self._matrix), usual
 
     def factorise(self, shift: float) -> bool:
         """Factorise H + shift I, and say whether it is positive definite."""
@@ -158,11 +168,11 @@ class Hessian:
         return bool((self._factor.U.diagonal() > 0).all())
 
     def solve(self, rhs: Array) -> Array:
-        flat, out = rhs[self._free].ravel(), np.zeros_like(rhs)
+        flat, out = rhs.take(self._unknowns), np.zeros_like(rhs)
         if cvxopt is None:
             flat = self._factor.solve(flat)
         else:
             flat = cvxopt.matrix(flat)
             cvxopt.cholmod.solve(self._factor, flat)
-        out[self._free] = np.asarray(flat).reshape(-1, self._dimension)
+        out.put(self._unknowns, flat)
         return out

@@ -1,7 +1,7 @@
 """Sparse scalar matrices that act on arrays of points."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +74,8 @@ class PointMap:
     """A matrix A (count, points) acting on each coordinate. Both products gather, so threads never share a sum."""
 
     def __init__(self, matrix: sp.sparray | Rows, points: int = 0) -> None:
-        self.rows, self.points = (matrix, points) if isinstance(matrix, Rows) else (rows_of(matrix), matrix.shape[1])
+        self.rows = matrix if isinstance(matrix, Rows) else rows_of(matrix)
+        self.points: int = points if isinstance(matrix, Rows) else matrix.shape[1]
         self.count = len(self.rows.starts) - 1
 
     @classmethod
@@ -120,6 +121,7 @@ class Curvature(NamedTuple):
     map: PointMap
     rows: Array  # (blocks, k); -1 pads
     blocks: Array  # (blocks, k * dimension, k * dimension)
+    upcoming: Callable[[], Array] | None = None  # gives `rows` for blocks that may appear soon
 
 
 @batched(grain=1000)

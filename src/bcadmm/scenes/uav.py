@@ -31,8 +31,7 @@ def _timed_samples(waypoints: Array, count: int, speed: float, acceleration: flo
     squared[::32] = np.minimum(speed**2, acceleration * np.r_[0, radii, 0])
     gain = 2 * acceleration * along
     squared = np.minimum(
-        gain + np.minimum.accumulate(squared - gain),
-        np.minimum.accumulate((squared + gain)[::-1])[::-1] - gain,
+        gain + np.minimum.accumulate(squared - gain), np.minimum.accumulate((squared + gain)[::-1])[::-1] - gain
     )
     pace = np.sqrt(np.maximum(squared, 0))
     times = np.r_[0, np.cumsum(2 * np.diff(along) / (pace[:-1] + pace[1:]))]
@@ -82,12 +81,7 @@ def flight(
     width = width or 0.01 * length / np.sqrt(len(legs))
     pieces, labels = convex_pieces(obstacles)
     refuse_inside(obstacles, waypoints[0], "waypoint 0")
-    contact: dict[str, Any] = {
-        "width": width,
-        "radius": clearance,
-        "obstacles": pieces,
-        "self_contact": False,
-    }
+    contact: dict[str, Any] = {"width": width, "radius": clearance, "obstacles": pieces, "self_contact": False}
 
     def name(hull: int) -> str:
         if hull < len(numbers) - 1:

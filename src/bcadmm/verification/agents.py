@@ -37,10 +37,7 @@ def check_agents(result: Result, frames: Array, report: Report) -> None:
             i, j = KDTree(a).query_pairs(reach, output_type="ndarray").T
         gaps = origin_to_segments(a[i] - a[j], b[i] - b[j]) - radius[i] - radius[j]
         if gaps.min(initial=np.inf) < least:
-            least, where = (
-                gaps.min(),
-                f"agents {i[gaps.argmin()]} and {j[gaps.argmin()]} overlap in step {step}",
-            )
+            least, where = (gaps.min(), f"agents {i[gaps.argmin()]} and {j[gaps.argmin()]} overlap in step {step}")
         to_discs = origin_to_segments(a[:, None] - discs[:, :2], b[:, None] - discs[:, :2]) - discs[:, 2]
         to_walls = _between_segments(a[:, None], b[:, None], walls[:, 0], walls[:, 1])
         gaps = np.c_[to_discs, to_walls].min(axis=1, initial=np.inf) - radius

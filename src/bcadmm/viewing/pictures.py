@@ -53,11 +53,7 @@ def draw_plane_obstacles(axes: Axes, result: Result) -> None:
 def draw_agents(axes: Axes, result: Result, x: Array, trails: Array | None, line_width: float = 0.8) -> None:
     """Discs at x, coloured by where they started, with their trails (frames, agents, 2)."""
     start, size = result.arrays["x0"], 2 * result.arrays["radius"]
-    shade = {
-        "array": np.angle((start - start.mean(axis=0)) @ [1, 1j]),
-        "cmap": "viridis",
-        "clim": (-np.pi, np.pi),
-    }
+    shade = {"array": np.angle((start - start.mean(axis=0)) @ [1, 1j]), "cmap": "viridis", "clim": (-np.pi, np.pi)}
     draw_plane_obstacles(axes, result)
     if trails is not None:
         axes.add_collection(LineCollection(list(trails.transpose(1, 0, 2)), linewidths=line_width, **shade))

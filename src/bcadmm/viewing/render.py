@@ -78,22 +78,12 @@ def _mitsuba(surfaces: Sequence[Surface], view: View) -> Array:
             "sampler": {"type": "ldsampler" if view.samples in (4, 16, 64) else "independent"},
         },
         "sky": {"type": "constant", "radiance": {"type": "rgb", "value": 0.55}},
-        "sun": {
-            "type": "directional",
-            "direction": [0.45, -0.7, -0.6],
-            "irradiance": {"type": "rgb", "value": 2.0},
-        },
+        "sun": {"type": "directional", "direction": [0.45, -0.7, -0.6], "irradiance": {"type": "rgb", "value": 2.0}},
     }
     for number, surface in enumerate(surfaces):
         sides = {
-            side: {
-                "type": "diffuse",
-                "reflectance": {"type": "rgb", "value": [c**2.2 for c in to_rgb(colour)]},
-            }
-            for side, colour in (
-                ("a_front", surface.colour),
-                ("b_back", surface.back_colour or surface.colour),
-            )
+            side: {"type": "diffuse", "reflectance": {"type": "rgb", "value": [c**2.2 for c in to_rgb(colour)]}}
+            for side, colour in (("a_front", surface.colour), ("b_back", surface.back_colour or surface.colour))
         }
         properties = mi.Properties()
         properties["bsdf"] = mi.load_dict({"type": "twosided", **sides})

@@ -10,13 +10,7 @@ from PIL import Image
 from bcadmm.arrays import Array
 from bcadmm.io.results import load_result
 from bcadmm.result import Result
-from bcadmm.viewing.pictures import (
-    body_surfaces,
-    draw_agents,
-    draw_flat_solid,
-    flight_surface,
-    obstacle_surface,
-)
+from bcadmm.viewing.pictures import body_surfaces, draw_agents, draw_flat_solid, flight_surface, obstacle_surface
 from bcadmm.viewing.render import Surface, View, render
 from bcadmm.viewing.style import BLUE, PAGE, new_figure, save
 

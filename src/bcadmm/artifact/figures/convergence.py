@@ -82,13 +82,7 @@ def inextensible_convergence(store: Store) -> Figure:
         for run, dashes in zip(runs[runs.label == solver].itertuples(), ("-", "--", ":")):
             own = history[(history.case == run.case) & (history.label == solver)]
             colour = SOLVER_STYLES[solver]["color"]
-            axes.plot(
-                own.seconds,
-                own.gap.clip(lower=1e-5),
-                dashes,
-                color=colour,
-                label=f"limit {run.stretch_limit:g}",
-            )
+            axes.plot(own.seconds, own.gap.clip(lower=1e-5), dashes, color=colour, label=f"limit {run.stretch_limit:g}")
         axes.set(title=solver, xlabel=_LABELS["seconds"], yscale="log", ylim=(1e-3, 1.5), xlim=(0, None))
         axes.legend()
     panels[0].set_ylabel(_LABELS["gap"])

@@ -9,14 +9,7 @@ from matplotlib.patches import Rectangle
 
 from bcadmm.arrays import Array
 from bcadmm.artifact.tables import Store
-from bcadmm.viewing.pictures import (
-    BROWN,
-    body_surfaces,
-    draw_agents,
-    draw_flat_solid,
-    flight_surface,
-    obstacle_surface,
-)
+from bcadmm.viewing.pictures import BROWN, body_surfaces, draw_agents, draw_flat_solid, flight_surface, obstacle_surface
 from bcadmm.viewing.render import Surface, View, render
 from bcadmm.viewing.style import PAGE, RED, SKY, new_figure
 
@@ -105,9 +98,7 @@ def arap_flip(store: Store) -> Figure:
     centre = inverted.mean(axis=(0, 1)) if len(inverted) else np.zeros(2)
     draw_flat_solid(panels[-1], plain, plain.x)
     panels[-1].set(
-        xlim=centre[0] + [-1.3, 1.3],
-        ylim=centre[1] + [-1.3, 1.3],
-        title=f"detail: {len(inverted)} inverted (red)",
+        xlim=centre[0] + [-1.3, 1.3], ylim=centre[1] + [-1.3, 1.3], title=f"detail: {len(inverted)} inverted (red)"
     )
     panels[-1].axis("off")
     for axes in panels[-2:]:

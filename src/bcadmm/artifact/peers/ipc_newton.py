@@ -86,10 +86,6 @@ def compare_ipc(size: int, stiffness: float, time_limit: float) -> list[dict[str
     rows = []
     for name, (result, trace) in runs.items():
         reached = trace[trace[:, 1] - reference <= 0.03 * (trace[0, 1] - reference), 0]
-        row = {
-            "scene": f"cloth-box {size}",
-            "solver": name,
-            "seconds": reached[0] if len(reached) else np.nan,
-        }
+        row = {"scene": f"cloth-box {size}", "solver": name, "seconds": reached[0] if len(reached) else np.nan}
         rows.append(row | {"status": result.status, "shared_energy": trace[-1, 1], "feasible": verify(result).ok})
     return rows

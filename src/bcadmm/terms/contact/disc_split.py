@@ -58,7 +58,7 @@ def _relax(
     discs: Discs, pairs: Array, old: _Memory, new: _Memory, strength: float, claims: Array, weight: Array,
     force: Array, demand: Array,
 ) -> float:  # fmt: skip
-    """The two points of a pair balance their forces at equal gaps, so the y-step has one unknown."""
+    """The y-step is that of two points in `plane.y_step`."""
     _recall(pairs, old, new)
     rows, compliances = scratch(np.int32, 2, LANES), scratch(np.float64, len(claims))
     least, energy = LEAST_CLAIM * strength / discs.width[0], 0.0

@@ -18,7 +18,7 @@ from bcadmm.compiled.lane_access import take
 from bcadmm.compiled.lanes import Real, Truth, all_of, any_of, where
 from bcadmm.geometry.hulls import lowest, separate
 from bcadmm.linalg.vec import Vec, add, add_scaled, dot, norm, row, scale, tangents, unit
-from bcadmm.terms.barrier import barrier, barrier_inside
+from bcadmm.terms.barrier import barrier, barrier_inside, barrier_prox
 from bcadmm.terms.contact.batch import Batch, Pairs, Room, next_batch
 
 TIGHT = 0.4
@@ -167,6 +167,10 @@ def y_step(pair: Batch, prox: Prox, offset: Real, free: bool, tolerance: float) 
     A fixed point's gap is aim_i - d. The Newton system is arrow-shaped.
     """
     (aim, penalty, gaps, steps, follows), width = prox, pair.width
+    if free and pair.count == pair.movers == 2:  # Two points balance their forces at equal gaps.
+        target, shared = 0.5 * (aim[0] + aim[1]), 2.0 * penalty[0] * penalty[1] / (penalty[0] + penalty[1])
+        gaps[0] = gaps[1] = barrier_prox(target, shared, gaps[0], width, pair.weight, tolerance)
+        return gaps[0] - aim[0] - shared * (gaps[0] - target) / penalty[0]
     for _ in range(200):
         slope = curvature = depth = 0.0
         room = math.inf

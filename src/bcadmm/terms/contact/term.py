@@ -30,6 +30,8 @@ ANY_BODY = -2
 """The label of a hull that counts as a neighbour of every body and obstacle, as a pinned one should."""
 _SKIN = 0.5
 """The margin of a hull's box, in barrier widths."""
+_UPCOMING = 3.0
+"""Pairs closer than so many barrier widths may soon have a Hessian."""
 _Z_TOLERANCE = 1e-6
 
 
@@ -173,7 +175,13 @@ class Contact(Term):
         chosen, side = np.flatnonzero(self.near.pairs.live).astype(np.int32), self._movers * x.shape[1]
         rows, blocks = np.empty((len(chosen), self._movers), np.int64), np.empty((len(chosen), side, side))
         kernels.hessians(len(chosen), self.near.pairs, chosen, self.points(x), eliminate, rows, blocks)
-        return Curvature(self.map, rows, blocks)
+        return Curvature(self.map, rows, blocks, self._upcoming)
+
+    def _upcoming(self) -> Array:
+        (starts, members, moving, *_), ends, planes, gaps, _ = self.near.pairs
+        ends = ends[(gaps < _UPCOMING * planes[:, WIDTH]) & (ends[:, 1] < moving)][..., None]
+        entries = np.minimum(starts[ends] + np.arange(self._movers // 2), starts[ends + 1] - 1)
+        return members[entries].reshape(len(ends), self._movers // 2 * 2).astype(np.int64)
 
     def cover(self, x: Array, trial: Array) -> None:
         self.near.cover(self.points(x), self.points(trial))
