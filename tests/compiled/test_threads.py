@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 
@@ -26,3 +28,17 @@ def test_threads_that_share_lopsided_work_do_each_element_once(uneven):
             totals.add(run(count, lengths, out))
             np.testing.assert_allclose(out, lengths / (lengths + 1), rtol=1e-9)
         assert list(totals) == [pytest.approx(out.sum())]
+
+
+def test_a_sleeping_worker_wakes_for_the_next_job():
+    run, lengths = batched(grain=1)(add_series), np.full(64, 500_000)
+    if set_threads(2) < 2:
+        pytest.skip("one core")
+    run(64, lengths, np.zeros(64))
+    time.sleep(0.2)
+    before = time.process_time() - time.thread_time()
+    time.sleep(0.2)
+    asleep = time.process_time() - time.thread_time()
+    for _ in range(10):
+        run(64, lengths, np.zeros(64))
+    assert asleep - before < 0.01 < time.process_time() - time.thread_time() - asleep

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from scipy.optimize import minimize
-from support import dense_hessian, differences
+from support import SOLVERS, dense_hessian, differences
 
-from bcadmm import Arap, Cables, Contact, ElementTerm, NormBound, Springs
+from bcadmm import Arap, Cables, Contact, ElementTerm, NormBound, Problem, Springs, solve
 
 TETRAHEDRON = np.array([[0, 0, 0], [1, 0.1, 0], [0.2, 1, 0.1], [0.1, 0.3, 0.9]])
 TRIANGLE = TETRAHEDRON[:3, :2]
@@ -164,3 +164,49 @@ def test_a_step_that_the_fast_split_passes_is_feasible(case):
             trial[hit], hit[:] = (trial[hit] + x[hit]) / 2, False
         assert np.abs(trial - x).max() > 1e-4
         assert all(np.isfinite(term.settle(x + t * (trial - x))) for t in np.linspace(1, 0, 25))
+
+
+@pytest.mark.parametrize("name", [name for name, (term, _) in CASES.items() if isinstance(term, ElementTerm)])
+def test_the_methods_on_rows_agree_with_the_assembled_term(name):
+    x = np.array(CASES[name][1], float)
+    term = CASES[name][0].start(x)
+    y, lift = term.rows(x), np.kron(term.map.matrix.toarray(), np.eye(x.shape[1]))
+    term.z_step(y)
+    assert term.value(y).sum() == pytest.approx(term.energy(x))
+    assert lift.T @ term.gradient(y).ravel() == pytest.approx(gradient_of(term.energy)(x).ravel(), rel=1e-4)
+    assert lift.T @ term.hessian(y)[0] @ lift == pytest.approx(
+        dense_hessian(term.curvature(x, False), x.shape), rel=1e-4
+    )
+    target, metric, copy = 0.9 * y, 20.0 * np.eye(y.shape[1])[None] + 3.0, y.copy()
+    term.y_step(target, metric, copy)
+    pull = metric @ (target - copy)
+    assert term.gradient(copy) == pytest.approx(pull, abs=1e-3 * np.abs(pull).max())
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_subclass_of_a_built_in_term_keeps_its_own_formulas(solver):
+    class Doubled(Cables):
+        def value(self, y):
+            return 2 * super().value(y)
+
+        def gradient(self, y):
+            return 2 * super().gradient(y)
+
+        def y_step(self, target, metric, y):
+            super().y_step(target, metric / 2, y)
+
+    problem = Problem([[0, 0], [9, 0]], [Doubled([[0, 1]], 1.0, 1e-6)], quadratic=1.0, centre=[9, 0], fixed=[0])
+    assert solve(problem, solver).x[1] == pytest.approx([7, 0], abs=1e-2)
+
+
+def test_a_block_of_unlike_elements_gives_what_each_gives_alone():
+    """Eleven elements fill one block and part of the next, some inside their barriers and some not."""
+    random = np.random.default_rng(0)
+    rest = np.tile(TETRAHEDRON, (11, 1))
+    x, cells = rest * np.repeat(random.uniform(0.2, 1.3, (11, 3)), 4, axis=0), np.arange(44).reshape(11, 4)
+    makers = [lambda c: Arap(c, rest, 2.0), lambda c: Springs(c[:, :2], 1.0, 5.0, longest=1.4, width=0.3, weight=1.0)]
+    for make in makers:
+        whole, parts = make(cells).start(x), [make(cell[None]).start(x) for cell in cells]
+        assert whole.settle(x) == pytest.approx(sum(part.settle(x) for part in parts))
+        alone = sum(gradient_of(part.settle)(x) for part in parts)
+        assert gradient_of(whole.settle)(x) == pytest.approx(alone, rel=1e-4, abs=1e-9)

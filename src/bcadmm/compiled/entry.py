@@ -82,13 +82,8 @@ class Arguments:
         self._require(self._field(self._field(value, _DTYPE), _SCALAR_CLASS), next(self._expected))
         self._require(self._field(value, _AXES, INT32), INT32(kind.ndim))
         self._require(builder.and_(self._field(value, _FLAGS, INT32), INT32(1)), INT32(int(kind.layout == "C")))
-        shape, strides = (
-            [
-                builder.load(builder.gep(self._field(value, word, INT64.as_pointer()), [INT64(k)]))
-                for k in range(kind.ndim)
-            ]
-            for word in (_SHAPE, _STRIDES)
-        )
+        lists = (self._field(value, word, INT64.as_pointer()) for word in (_SHAPE, _STRIDES))
+        shape, strides = ([builder.load(builder.gep(each, [INT64(k)])) for k in range(kind.ndim)] for each in lists)
         return array_at(self._context, builder, kind, self._field(value, _DATA), shape, kind.layout != "C" and strides)
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from llvmlite import ir
 from numba import njit, typeof, types
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
 from bcadmm.compiled.kernels import kernel
 from bcadmm.compiled.lanes import ARITHMETIC, REALS
@@ -28,7 +28,7 @@ def _helper(function: Callable[..., Any], inline: bool) -> Any:
 
         def emit(context: Any, builder: Any, *values: Any) -> Any:
             context.add_linking_libs([translated.library])
-            return emit_call(context, builder, translated, values)
+            return emit_call(builder, translated, values)
 
         return translated.signature, emit
 
@@ -47,14 +47,14 @@ def routine(function: Function) -> Function:
 
 def allocator(function: Function) -> Function:
     """A helper that returns `scratch`, which then belongs to its caller."""
-    return njit(inline="always")(function)
+    return njit(inline="always")(function)  # type: ignore[return-value]
 
 
 @infer_getattr
 class _Methods(AttributeTemplate):
     key = types.BaseNamedTuple
 
-    def generic_resolve(self, record: Any, name: str) -> Any:
+    def generic_resolve(self, record: Any, name: str) -> Any:  # type: ignore[override]
         method = getattr(record.instance_class, name, None)
         if not isinstance(method, Native):
             return None
@@ -64,7 +64,7 @@ class _Methods(AttributeTemplate):
             return found.replace(args=found.args[1:], recvr=record)
 
         template = method._numba_type_.templates[0]
-        return types.BoundFunction(type("Method", (template, AbstractTemplate), {"generic": generic}), record)
+        return types.BoundFunction(type("Method", (template,), {"generic": generic}), record)
 
 
 class _Traced:

@@ -58,10 +58,8 @@ class Kernel:
 
     def emit_entry(self, context: Any, module: Any, symbol: str, translated: Any) -> None:
         given = Arguments(context, module, symbol, translated.signature.args)
-        result = emit_call(context, given.builder, translated, given.values)
-        given.builder.ret(
-            context.get_python_api(given.builder).from_native_value(translated.signature.return_type, result)
-        )
+        python, result = context.get_python_api(given.builder), emit_call(given.builder, translated, given.values)
+        given.builder.ret(python.from_native_value(translated.signature.return_type, result))
 
 
 def kernel(function: Function) -> Function:

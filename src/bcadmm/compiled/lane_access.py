@@ -29,9 +29,7 @@ def _start_and_width(context: Any, builder: Any, kind: Any, value: Any) -> tuple
     return array.data, width
 
 
-def _places(
-    context: Any, builder: Any, kinds: tuple[Any, Any], array: Any, rows: Any, i: Any, column: Any
-) -> list[Any]:
+def _places(context: Any, builder: Any, kinds: Any, array: Any, rows: Any, i: Any, column: Any) -> list[Any]:
     start, width = _start_and_width(context, builder, kinds[0], array)
     start, table = builder.gep(start, [column]), context.make_array(kinds[1])(context, builder, rows)
     if kinds[1].layout == "C":
@@ -130,9 +128,7 @@ def take_run(array: Any, i: Any, like: Any = types.float64) -> Typed:
 
     def emit(context: Any, builder: Any, source: Any, first: Any, *_: Any) -> Any:
         runs = (builder.load(place, align=4) for place in _runs(context, builder, array, source, first))
-        return nest(
-            context, builder, kind, (run if run.type == VECTOR else builder.sitofp(run, VECTOR) for run in runs)
-        )
+        return nest(context, builder, kind, (r if r.type == VECTOR else builder.sitofp(r, VECTOR) for r in runs))
 
     return kind(array, _INDEX, *[like] * (kind != REALS)), emit
 

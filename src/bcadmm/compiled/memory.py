@@ -65,9 +65,7 @@ def scratch(dtype: Any, *shape: Any) -> Typed:
 def lane_scratch(*shape: Any) -> Typed:
     """`scratch` whose entries are lanes."""
     kind = types.Array(REALS, len(shape), "C", aligned=False)
-    return kind(*[types.int64] * len(shape)), lambda context, builder, *extents: _allocate(
-        context, builder, kind, extents
-    )
+    return kind(*[types.int64] * len(shape)), lambda context, builder, *sizes: _allocate(context, builder, kind, sizes)
 
 
 @Native

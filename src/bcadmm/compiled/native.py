@@ -56,9 +56,8 @@ def with_leaves(kind: Any, change: Callable[[Any], Any]) -> Any:
     """The type of a nested tuple, with each leaf's type changed."""
     if not is_tuple(kind):
         return change(kind)
-    return types.BaseTuple.from_types(
-        [with_leaves(part, change) for part in kind], getattr(kind, "instance_class", None)
-    )
+    parts = [with_leaves(part, change) for part in kind]
+    return types.BaseTuple.from_types(parts, getattr(kind, "instance_class", None))
 
 
 def leaves(builder: Any, kind: Any, value: Any) -> list[Any]:

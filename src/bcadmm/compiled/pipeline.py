@@ -78,7 +78,7 @@ class _Lower(lowering.Lower):
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _Lowering(typed_passes.BaseNativeLowering):
-    _name = "bcadmm_lowering"
+    _name: Any = "bcadmm_lowering"
     lowering_class = _Lower
 
 
@@ -103,18 +103,15 @@ def _with_builtins(function: Any) -> Any:
 @functools.cache
 def translate(function: Callable[..., Any], kinds: tuple[Any, ...], inline: bool = False) -> Any:
     """numba's record of the function for these argument types: its `signature`, `fndesc` and `library`."""
-    flags = compiler.Flags()
+    flags: Any = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    flags.nrt, flags.forceinline, flags.error_model, flags.fastmath = (
-        False,
-        inline,
-        "numpy",
-        FastMathOptions(_FAST_MATH),
-    )
+    flags.nrt, flags.forceinline = False, inline
+    flags.error_model, flags.fastmath = "numpy", FastMathOptions(_FAST_MATH)
     contexts = cpu_target.typing_context, cpu_target.target_context
     return compiler.compile_extra(*contexts, _with_builtins(function), kinds, None, flags, {}, Library(), _Pipeline)
 
 
-def emit_call(context: Any, builder: Any, translated: Any, values: Any) -> Any:
+def emit_call(builder: Any, translated: Any, values: Any) -> Any:
     """Compiled code raises no exception, so the status is dropped."""
+    context = translated.target_context
     return context.call_internal_no_propagate(builder, translated.fndesc, translated.signature, values)[1]

@@ -18,13 +18,14 @@ class _Progress:
     @contextlib.contextmanager
     def waiting(self) -> Iterator[None]:
         before, start, collecting = self.seconds, time.perf_counter(), gc.isenabled()
-        gc.disable()  # The compiler makes many objects that all stay, and searching them would only slow it.
+        gc.disable()  # One search for garbage at the end is enough, and much faster.
         try:
             yield
         finally:
-            self.seconds = before + time.perf_counter() - start
             if collecting:
+                gc.collect(1)
                 gc.enable()
+            self.seconds = before + time.perf_counter() - start
 
     def compiling(self, name: str) -> None:
         if not self._compiled:

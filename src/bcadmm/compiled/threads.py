@@ -76,7 +76,7 @@ class _Plain(Kernel):
     def emit_entry(self, context: Any, module: Any, symbol: str, translated: Any) -> None:
         function = ir.Function(module, ir.FunctionType(_DOUBLE, [INT64] * len(translated.signature.args)), symbol)
         builder = ir.IRBuilder(function.append_basic_block())
-        builder.ret(emit_call(context, builder, translated, function.args))
+        builder.ret(emit_call(builder, translated, function.args))
 
 
 @inline
@@ -159,9 +159,9 @@ class _Team:
                 words[(_BELL + thread * _LINE) // 8] = bell
                 serve = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int64, ctypes.c_int64)(_serve.address(0, 0))
                 # The thread holds on to the board, which it may still watch while Python shuts down.
-                threading.Thread(
-                    target=lambda f, *given: f(*given[:2]), args=(serve, board, thread, words), daemon=True
-                ).start()
+                worker = threading.Thread(target=serve, args=(board, thread), name="bcadmm", daemon=True)
+                vars(worker)["words"] = words
+                worker.start()
             words[_THREADS // 8], self._started, self.board = threads, max(threads, self._started), board
 
 
@@ -193,10 +193,9 @@ class _Batched(Kernel):
         body = ir.Function(module, ir.FunctionType(_DOUBLE, [INT64] * 3), f"{symbol}.body")
         body.attributes.add("noinline")
         inner = ir.IRBuilder(body.append_basic_block())
-        unpacked = [
-            inner.load(inner.gep(_word(inner, body.args[2], packed), [INT32(0), INT32(k)])) for k in range(len(values))
-        ]
-        total = emit_call(context, inner, translated, [*body.args[:2], *unpacked])
+        job = _word(inner, body.args[2], packed)
+        unpacked = [inner.load(inner.gep(job, [INT32(0), INT32(k)])) for k in range(len(values))]
+        total = emit_call(inner, translated, [*body.args[:2], *unpacked])
         inner.ret(_DOUBLE(0) if translated.signature.return_type == types.none else total)
         place = builder.alloca(packed)
         for k, value in enumerate(values):
@@ -209,9 +208,7 @@ class _Batched(Kernel):
         builder.ret(call(builder, "PyFloat_FromDouble", POINTER, total))
 
 
-def batched(
-    grain: int, chunks: int = CHUNKS, uneven: bool = False
-) -> Callable[[Callable[..., Any]], Callable[..., float]]:
+def batched(grain: int, chunks: int = CHUNKS, uneven: bool = False) -> Callable[[Any], Callable[..., float]]:
     """Turn `body(first, last, *arguments)` into `run(count, *arguments)`, which sums the floats that it returns.
 
     Counts of `grain` or more run in parallel. The `chunks` do not depend on the number of threads, so neither

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from bcadmm.arrays import Array
 from bcadmm.compiled import inline, kernel, scratch
 from bcadmm.linalg.sparse import Curvature, PointMap, Rows
+from bcadmm.linalg.sparse_factor import superlu
 
 try:
     import cvxopt
@@ -140,9 +140,7 @@ class Hessian:
         self._on_diagonal = np.flatnonzero(self._rows == self._columns)
         self._factor: Any = None
         if cvxopt is not None:
-            self._matrix = cvxopt.spmatrix(
-                1.0, cvxopt.matrix(self._rows), cvxopt.matrix(self._columns), (self._size,) * 2
-            )
+            self._matrix = cvxopt.spmatrix(1.0, *map(cvxopt.matrix, (self._rows, self._columns)), (self._size,) * 2)
             # Left to choose, CHOLMOD does without supernodes for very sparse factors, which is faster.
             usual, cvxopt.cholmod.options = cvxopt.cholmod.options, {"supernodal": 1}
             self._factor, cvxopt.cholmod.options = cvxopt.cholmod.symbolic(self._matrix), usual
@@ -157,12 +155,7 @@ class Hessian:
                 cvxopt.cholmod.numeric(self._matrix, self._factor)
                 return True
             lower = sp.csc_array((entries, (self._rows, self._columns)), shape=(self._size,) * 2)
-            self._factor = splu(
-                sp.csc_array(lower + sp.tril(lower, -1).T),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.0,
-                options={"SymmetricMode": True},
-            )
+            self._factor = superlu(lower + sp.tril(lower, -1).T)
         except (ArithmeticError, RuntimeError):
             return False
         return bool((self._factor.U.diagonal() > 0).all())

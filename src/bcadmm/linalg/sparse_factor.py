@@ -4,7 +4,7 @@ The elimination tree is cut into parts that share no column, which threads take 
 that joins them. Columns are numbered part by part, with the top last.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -133,15 +133,18 @@ def _join(work: Array, top: int, n: int) -> None:
         store(work, i, (0.0, 0.0, 0.0))
 
 
+def superlu(matrix: sp.sparray) -> Any:
+    """SciPy's factorisation, set for a symmetric positive definite matrix."""
+    return splu(sp.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+
+
 class SparseFactor:
     """For symmetric positive definite matrices with this pattern off the diagonal."""
 
     def __init__(self, starts: Array, columns: Array) -> None:
         n = len(starts) - 1
         numbered = sp.csr_array((np.arange(1.0, len(columns) + 1), columns, starts), (n, n))
-        dominant = sp.csc_array(numbered + sp.diags_array(numbered.sum(axis=0) + 1.0))
-        options = {"SymmetricMode": True}
-        order = np.argsort(splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).perm_c)
+        order = np.argsort(superlu(numbered + sp.diags_array(numbered.sum(axis=0) + 1.0)).perm_c)
         tree = _tree(rows_of(numbered[order][:, order]))
         parts = _PARTS if tree.counts.sum() > _PARALLEL_ENTRIES else 1
         part, places = np.empty((2, n + 1), np.int64)

@@ -30,10 +30,8 @@ class ProjectedNewton(Solver):
     ) -> None:
         super().__init__(problem, settings)
         self.x = self.x if x is None else x
-        self._objective, self._hessian = (
-            objective or Objective(problem, self.x),
-            Hessian(problem.quadratic, problem.free, self.x.shape[1]),
-        )
+        self._objective = objective or Objective(problem, self.x)
+        self._hessian = Hessian(problem.quadratic, problem.free, self.x.shape[1])
         self.energy, self._gradient = self._objective.settle(self.x)
         self._unit_shift = problem.load / problem.length
         self._shift = 0.1 * min(self._unit_shift, problem.norm(self._gradient) / problem.length)

@@ -91,11 +91,8 @@ class XStep:
 
     def retune(self, base: float) -> None:
         """Bring the penalties, and the weights that a factor holds fixed, up to date."""
-        changed, wanted, total = (
-            [split.retune() for split in self._elastic],
-            base + self.weight.needed,
-            self.weight.total,
-        )
+        changed = [split.retune() for split in self._elastic]
+        wanted, total = base + self.weight.needed, self.weight.total
         if any(changed):
             self._system.update(self._assemble())
         elif self._system.factored and (wanted < _DRIFT * total).all() and np.median(wanted / total) > _EXCESS:

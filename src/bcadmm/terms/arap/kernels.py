@@ -9,22 +9,8 @@ from bcadmm.compiled.lane_access import put_run, take_run
 from bcadmm.compiled.lanes import Real, Truth, any_of, where
 from bcadmm.compiled.memory import as_lanes
 from bcadmm.geometry.rotation import nearest_rotation, twist_system
-from bcadmm.linalg.vec import (
-    IDENTITY,
-    ZERO,
-    Frame,
-    add,
-    add_scaled,
-    cross,
-    dot,
-    norm,
-    row,
-    scale,
-    solve,
-    sub,
-    symmetric,
-    times,
-)  # fmt: skip
+from bcadmm.linalg import vec
+from bcadmm.linalg.vec import IDENTITY, ZERO, Frame, add, add_scaled, cross, dot, norm, row, scale, solve, sub, times
 from bcadmm.terms.arap import simplex_barrier
 from bcadmm.terms.arap.simplex import Simplex, keeps_volume
 from bcadmm.terms.element.kernels import Blocks
@@ -46,7 +32,7 @@ _LEAST_VOLUME = 1e-3
 def _subtract_twists(f: Frame, r: Frame, d: int, stiffness: Real, out: Array) -> None:
     """Subtract the curvature that turning R takes away, but never so much that any becomes negative."""
     diagonal, off, _ = twist_system(f, r)
-    matrix, (a, b, c) = symmetric(diagonal, off), IDENTITY
+    matrix, (a, b, c) = vec.symmetric(diagonal, off), IDENTITY
     for _ in range(12 if d == 3 else 0):  # Jacobi's method; three rotations restore the order.
         ab, spread = dot(a, times(matrix, b)), dot(a, times(matrix, a)) - dot(b, times(matrix, b))
         root = math.sqrt(spread * spread + 4.0 * ab * ab) + 1e-300

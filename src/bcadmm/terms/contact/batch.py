@@ -62,9 +62,8 @@ class Pairs(NamedTuple):
 
     @inline
     def gap_at(self, points: Array, p: int) -> float:
-        return (
-            self.hulls.gap_along(points, self.ends[p, 0], self.ends[p, 1], row(self.planes, p)) - self.planes[p, RADIUS]
-        )
+        a, b = self.ends[p, 0], self.ends[p, 1]
+        return self.hulls.gap_along(points, a, b, row(self.planes, p)) - self.planes[p, RADIUS]
 
     @inline
     def kind(self, p: int) -> int:
@@ -85,7 +84,7 @@ class Batch(NamedTuple):
     q: Array
     used: int  # lanes
     split: int  # the points of the first hull
-    count: int  # of both
+    size: int  # of both
     movers: int  # and of those that move
     radius: Real  # the sum of the hulls' radii
     width: Real
@@ -108,10 +107,10 @@ class Batch(NamedTuple):
 
     @inline
     def gather(self, points: Array, fixed: Array, q: Array) -> None:
-        origin, others = load_lanes(points, self.rows, 1), points if self.movers == self.count else fixed
+        origin, others = load_lanes(points, self.rows, 1), points if self.movers == self.size else fixed
         for i in range(self.split):
             q[i, 0], q[i, 1], q[i, 2] = sub(load_lanes(points, self.rows, 1 + i), origin)
-        for i in range(self.split, self.count):
+        for i in range(self.split, self.size):
             q[i, 0], q[i, 1], q[i, 2] = sub(origin, load_lanes(others, self.rows, 1 + i))
 
 

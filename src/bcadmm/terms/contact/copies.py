@@ -46,7 +46,7 @@ def _y_steps(first: int, last: int, tracked: _Tracked, target: Array, beta: floa
     while len(near):
         pair = next_batch(room, near, target, pairs)
         rows, n, near = pair.rows, pair.plane(pairs)[0], near[pair.used :]
-        for i in range(pair.count):
+        for i in range(pair.size):
             prox.aim[i] = dot(row(pair.q, i), n) - 0.5 * pair.radius
         for i in range(pair.movers):
             gap = take(memory, rows, 1 + i, 0)
@@ -148,10 +148,9 @@ class _Detector:
     def track(self, chosen: Array) -> tuple[_Tracked, PointMap]:
         near, hulls, count = self.near, self.near.hulls, len(chosen)
         sizes = self._sizes.take(near.pairs.ends.take(chosen, axis=0))
-        copies, moving, first_fixed = int(sizes.sum()), np.count_nonzero(sizes), hulls.starts[hulls.moving]
-        starts = np.concatenate(
-            [np.empty(moving, np.int32), hulls.starts[hulls.moving :] + np.int32(copies - first_fixed)]
-        )
+        copies, moving, first_fixed = int(sizes.sum()), int(np.count_nonzero(sizes)), hulls.starts[hulls.moving]
+        starts = np.empty(moving + len(hulls.starts) - hulls.moving, np.int32)
+        starts[moving:] = hulls.starts[hulls.moving :] + (copies - first_fixed)
         members = np.concatenate([np.arange(copies, dtype=np.int32), hulls.members[first_fixed:]])
         own = hulls._replace(starts=starts, members=members, moving=moving)
         state = np.empty((count, PLANE_COLUMNS)), np.empty(count), np.zeros(count, np.int32)

@@ -104,10 +104,8 @@ def check(discs: Discs, pairs: Meetings, trial: Array, hit: Array, near: Array) 
     unsafe, count = False, 0
     for j in range(len(trial)):
         store(discs.steps, j, sub(load(trial, j), row(discs.centres, j)))
-        away, room = (
-            sub(load(trial, j), row(discs.balls, j)),
-            discs.balls[j, 3] - discs.radius[j] - 0.5 * discs.width[j],
-        )
+        away = sub(load(trial, j), row(discs.balls, j))
+        room = discs.balls[j, 3] - discs.radius[j] - 0.5 * discs.width[j]
         if dot(away, away) > room * room:  # Another term has deflected it out of its ball.
             hit[j] = unsafe = True
     for p in range(len(pairs.ends)):

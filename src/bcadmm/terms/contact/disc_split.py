@@ -32,9 +32,8 @@ class _Memory(NamedTuple):
 
 
 def _new_memory(discs: int, pairs: int) -> _Memory:
-    return _Memory(
-        np.zeros(discs, np.int32), np.zeros((pairs + 1, 2), np.int32), np.zeros((pairs // LANES + 1, 6, LANES))
-    )
+    values = np.zeros((pairs // LANES + 1, 6, LANES))
+    return _Memory(np.zeros(discs, np.int32), np.zeros((pairs + 1, 2), np.int32), values)
 
 
 @inline
@@ -79,11 +78,8 @@ def _relax(
         target = half - before / penalty
         copy = barrier_prox(target, penalty, copy, width, height, Y_TOLERANCE)
         multiplier, stiffness = max(0.0, penalty * (copy - target)), barrier_inside(copy, width, height)[2]
-        put_run(
-            new.values,
-            first // LANES,
-            (multiplier, copy, stiffness, scale((2.0 * multiplier - before) / length, between)),
-        )
+        push = scale((2.0 * multiplier - before) / length, between)
+        put_run(new.values, first // LANES, (multiplier, copy, stiffness, push))
     for k in range(len(pairs)):
         own, lane = new.values[k // LANES], k % LANES
         for side in range(2 if own[_MULTIPLIER, lane] > 0.0 else 0):

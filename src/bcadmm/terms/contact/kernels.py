@@ -11,19 +11,7 @@ from bcadmm.compiled.lane_access import put, take
 from bcadmm.compiled.lanes import LANES, any_of, lane_of, sum_of, where
 from bcadmm.compiled.memory import as_lanes
 from bcadmm.geometry.hulls import lowest, separate
-from bcadmm.linalg.vec import (
-    ZERO,
-    add_scaled,
-    dot,
-    load,
-    load_lanes,
-    row,
-    solve,
-    store,
-    sub,
-    symmetric,
-    tangents,
-)  # fmt: skip
+from bcadmm.linalg.vec import ZERO, add_scaled, dot, load, load_lanes, row, solve, store, sub, symmetric, tangents
 from bcadmm.terms.barrier import barrier, barrier_inside, least_gap
 from bcadmm.terms.contact import plane
 from bcadmm.terms.contact.batch import WIDTH, Batch, Pairs, new_room, next_batch, sort_alike
@@ -50,7 +38,7 @@ def _value(pair: Batch, pairs: Pairs, points: Array, task: Evaluation) -> float:
         n, half, offset = plane.z_step(pair, pairs, 50, task.tolerance)
     else:
         half, middle = plane.slab(pair, n)
-        if task.mode == HOLD_NORMAL and pair.count > 2:
+        if task.mode == HOLD_NORMAL and pair.size > 2:
             bias = plane.best_bias(pair, n, bias, (half > 0.0) & (half < pair.width))
             pair.set_plane(pairs, n, bias, 2.0 * half)
         offset = middle + bias * half
@@ -117,7 +105,7 @@ def hessians(
         pair = next_batch(room, chosen[at:last], points, pairs)
         (n, bias), diagonal, off = pair.plane(pairs), ZERO, ZERO
         (half, middle), (u, v) = plane.slab(pair, n), tangents(n)
-        for i in range(pair.count):
+        for i in range(pair.size):
             gap, side = plane.point_gap(pair, n, middle + bias * half, i), pair.side(i)
             _, slope, bend[i] = barrier_inside(gap, pair.width, pair.weight)
             s, t = where(eliminate, (dot(row(pair.q, i), u), dot(row(pair.q, i), v)), (0.0, 0.0))
@@ -131,16 +119,14 @@ def hessians(
                 entry = bend[i] * (1.0 * (i == j) - bend[j] * dot(response, row(levers, j)))
                 as_lanes(entries)[i, j] = pair.side(i) * pair.side(j) * entry
         for lane in range(pair.used):
-            normal, own, used = row(pairs.planes, pair.rows[0, lane]), rows[at + lane], 0
+            normal, own, block, used = row(pairs.planes, pair.rows[0, lane]), rows[at + lane], blocks[at + lane], 0
             for i in range(pair.movers):
                 own[used], used = i, used + (bends[i, lane] != 0.0)
             for i in range(used):
                 for j in range(used):
                     for r in range(d):
                         for c in range(d):
-                            blocks[at + lane, i * d + r, j * d + c] = (
-                                entries[own[i], own[j], lane] * normal[r] * normal[c]
-                            )
+                            block[i * d + r, j * d + c] = entries[own[i], own[j], lane] * normal[r] * normal[c]
             for i in range(len(own)):
                 own[i] = pair.rows[1 + own[i], lane] if i < used else -1
         at += pair.used
@@ -153,9 +139,8 @@ def advance(first: int, last: int, pairs: Pairs, points: Array, ends: Array, kee
     room, end, now = new_room(most), lane_scratch(most, 3), lane_scratch(most, 3)
     for p in range(first, last):
         before, closing[found] = pairs.gap_at(points, p), p
-        found += (before <= 0.0) | (
-            pairs.gap_at(ends, p) < least_gap(before, 2.0 * pairs.planes[p, WIDTH], keep, False)
-        )
+        least = least_gap(before, 2.0 * pairs.planes[p, WIDTH], keep, False)
+        found += (before <= 0.0) | (pairs.gap_at(ends, p) < least)
     closing = closing[:found]
     sort_alike(closing, pairs)
     while len(closing):
@@ -163,11 +148,11 @@ def advance(first: int, last: int, pairs: Pairs, points: Array, ends: Array, kee
         pair.gather(ends, pairs.hulls.fixed, end)
         n, closing, time, least, pending = pair.plane(pairs)[0], closing[pair.used :], 0.0, 0.0, pair.width > 0.0
         for attempt in range(30):
-            for i in range(pair.count):
+            for i in range(pair.size):
                 store(now, i, add_scaled(row(pair.q, i), time, sub(row(end, i), row(pair.q, i))))
-            distance, n = separate(now, pair.split, pair.count, n, math.inf)
+            distance, n = separate(now, pair.split, pair.size, n, math.inf)
             before = distance - pair.radius
-            after = lowest(end, 0, pair.split, n) + lowest(end, pair.split, pair.count, n) - pair.radius
+            after = lowest(end, 0, pair.split, n) + lowest(end, pair.split, pair.size, n) - pair.radius
             least = least if attempt else least_gap(before, 2.0 * pair.width, keep, False)
             pending &= (before > 0.0) & (before >= 1.1 * least)
             # The gap along one normal is concave in time, so its chord bounds it from below.

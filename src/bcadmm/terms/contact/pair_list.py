@@ -15,19 +15,11 @@ from bcadmm.compiled import batched, inline, scratch
 from bcadmm.geometry.broad_phase import BroadPhase
 from bcadmm.geometry.sweep import BallSweep
 from bcadmm.linalg.vec import ZERO, Vec, add, load, scale, store, sub, unit
-from bcadmm.terms.contact.batch import (
-    BIAS,
-    PARTS,
-    PLANE_COLUMNS,
-    RADIUS,
-    WIDTH,
-    Hulls,
-    Pairs,
-    new_room,
-    parts_for,
-    sort_alike,
-)  # fmt: skip
+from bcadmm.terms.contact import batch
+from bcadmm.terms.contact.batch import BIAS, PLANE_COLUMNS, RADIUS, WIDTH, Hulls, Pairs, new_room, sort_alike
 from bcadmm.terms.contact.plane import restart_planes
+
+_SET, _GROW, _LOOK = range(3)
 
 
 class Rules(NamedTuple):
@@ -71,9 +63,6 @@ def _bound(
     return outside
 
 
-_SET, _GROW, _LOOK = range(3)
-
-
 @inline
 def _centre(hulls: Hulls, points: Array, h: int) -> Vec:
     total = ZERO
@@ -82,7 +71,7 @@ def _centre(hulls: Hulls, points: Array, h: int) -> Vec:
     return scale(1.0 / hulls.size(h), total)
 
 
-@batched(grain=PARTS, uneven=True)
+@batched(grain=batch.PARTS, uneven=True)
 def _carry(
     first: int, last: int, cuts: Array, new: Pairs, offsets: Array, old: Pairs, old_offsets: Array, rules: Rules,
     points: Array, exact: float,
@@ -127,7 +116,7 @@ class PairList:
             self._search = BallSweep(np.r_[points[hulls.members[:moving]], hulls.fixed], moving)
         else:
             self._search = BroadPhase(hulls.starts, hulls.members, moving, rules.self_contact, rules.linked)
-        self._stores = [[np.empty((0, PLANE_COLUMNS)), np.empty(0), np.empty(0, np.int32)]] * 2
+        self._stores: list[list[Array]] = [[np.empty((0, PLANE_COLUMNS)), np.empty(0), np.empty(0, np.int32)]] * 2
         self._allocate(np.empty((0, 2), np.int32), np.zeros(moving + 1, np.int64))
         self.rebuild(points, points, skin)
 
@@ -148,7 +137,7 @@ class PairList:
         moving, old = self.hulls.moving, (self.pairs, self.offsets)
         _bound(moving, self.hulls, points, ends, self.padding[:moving] + skin, _GROW if grow else _SET, self.boxes)
         self._allocate(*self._search.pairs(self.boxes))
-        parts = parts_for(self.count)
+        parts = batch.parts_for(self.count)
         cuts = self.offsets.searchsorted(self.count * np.arange(parts + 1) // parts)
         _carry(parts, cuts, self.pairs, self.offsets, *old, self.rules, points, self._exact)
 

@@ -37,7 +37,7 @@ def printed_potential(
 @inline
 def slab(pair: Batch, n: Vec) -> tuple[Real, Real]:
     """Half the free gap along n, and the offset of the plane in its middle."""
-    first, second = lowest(pair.q, 0, pair.split, n), lowest(pair.q, pair.split, pair.count, n)
+    first, second = lowest(pair.q, 0, pair.split, n), lowest(pair.q, pair.split, pair.size, n)
     return 0.5 * (first + second - pair.radius), 0.5 * (second - first)
 
 
@@ -49,7 +49,7 @@ def point_gap(pair: Batch, n: Vec, offset: Real, i: int) -> Real:
 @inline
 def value(pair: Batch, n: Vec, offset: Real) -> Real:
     total, least = 0.0, math.inf
-    for i in range(pair.count):
+    for i in range(pair.size):
         gap = point_gap(pair, n, offset, i)
         least = min(least, gap)
         total += barrier_inside(gap, pair.width, pair.weight)[0]
@@ -62,7 +62,7 @@ def best_bias(pair: Batch, n: Vec, bias: Real, pending: Truth) -> Real:
     (half, middle), low, high = slab(pair, n), -1.0, 1.0
     for _ in range(60):
         slope = curvature = 0.0
-        for i in range(pair.count):
+        for i in range(pair.size):
             _, first, second = barrier_inside(point_gap(pair, n, middle + bias * half, i), pair.width, pair.weight)
             slope, curvature = slope + pair.side(i) * first, curvature + second
         low, high = where(slope > 0.0, (low, bias), (bias, high))
@@ -81,7 +81,7 @@ def restart_planes(room: Room, chosen: Array, points: Array, pairs: Pairs, exact
     while len(chosen):
         pair = next_batch(room, chosen, points, pairs)
         (n, bias), gap, chosen = pair.plane(pairs), take(pairs.gaps, pair.rows, 0, 0), chosen[pair.used :]
-        distance, closest = separate(pair.q, pair.split, pair.count, n, exact * (pair.radius + 2.0 * pair.width))
+        distance, closest = separate(pair.q, pair.split, pair.size, n, exact * (pair.radius + 2.0 * pair.width))
         widest = distance - pair.radius
         better = (widest >= 2.0 * pair.width) | (widest <= 0.0) | (gap < 0.8 * widest)
         n, bias, gap = where(better, (closest, 0.0, widest), (n, bias, gap))
@@ -93,7 +93,7 @@ def _turn(pair: Batch, n: Vec, offset: Real, pending: Truth) -> tuple[Vec, Real,
     """One damped Newton step of the plane. Returns it, and about how far it moved at the touching points."""
     u, v = tangents(n)
     energy = gu = gv = gd = huu = huv = hvv = hud = hvd = hdd = sphere = 0.0
-    for i in range(pair.count):
+    for i in range(pair.size):
         gap = point_gap(pair, n, offset, i)
         height, slope, bend = barrier_inside(gap, pair.width, pair.weight)
         a, b, side = dot(row(pair.q, i), u), dot(row(pair.q, i), v), pair.side(i)
@@ -126,10 +126,10 @@ def _turn(pair: Batch, n: Vec, offset: Real, pending: Truth) -> tuple[Vec, Real,
 def z_step(pair: Batch, pairs: Pairs, steps: int, tolerance: float) -> tuple[Vec, Real, Real]:
     """Improve the planes by at most `steps` Newton steps. Returns the normal, half the free gap, and the offset."""
     n, bias = pair.plane(pairs)
-    if pair.count == 2:
+    if pair.size == 2:
         n = unit(add(row(pair.q, 0), row(pair.q, 1)))
     half, middle = slab(pair, n)
-    pending = turning = (half > 0.0) & (half < pair.width) & (pair.count > 2)
+    pending = turning = (half > 0.0) & (half < pair.width) & (pair.size > 2)
     offset, least = middle + bias * half, tolerance * half
     for _ in range(steps):
         if not any_of(pending):
@@ -167,7 +167,7 @@ def y_step(pair: Batch, prox: Prox, offset: Real, free: bool, tolerance: float) 
     A fixed point's gap is aim_i - d. The Newton system is arrow-shaped.
     """
     (aim, penalty, gaps, steps, follows), width = prox, pair.width
-    if free and pair.count == pair.movers == 2:  # Two points balance their forces at equal gaps.
+    if free and pair.size == pair.movers == 2:  # Two points balance their forces at equal gaps.
         target, shared = 0.5 * (aim[0] + aim[1]), 2.0 * penalty[0] * penalty[1] / (penalty[0] + penalty[1])
         gaps[0] = gaps[1] = barrier_prox(target, shared, gaps[0], width, pair.weight, tolerance)
         return gaps[0] - aim[0] - shared * (gaps[0] - target) / penalty[0]
@@ -186,10 +186,10 @@ def y_step(pair: Batch, prox: Prox, offset: Real, free: bool, tolerance: float) 
             steps[i], follows[i] = -(first + penalty[i] * (gaps[i] - target)) * inverse, penalty[i] * inverse
             slope -= pair.side(i) * penalty[i] * (gaps[i] + steps[i] - target)
             curvature, depth = curvature + second * follows[i], max(depth, width - target)
-        for i in range(pair.movers, pair.count):
+        for i in range(pair.movers, pair.size):
             _, first, second = barrier_inside(aim[i] - offset, width, pair.weight)
             slope, curvature, room = slope - first, curvature + second, min(room, aim[i] - offset)
-        reach = 0.25 * max(width, depth) if pair.movers == pair.count else 0.25 * width
+        reach = 0.25 * max(width, depth) if pair.movers == pair.size else 0.25 * width
         shift = where(free, max(-reach, min(min(reach, 0.4 * room), -slope / (curvature + 1e-300))), 0.0)
         offset, largest = offset + shift, abs(shift)
         for i in range(pair.movers):
@@ -205,7 +205,7 @@ def _lowest_aims(pair: Batch, aim: Array) -> tuple[Real, Real]:
     first = second = math.inf
     for i in range(pair.split):
         first = min(first, aim[i])
-    for i in range(pair.split, pair.count):
+    for i in range(pair.split, pair.size):
         second = min(second, aim[i])
     return first, second
 
@@ -215,7 +215,7 @@ def first_offset(pair: Batch, aim: Array, memory: Real) -> Real:
     """A guess for the y-step. `memory` is from `remember_offset`, or 0 for none."""
     first, second = _lowest_aims(pair, aim)
     middle, touching = 0.5 * (second - first), first + second < 2.0 * pair.width
-    if pair.movers == pair.count:
+    if pair.movers == pair.size:
         return where(touching, middle + memory, middle)
     return where(touching, second - where(memory > 0.0, min(memory, pair.width), 0.8 * pair.width), middle)
 
@@ -224,4 +224,4 @@ def first_offset(pair: Batch, aim: Array, memory: Real) -> Real:
 def remember_offset(pair: Batch, aim: Array, offset: Real) -> Real:
     """The offset in a form that stays a good guess: from the middle, or from a fixed hull."""
     first, second = _lowest_aims(pair, aim)
-    return offset - 0.5 * (second - first) if pair.movers == pair.count else second - offset
+    return offset - 0.5 * (second - first) if pair.movers == pair.size else second - offset

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.compiled import batched, inline, lane_scratch, scratch
+from bcadmm.compiled import batched, inline, scratch
 from bcadmm.compiled.lane_access import append_where, put, put_run, take, take_run
 from bcadmm.compiled.lanes import LANE_NUMBERS, LANES, Real, sum_of, where
 from bcadmm.linalg.vec import dot, row
@@ -57,33 +57,24 @@ def _stiffness(pair: Batch, multiplier: Real, copy: Real) -> Real:
 
 @inline
 def _relax_batch(
-    pair: Batch,
-    pairs: Pairs,
-    state: Relaxation,
-    prox: plane.Prox,
-    before: Array,
-    pushes: Pushes,
-    block: int,
-    sums: Sums,
+    pair: Batch, pairs: Pairs, state: Relaxation, prox: plane.Prox, pushes: Pushes, block: int, sums: Sums
 ) -> float:
-    rows, places, least_claim = pair.rows, pushes.places, LEAST_CLAIM * pairs.hulls.strength / pair.width
+    rows, places, before = pair.rows, pushes.places, pushes.before
+    least_claim = LEAST_CLAIM * pairs.hulls.strength / pair.width
     for lane in range(LANES):
         places[0, lane] = pairs.live[rows[0, lane]]
     n, _, offset = plane.z_step(pair, pairs, 1, 0.0)
     energy = plane.value(pair, n, offset)
-    for i in range(pair.count):
+    for i in range(pair.size):
         prox.aim[i] = dot(row(pair.q, i), n) - 0.5 * pair.radius
     for i in range(pair.movers):
-        before[i], copy = (
-            take(state.old, places, 0, (1 + 2 * i) * LANES),
-            take(state.old, places, 0, (2 + 2 * i) * LANES),
-        )
+        before[i] = take(state.old, places, 0, (1 + 2 * i) * LANES)
+        copy = take(state.old, places, 0, (2 + 2 * i) * LANES)
         prox.gaps[i] = where(copy > 0.0, copy, pair.width)
         prox.penalty[i] = take(state.shares, rows, 1 + i, 0) * (least_claim + _stiffness(pair, before[i], prox.gaps[i]))
         prox.aim[i] -= before[i] / prox.penalty[i]
-    offset = plane.y_step(
-        pair, prox, plane.first_offset(pair, prox.aim, take(state.old, places, 0, 0)), True, Y_TOLERANCE
-    )
+    offset = plane.first_offset(pair, prox.aim, take(state.old, places, 0, 0))
+    offset = plane.y_step(pair, prox, offset, True, Y_TOLERANCE)
     put_run(state.new, block, plane.remember_offset(pair, prox.aim, offset))
     is_live, noted, lanes = pair.width < 0.0, 0, take_run(LANE_NUMBERS, 0)
     for i in range(pair.movers):
@@ -132,11 +123,9 @@ def _add_near(first: int, last: int, pairs: Pairs, reach: float, out: Array, fou
 def relax_pairs(first: int, last: int, pairs: Pairs, points: Array, state: Relaxation, sums: Sums) -> float:
     """Returns the energy."""
     most, count, stretches, energy = pairs.hulls.most, len(pairs.gaps), _STRETCHES if state.parts > 1 else 1, 0.0
-    room, prox, pushes, before = new_room(most), plane.new_prox(most), new_pushes(most), lane_scratch(most)
-    near, stale = (
-        scratch(np.int32, count // state.parts + stretches),
-        scratch(np.int32, count // state.parts + stretches),
-    )
+    room, prox, pushes = new_room(most), plane.new_prox(most), new_pushes(most)
+    longest = count // state.parts + stretches
+    near, stale = scratch(np.int32, longest), scratch(np.int32, longest)
     for part in range(first, last):
         found = 0
         for k in range(part, stretches, state.parts):
@@ -149,6 +138,6 @@ def relax_pairs(first: int, last: int, pairs: Pairs, points: Array, state: Relax
         block = state.block * (1 + (len(state.new) // state.block - 1) // state.parts * part)
         while len(awake):
             pair = next_batch(room, awake, points, pairs)
-            energy += _relax_batch(pair, pairs, state, prox, before, pushes, block, own)
+            energy += _relax_batch(pair, pairs, state, prox, pushes, block, own)
             awake, block = awake[pair.used :], block + state.block
     return energy

@@ -133,10 +133,8 @@ class ContactSplit(Split):
             self._gathering = self._spread.T.tocsr()
             self._usage = np.maximum(self._gathering @ self._spread.sum(axis=1), 1e-300)
         self._sums = Sums(lane_zeros(PARTS, matrix.count), np.zeros((PARTS, matrix.count, 2)))
-        self._kinds, movers = (
-            2 * len(np.unique(sizes)) ** 2,
-            int(sizes[: hulls.moving].max()) * (1 + rules.self_contact),
-        )
+        self._kinds = 2 * len(np.unique(sizes)) ** 2
+        movers = int(sizes[: hulls.moving].max()) * (1 + rules.self_contact)
         reach, block = 2.0 * float(rules.width.max()), (1 + 2 * movers) * LANES
         self._state = Relaxation(1, 0, reach, block, np.zeros(block), np.zeros(block), np.empty(0))
         self._least_claim = LEAST_CLAIM * hulls.strength / rules.width[0]
@@ -151,14 +149,10 @@ class ContactSplit(Split):
         if not plain:  # By Jensen's inequality, these budgets keep A' diag(budget) A below diag(weight).
             weight = np.minimum.reduceat((weight / self._usage)[self._spread.indices], self._spread.indptr[:-1])
         size = last.block * memory_blocks(near.count, self._kinds, parts)
-        memory = last.old if len(last.old) >= size else np.zeros(3 * size)
-        self._state = Relaxation(
-            parts, last.iteration + 1, last.reach, last.block, last.new, memory, weight / self._claims
-        )
+        memory, shares = last.old if len(last.old) >= size else np.zeros(3 * size), weight / self._claims
+        self._state = Relaxation(parts, last.iteration + 1, last.reach, last.block, last.new, memory, shares)
         self._energy = relax_pairs(parts, near.pairs, self._points, self._state, self._sums)
-        push, stiffness = (
-            (force, demand) if plain else (np.zeros_like(self._points), np.zeros((len(demand), self.map.count)))
-        )
+        push, stiffness = (force, demand) if plain else (np.zeros_like(self._points), np.zeros((7, self.map.count)))
         collect(len(push), parts, self._sums, self._least_claim, self._claims, push, stiffness)
         if not plain:
             self.map.add_transposed(push, force)
@@ -178,17 +172,15 @@ class ContactSplit(Split):
         near, hulls, self._proposed = self._near, self._near.hulls, trial
         if not self.map.is_identity:
             # A shortened step keeps a variable on its line, but a combination of variables may stray from it.
-            travel = (self._spread @ np.linalg.norm(trial - self._x, axis=1))[
-                hulls.members[: hulls.starts[hulls.moving]]
-            ]
-            self._slack = np.maximum.reduceat(travel, hulls.starts[: hulls.moving])
+            travel = self._spread @ np.linalg.norm(trial - self._x, axis=1)
+            starts = hulls.starts[: hulls.moving + 1]
+            self._slack = np.maximum.reduceat(travel[hulls.members[: starts[-1]]], starts[:-1])
             self._margins = near.padding[: hulls.moving] + self._slack
         if self._follow(self._points, trial):
             motion, ahead = self._motion[: hulls.moving], np.empty_like(self._points)
             _look_ahead(len(ahead), self._points, self._trial, ahead)
-            near.rebuild(
-                self._points, ahead, near.skin + self._slack + _SWERVE * np.sqrt(np.einsum("hi,hi->h", motion, motion))
-            )
+            swerve = _SWERVE * np.sqrt(np.einsum("hi,hi->h", motion, motion))
+            near.rebuild(self._points, ahead, near.skin + self._slack + swerve)
             self._floors = np.empty(near.count)
 
     def _follow(self, before: Array, trial: Array) -> bool:

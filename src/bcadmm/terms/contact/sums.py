@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.compiled import allocator, batched, inline, scratch
+from bcadmm.compiled import allocator, batched, inline, lane_scratch, scratch
 from bcadmm.compiled.lane_access import append_where, put_columns, put_run
 from bcadmm.compiled.lanes import LANES, Real, Truth, lane_of
 from bcadmm.compiled.memory import as_lanes
@@ -30,7 +30,8 @@ class Pushes(NamedTuple):
     push: Array  # by note
     stiffness: Array  # by note
     units: Array  # (2, LANES, LANES): per lane, what one unit of each adds to `Sums.wide`
-    places: Array  # (1, LANES): spare indices
+    places: Array  # (1, LANES): where each pair's last memory is
+    before: Array  # lanes for each point: its last multiplier
 
     @inline
     def note(self, noted: int, i: int, pushing: Truth, push: Real, stiffness: Real) -> int:
@@ -55,7 +56,8 @@ class Pushes(NamedTuple):
 @allocator
 def new_pushes(most: int) -> Pushes:
     values, units = scratch(np.float64, 2, most * LANES), scratch(np.float64, 2, LANES, LANES)
-    return Pushes(scratch(np.int32, most * LANES), values[0], values[1], units, scratch(np.int32, 1, LANES))
+    notes, places = scratch(np.int32, most * LANES), scratch(np.int32, 1, LANES)
+    return Pushes(notes, values[0], values[1], units, places, lane_scratch(most))
 
 
 @batched(grain=1000)

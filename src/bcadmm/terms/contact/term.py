@@ -52,7 +52,7 @@ class Contact(Term):
 
     def __init__(
         self,
-        hulls: Iterable[Sequence[int]] | Array,
+        hulls: Iterable[Sequence[int] | Array],
         *,
         width: float,
         weight: float = 1.0,
@@ -152,9 +152,8 @@ class Contact(Term):
         task = kernels.Evaluation(mode, _Z_TOLERANCE, kernels.NO_OFFSETS, loads)
         total = kernels.evaluate(near.count, near.pairs, points, task)
         if gradient is not None and total < np.inf:
-            kernels.add_gradient(
-                near.pairs, loads, slope := gradient if self.map.is_identity else np.zeros_like(points)
-            )
+            slope = gradient if self.map.is_identity else np.zeros_like(points)
+            kernels.add_gradient(near.pairs, loads, slope)
             if slope is not gradient:
                 self.map.add_transposed(slope, gradient)
         return total
@@ -203,10 +202,8 @@ class Contact(Term):
         splits: list[Split] = [DiscSplit(centres, len(x), rules.radius[discs], rules.width[discs], hulls.strength)]
         if not discs.all():
             starts, members = np.cumsum([0, *sizes[others]], dtype=np.int32), hulls.members[np.repeat(others, sizes)]
-            against_fixed = Rules(rules.radius[others], rules.width[others], False, 0)
-            splits.append(
-                ContactSplit(hulls._replace(starts=starts, members=members), against_fixed, self.map, x, extent)
-            )
+            apart = Rules(rules.radius[others], rules.width[others], False, 0)
+            splits.append(ContactSplit(hulls._replace(starts=starts, members=members), apart, self.map, x, extent))
         return splits
 
     def copies(self, x: Array, free_offset: bool, difference_rows: bool = False) -> Copies:

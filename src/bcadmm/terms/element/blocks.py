@@ -62,9 +62,8 @@ class BlockTerm(ElementTerm):
         return Metric(self.padded(np.pad(unit, [(0, 0), (0, self.height - unit.shape[1]), (0, 0)])), self.padded(lift))
 
     def run(self, kernel: Any, layout: Layout, *arguments: Any) -> float:
-        return kernel(
-            len(layout.rows), self.blocks_type(self._constants, self.z[0], self._dimension), layout, *arguments
-        )
+        blocks = self.blocks_type(self._constants, self.z[0], self._dimension)
+        return kernel(len(layout.rows), blocks, layout, *arguments)
 
     def total(self, layout: Layout, rows: PointMap, points: Array, settle: bool, gradient: Array | None) -> float:
         slopes = _NO_POINTS if gradient is None else np.empty((rows.count, points.shape[1]))
@@ -85,9 +84,8 @@ class BlockTerm(ElementTerm):
         return out
 
     def curvature(self, x: Array, eliminate: bool) -> Curvature:
-        return Curvature(
-            PointMap.picking(np.arange(len(x)), len(x)), self.indices, self._hessians(self.layout, x, eliminate)
-        )
+        points = PointMap.picking(np.arange(len(x)), len(x))
+        return Curvature(points, self.indices, self._hessians(self.layout, x, eliminate))
 
     def safe_fraction(self, x: Array, trial: Array, keep: float) -> float:
         shares = np.ones(len(self.layout.rows))

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from support import dense_hessian
+
+from bcadmm.linalg import hessian
+from bcadmm.linalg.sparse import Curvature, PointMap
+
+COUNT = 60
+FREE = np.arange(COUNT) % 7 > 0
+QUADRATIC = sp.csr_array(sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(COUNT, COUNT)))
+
+
+def curvature(random, rows, d, matrix=None, upcoming=None):
+    roots = random.normal(size=(len(rows), *[len(rows[0]) * d] * 2))
+    return Curvature(
+        PointMap(sp.eye_array(COUNT) if matrix is None else matrix), np.array(rows), roots @ roots.mT, upcoming
+    )
+
+
+def check(system, part, d):
+    system.assemble([part])
+    dense = dense_hessian(part, (COUNT, d)) + np.kron(QUADRATIC.toarray() + 0.5 * np.eye(COUNT), np.eye(d))
+    rhs, unknown = np.random.default_rng(1).normal(size=(COUNT, d)), np.repeat(FREE, d)
+    assert system.factorise(0.5)
+    step = system.solve(rhs)
+    assert step[FREE].ravel() == pytest.approx(np.linalg.solve(dense[np.ix_(unknown, unknown)], rhs[FREE].ravel()))
+    assert not step[~FREE].any()
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_steps_match_a_dense_solve_as_the_pattern_grows_and_shrinks(d):
+    random, system = np.random.default_rng(0), hessian.Hessian(QUADRATIC, FREE, d)
+    mixing = sp.random_array((COUNT, COUNT), density=0.05, rng=random)
+    for count, matrix in ((3, None), (500, mixing), (3, None), (3, mixing), (40, None)):
+        rows = random.integers(0, COUNT, (count, 3))
+        rows[::2, -1] = -1
+        check(system, curvature(random, rows, d, matrix, lambda: random.integers(0, COUNT, (30, 3))), d)
+
+
+def test_a_block_that_was_announced_needs_no_new_analysis(monkeypatch):
+    random, system, analyses = np.random.default_rng(0), hessian.Hessian(QUADRATIC, FREE, 2), []
+    analyse = system._analyse
+    monkeypatch.setattr(system, "_analyse", lambda: analyses.append(analyse()))
+    for rows, expected in (([[1, 30]], 1), ([[2, 40]], 1), ([[1, 30], [2, 40]], 1), ([[3, 50]], 2)):
+        check(system, curvature(random, rows, 2, upcoming=lambda: np.array([[2, 40]])), 2)
+        assert len(analyses) == expected

@@ -1,0 +1,45 @@
+"""The order of docs/method.md: a file imports only from its own part and from those before it."""
+
+import ast
+import graphlib
+
+from bcadmm import sources
+
+ORDER = ["errors", "arrays", "settings", "sources", "result", "compiled", "linalg", "geometry", "terms", "problem"]
+ORDER += ["solvers", "running", "scenes", "io", "api", "verification", "viewing", "cli", "__main__", "artifact"]
+
+
+def imports():
+    for path in sources.files("**/*.py"):
+        module = ".".join(path.relative_to(sources.PACKAGE).with_suffix("").parts).removesuffix(".__init__")
+        names = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                names |= {f"{node.module}.{alias.name}" for alias in node.names}
+            elif isinstance(node, ast.Import):
+                names |= {f"{alias.name}.*" for alias in node.names}
+        yield module, names
+
+
+IMPORTS = dict(imports())
+OWN = {module: {name[7:] for name in names if name.startswith("bcadmm.")} for module, names in IMPORTS.items()}
+
+
+def test_imports_point_one_way():
+    for module, names in OWN.items():
+        for name in names:
+            assert ORDER.index(name.split(".")[0]) <= ORDER.index(module.split(".")[0]), (module, name)
+    homes = {
+        module: {name if name in OWN else name.rpartition(".")[0] for name in names} for module, names in OWN.items()
+    }
+    graphlib.TopologicalSorter(homes).prepare()
+
+
+def test_no_solver_names_a_kind_of_term():
+    used = {name for module, names in OWN.items() if module.startswith("solvers") for name in names}
+    assert {name.split(".")[1] for name in used if name.startswith("terms")} == {"base"}
+
+
+def test_only_one_folder_touches_the_compiler():
+    users = [module for module, names in IMPORTS.items() if any(name.startswith(("numba", "llvm")) for name in names)]
+    assert {module.split(".")[0] for module in users} == {"compiled"}
