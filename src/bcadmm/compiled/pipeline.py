@@ -4,6 +4,7 @@ numba would optimise and assemble every helper, and then again in each caller. H
 LLVM sees each kernel once, with all its helpers.
 """
 
+import copy
 import functools
 from collections.abc import Callable
 from types import FunctionType
@@ -54,7 +55,7 @@ class Library(JITCodeLibrary):
         for symbol in (*whole.functions, *whole.global_variables):
             if not symbol.is_declaration and symbol.name != entry:
                 symbol.linkage = "internal"
-        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options = llvm.create_pipeline_tuning_options(speed_level=1)  # Higher levels compile longer, and run no faster.
         passes = llvm.create_pass_builder(self.codegen._tm, options)
         passes.getModulePassManager().run(whole, passes)
         return self.codegen._tm.emit_object(whole)
@@ -95,6 +96,23 @@ class _Pipeline(compiler.CompilerBase):
         return [manager]
 
 
+@functools.cache
+def _contexts() -> tuple[Any, Any]:
+    """numba's, except that typing remembers its answers: it would try every overload of + at each use."""
+    typing = copy.copy(cpu_target.typing_context)
+    resolve, known = typing.resolve_function_type, dict[Any, Any]()
+
+    def remembering(function: Any, kinds: Any, keywords: Any) -> Any:
+        if keywords or isinstance(function, str):  # Indexing by a constant gives its value, not its type.
+            return resolve(function, kinds, keywords)
+        if (key := (function, *kinds)) not in known:
+            known[key] = resolve(function, kinds, keywords)
+        return known[key]
+
+    vars(typing)["resolve_function_type"] = remembering
+    return typing, cpu_target.target_context
+
+
 def _with_builtins(function: Any) -> Any:
     copy = FunctionType(function.__code__, function.__globals__ | BUILTINS, closure=function.__closure__)
     return functools.update_wrapper(copy, function)
@@ -107,8 +125,7 @@ def translate(function: Callable[..., Any], kinds: tuple[Any, ...], inline: bool
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.forceinline = False, inline
     flags.error_model, flags.fastmath = "numpy", FastMathOptions(_FAST_MATH)
-    contexts = cpu_target.typing_context, cpu_target.target_context
-    return compiler.compile_extra(*contexts, _with_builtins(function), kinds, None, flags, {}, Library(), _Pipeline)
+    return compiler.compile_extra(*_contexts(), _with_builtins(function), kinds, None, flags, {}, Library(), _Pipeline)
 
 
 def emit_call(builder: Any, translated: Any, values: Any) -> Any:

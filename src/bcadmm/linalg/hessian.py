@@ -18,8 +18,8 @@ except ImportError:
     cvxopt = None
 
 FACTORISER = "SuperLU" if cvxopt is None else "CHOLMOD"
-_RESERVE = 0.1
-"""Blocks that may appear soon join the pattern, unless they would make it larger by more than this share."""
+_RESERVE, _LEAST_RESERVE = 0.1, 300
+"""Blocks that may appear soon join the pattern, unless they would make it larger by more than this share and count."""
 _MOST_UNUSED = 0.3
 
 
@@ -115,7 +115,7 @@ class Hessian:
 
     def assemble(self, curvatures: Iterable[Curvature]) -> None:
         parts, used = list(curvatures), self._blocks.values[: self._blocks.used[0]]
-        if (used[:, 0, 0] + used[:, -1, -1] == 0).sum() > _MOST_UNUSED * len(used) + self._size / self._dimension:
+        if (used[:, 0, 0] + used[:, -1, -1] == 0).sum() > _MOST_UNUSED * len(used) + len(self._free) + _LEAST_RESERVE:
             self._reset(len(self._blocks.keys) - 1)
         used[: len(self._constant)], used[len(self._constant) :] = self._constant, 0.0
         while not all(_add_blocks(part.map.rows, part.rows, part.blocks, self._blocks) for part in parts):
@@ -128,7 +128,7 @@ class Hessian:
 
     def _reserve(self, part: Curvature) -> None:
         blocks, used = self._blocks, int(self._blocks.used[0])
-        room = blocks._replace(keys=blocks.keys[: int((1 + _RESERVE) * used)])
+        room = blocks._replace(keys=blocks.keys[: used + max(int(_RESERVE * used), _LEAST_RESERVE)])
         if part.upcoming and not _add_blocks(part.map.rows, part.upcoming(), part.blocks[:0], room):
             blocks.table[blocks.table >= used], blocks.used[0] = -1, used
 

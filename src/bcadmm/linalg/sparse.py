@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
-from bcadmm.compiled import batched, inline, kernel, scratch
-from bcadmm.linalg.vec import ZERO, Vec, add_scaled, load, store
+from bcadmm.compiled import batched, kernel, scratch
+from bcadmm.linalg.vec import ZERO, add_scaled, load, store
 
 
 class Rows(NamedTuple):
@@ -19,22 +19,25 @@ class Rows(NamedTuple):
     columns: Array  # (entries,) int32
     weights: Array  # (entries,)
 
-    @inline
-    def add_row_product(self, total: Vec, i: int, x: Array) -> Vec:
-        for k in range(self.starts[i], self.starts[i + 1]):
-            total = add_scaled(total, self.weights[k], load(x, self.columns[k]))
-        return total
-
 
 def rows_of(matrix: sp.sparray) -> Rows:
     rows = sp.csr_array(matrix)
     return Rows(rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data.astype(np.float64))
 
 
-@batched(grain=2000)
+@batched(grain=2000, chunks=16)
 def _product(first: int, last: int, matrix: Rows, x: Array, out: Array, add: bool) -> None:
     for i in range(first, last):
-        store(out, i, matrix.add_row_product(load(out, i) if add else ZERO, i, x))
+        total = load(out, i) if add else ZERO
+        for k in range(matrix.starts[i], matrix.starts[i + 1]):
+            total = add_scaled(total, matrix.weights[k], load(x, matrix.columns[k]))
+        store(out, i, total)
+
+
+@batched(grain=2000, chunks=16)
+def _pick(first: int, last: int, rows: Array, x: Array, out: Array) -> None:
+    for i in range(first, last):
+        store(out, i, load(x, rows[i]))
 
 
 @kernel
@@ -81,7 +84,9 @@ class PointMap:
     @classmethod
     def picking(cls, indices: Array, points: int) -> "PointMap":
         picks = Rows(np.arange(len(indices) + 1, dtype=np.int32), indices.astype(np.int32), np.ones(len(indices)))
-        return cls(picks, points)
+        made = cls(picks, points)
+        made.is_picking = True
+        return made
 
     @functools.cached_property
     def matrix(self) -> sp.csr_array:
@@ -107,7 +112,10 @@ class PointMap:
         """A x, written to `out` if that is given."""
         if out is None:
             out = np.empty((self.count, x.shape[1]))
-        _product(self.count, self.rows, x, out, False)
+        if self.is_picking:
+            _pick(self.count, self.rows.columns, x, out)
+        else:
+            _product(self.count, self.rows, x, out, False)
         return out
 
     def add_transposed(self, y: Array, out: Array) -> None:

@@ -7,9 +7,8 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.compiled import batched
-from bcadmm.linalg.sparse import Rows
 from bcadmm.linalg.step_system import StepSystem
-from bcadmm.linalg.vec import ZERO, add, add_scaled, load, scale, store, sub
+from bcadmm.linalg.vec import ZERO, load, store
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
 from bcadmm.solvers.base import Solver
@@ -17,7 +16,7 @@ from bcadmm.terms.base import Copies
 
 
 class _State(NamedTuple):
-    """Each array is (copies, dimension)."""
+    """Each array is (copies, dimension), or flat."""
 
     rows: Array  # A x
     y: Array
@@ -25,22 +24,18 @@ class _State(NamedTuple):
     pull: Array  # -(multiplier + beta (Ax - y)), on the next x-step; during the y-step, its target
 
 
-@batched(grain=1000)
-def _aim(first: int, last: int, matrix: Rows, x: Array, state: _State, beta: float, beta_y: float) -> None:
+@batched(grain=4000, chunks=16)
+def _aim(first: int, last: int, flat: _State, beta: float, beta_y: float) -> None:
     for i in range(first, last):
-        row = matrix.add_row_product(ZERO, i, x)
-        store(state.rows, i, row)
-        total = add_scaled(add_scaled(load(state.multiplier, i), beta, row), beta_y, load(state.y, i))
-        store(state.pull, i, scale(1.0 / (beta + beta_y), total))
+        flat.pull[i] = (flat.multiplier[i] + beta * flat.rows[i] + beta_y * flat.y[i]) / (beta + beta_y)
 
 
-@batched(grain=1000)
-def _ascend(first: int, last: int, state: _State, beta: float) -> None:
+@batched(grain=4000, chunks=16)
+def _ascend(first: int, last: int, flat: _State, beta: float) -> None:
     for i in range(first, last):
-        change = scale(beta, sub(load(state.rows, i), load(state.y, i)))
-        multiplier = add(load(state.multiplier, i), change)
-        store(state.multiplier, i, multiplier)
-        store(state.pull, i, scale(-1.0, add(multiplier, change)))
+        change = beta * (flat.rows[i] - flat.y[i])
+        flat.multiplier[i] += change
+        flat.pull[i] = -(flat.multiplier[i] + change)
 
 
 @batched(grain=1000)
@@ -61,7 +56,8 @@ class _Block:
         # A'A is a diagonal of counts when each copy is of one point, and a matrix otherwise.
         self.counts = np.diff(matrix.columns.starts) * matrix.is_picking
         self.gram = None if matrix.is_picking else matrix.matrix.T @ matrix.matrix
-        self.state = _State(*np.empty((4, matrix.count, x.shape[1])))
+        arrays = np.empty((4, matrix.count, x.shape[1]))
+        self.state, self.flat = _State(*arrays), _State(*arrays.reshape(4, -1))
         self.rows, self.y = matrix.apply(x, self.state.rows), self.state.y
         term.keep()
 
@@ -157,10 +153,11 @@ class PaperSolver(Solver):
             block.term.map.add_transposed(block.state.pull, self._force)
         self._move(self.iterate + self._system.solve(self._weight, self._force, self._force))
         for block in self._blocks:
-            _aim(len(block.y), block.term.map.rows, self.iterate, block.state, beta, beta_y)
+            block.term.map.apply(self.iterate, block.rows)
+            _aim(block.y.size, block.flat, beta, beta_y)
             block.term.y_step(block.state.pull, beta + beta_y, block.y)
             # The multiplier step reads no z, so it can come before the z-step.
-            _ascend(len(block.y), block.state, beta)
+            _ascend(block.y.size, block.flat, beta)
 
     def _restart(self) -> None:
         self._move(self.x)

@@ -30,7 +30,7 @@ ANY_BODY = -2
 """The label of a hull that counts as a neighbour of every body and obstacle, as a pinned one should."""
 _SKIN = 0.5
 """The margin of a hull's box, in barrier widths."""
-_UPCOMING = 3.0
+_UPCOMING = 4.0
 """Pairs closer than so many barrier widths may soon have a Hessian."""
 _Z_TOLERANCE = 1e-6
 

@@ -151,6 +151,9 @@ class _BlockCopies(ElementCopies):
     def z_step(self, y: Array) -> float:
         return self._term.total(self._layout, self._to_rows, y, True, None)
 
+    def _transfer(self, source: Array, target: Array) -> None:
+        kernels.copy(source.size, source.reshape(-1), target.reshape(-1))
+
 
 class _BlockSplit(Split):
     """As `ElementSplit`."""

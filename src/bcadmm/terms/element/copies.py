@@ -49,13 +49,16 @@ class ElementCopies:
         self._term.z_step(self._rows(y))
         return self.value(y)
 
+    def _transfer(self, source: Array, target: Array) -> None:
+        target[:] = source
+
     def keep(self) -> None:
         for kept, z in zip(self._kept, self._term.z):
-            kept[:] = z
+            self._transfer(z, kept)
 
     def restore(self) -> None:
         for kept, z in zip(self._kept, self._term.z):
-            z[:] = kept
+            self._transfer(kept, z)
 
     def detect(self, origin: Array, x: Array, anchor: Array) -> None:
         """Every element is tracked from the start."""

@@ -90,7 +90,7 @@ def _scatter(layout: Layout, b: int, y: Y, out: Array) -> None:
             store_lanes(out, layout.rows[b], r, y[r])
 
 
-@batched(grain=_GRAIN, uneven=True)
+@batched(grain=_GRAIN)
 def evaluate(
     first: int, last: int, term: Any, layout: Layout, points: Array, settle: bool, values: Array, slopes: Array
 ) -> float:
@@ -109,7 +109,7 @@ def evaluate(
     return total
 
 
-@batched(grain=_GRAIN, uneven=True)
+@batched(grain=_GRAIN)
 def hessians(first: int, last: int, term: Any, layout: Layout, points: Array, eliminate: bool, out: Array) -> None:
     """Each element's Hessian in its points: `out` is (elements, p * dimension, p * dimension)."""
     d, p, k = term.dimension, layout.corners.shape[1], layout.rows.shape[1]
@@ -144,7 +144,7 @@ def _mix(weights: Array, local: Array, axis: int, d: int, out: Array) -> None:
             out[j] += weights[r] * local[r * d + axis, j]
 
 
-@batched(grain=_GRAIN, uneven=True)
+@batched(grain=_GRAIN)
 def y_steps(
     first: int, last: int, term: Any, layout: Layout, metric: Metric, penalty: float, target: Array, y: Array
 ) -> None:
@@ -157,6 +157,13 @@ def y_steps(
         for j in range(len(corners)):
             moved = times(change, take_run(lift, j, _per_row(aim)))
             store_lanes(y, corners, j, add(load_lanes(target, corners, j), moved))
+
+
+@batched(grain=20_000, chunks=16)
+def copy(first: int, last: int, source: Array, target: Array) -> None:
+    """Unlike NumPy, this leaves each stretch in the cache of the thread that uses it."""
+    for i in range(first, last):
+        target[i] = source[i]
 
 
 @batched(grain=_GRAIN)
