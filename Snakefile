@@ -30,4 +30,5 @@ rule all:
 include: "experiments/rules/scheduler.smk"
 include: "experiments/rules/runs.smk"
 include: "experiments/rules/figures.smk"
+include: "experiments/rules/tune.smk"
 include: "experiments/rules/peers.smk"

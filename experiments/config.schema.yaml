@@ -5,11 +5,19 @@ additionalProperties: false
 properties:
   scale: {enum: [full, quick]}
   budget: {type: number, exclusiveMinimum: 0}
+  threads: {type: integer, minimum: 1}
   scene_settings: {type: object, additionalProperties: {type: object}}
   headline:
     type: object
     required: [default]
     additionalProperties: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+  tune:
+    type: object
+    required: [steps, scenes]
+    additionalProperties: false
+    properties:
+      steps: {type: object, additionalProperties: {type: object, additionalProperties: {exclusiveMinimum: 1}}}
+      scenes: {type: object, additionalProperties: {type: object, required: [time_limit, cases]}}
   experiments:
     type: object
     propertyNames: {pattern: "^[a-z]+$"}

@@ -2,6 +2,8 @@
 scale: full
 # Multiplies every time limit, for bigger machines or more patience.
 budget: 1.0
+# The threads of a timed job. It runs alone on a machine of this many cores.
+threads: 2
 
 # Set by hand, per scene, for every solver that has the setting. The fast solver has neither.
 # Each is the best of a coarse sweep by time to the headline gap; the paper asks for such tuning.
@@ -17,7 +19,26 @@ scene_settings:
 
 # The gap by which a scene is judged is 1%, except where that leaves agents far from their goals,
 # and where piles end in local minima about that far apart.
-headline: {default: 0.01, navigation: 0.0001, cloth-box: 0.03}
+headline: {default: 0.01, navigation: 0.0001, cloth-box: 0.03, needles: 0.03}
+
+# `snakemake tune` searches these parameters, on grids with these ratios, from the defaults or from `start`.
+# Its cases are never reported: other seeds or, for a scene without any, other sizes and loads.
+tune:
+  steps:
+    bcadmm: {inertia: 3.162, step_cap: 2}
+    bcadmm-paper: {beta: 3.162, beta_x: 3.162}
+    gd: {max_step: 3.162}
+    newton: {max_step: 3.162}
+    projected-newton: {max_step: 3.162, keep: 2}
+  scenes:
+    cloth-box: {time_limit: 35, cases: [{seed: 100}, {seed: 101}], start: {beta: 31.62, beta_x: 31.62}}
+    gripper: {time_limit: 15, cases: [{tension: 100}, {tension: 110}]}
+    needles: {time_limit: 10, cases: [{size: 60, seed: 100}, {size: 60, seed: 101}], start: {beta: 31.62, beta_x: 31.62}}
+    drape: {time_limit: 6, cases: [{seed: 100}, {seed: 101}], start: {beta: 31.62, beta_x: 31.62}}
+    navigation: {time_limit: 3, cases: [{seed: 100}, {seed: 101}, {seed: 102}, {seed: 103}], start: {beta: 100, beta_x: 100}}
+    uav: {time_limit: 3, cases: [{size: 19}, {size: 23}], start: {beta_x: 0.01}}
+    beam: {time_limit: 3, cases: [{gravity: 7}, {gravity: 14}]}
+    beam-3d: {time_limit: 4, cases: [{size: 19}, {size: 21}]}
 
 experiments:
   navigation:

@@ -8,12 +8,13 @@ from pathlib import Path
 
 from bcadmm import sources
 from bcadmm.artifact.figures.catalogue import FIGURES
-from bcadmm.artifact.plan import plan, plan_peers
+from bcadmm.artifact.plan import plan, plan_peers, plan_tuning
 
 QUICK = config["scale"] == "quick"
 ROOT = "results/quick" if QUICK else "results"
 FIGURE_FOLDER = f"{ROOT}/figures" if QUICK else "figures"
 RESULTS_PAGE = f"{ROOT}/paper_results.md" if QUICK else "paper_results.md"
+TUNED = "experiments/tuned.yaml"
 JOBS = plan(config)
 CONDA = str(Path(workflow.basedir) / "envs" / "conda.yaml")
 
@@ -27,12 +28,13 @@ wildcard_constraints:
     study="[^/]+",
 
 
-def code(*patterns):
-    """Snakemake cannot see imports, so each rule lists the source files that decide its output."""
-    return [str(path) for path in sources.files(*patterns)]
+def code(*modules):
+    """Snakemake cannot see imports, so each rule names the modules of its step, and depends on all that they import."""
+    return [str(path) for path in sources.files_of(*(f"bcadmm.{module}" for module in modules))]
 
 
-SOLVER_CODE = [str(path) for path in sources.solver_files()]
+def tuning_as_json(wildcards):
+    return json.dumps(TUNING[wildcards.job])
 
 
 def marker(experiment, job):

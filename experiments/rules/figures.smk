@@ -3,7 +3,7 @@
 
 rule diagram_data:
     input:
-        SOLVER_CODE + code("artifact/diagram_data.py"),
+        code("artifact.diagram_data"),
     output:
         tables_of("diagrams"),
     log:
@@ -30,7 +30,7 @@ for name, figure in FIGURES.items():
             name
         input:
             inputs_of_figure(figure),
-            code(f"artifact/figures/{figure.module}.py", "viewing/*.py"),
+            code(f"artifact.figures.{figure.module}"),
         output:
             report(f"{FIGURE_FOLDER}/{name}.png", caption="../report/figure.rst", category="Figures"),
             [f"{FIGURE_FOLDER}/{name}.{suffix}" for suffix in figure.suffixes[1:]],
@@ -53,7 +53,7 @@ for name, figure in FIGURES.items():
 rule results_page:
     input:
         [tables_of(experiment) for experiment in config["experiments"]],
-        code("artifact/claims.py", "artifact/page.py", "artifact/figures/catalogue.py", "artifact/measures.py"),
+        code("artifact.page"),
     output:
         page=RESULTS_PAGE,
         claims=report(f"{ROOT}/tables/claims.csv", caption="../report/table.rst", category="Claims"),

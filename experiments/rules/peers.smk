@@ -3,7 +3,7 @@
 
 rule compare_peers:
     input:
-        SOLVER_CODE + code("artifact/peers/*.py"),
+        code("artifact.peers"),
     output:
         table=f"{ROOT}/tables/peers.csv",
         page=f"{ROOT}/tables/peers.md",
@@ -11,7 +11,7 @@ rule compare_peers:
         f"{ROOT}/logs/peers.log",
     conda:
         CONDA
-    threads: workflow.cores
+    threads: config["threads"]
     resources:
         mem_mb=6000,
         runtime=30 + math.ceil(config["budget"] * config["peers"]["time_limit"] / 6),

@@ -3,7 +3,7 @@
 
 rule scenes:
     input:
-        code("scenes/**/*.py", "artifact/scenes.py"),
+        code("artifact.scenes"),
     output:
         directory(f"{ROOT}/scenes/{{experiment}}/{{study}}"),
     log:
@@ -23,15 +23,15 @@ rule solve:
     input:
         scenes=scenes_of,
         references=references_of,
-        code=SOLVER_CODE + code("artifact/jobs.py", "artifact/timing.py"),
+        code=code("artifact.jobs"),
     output:
         f"{ROOT}/runs/{{experiment}}/{{job}}.json",
     log:
         f"{ROOT}/logs/{{experiment}}/{{job}}.log",
     conda:
         CONDA
-    # A timed job takes every core, so that it runs alone. The quick scale measures nothing.
-    threads: 1 if QUICK else workflow.cores
+    # The quick scale measures nothing.
+    threads: 1 if QUICK else config["threads"]
     resources:
         mem_mb=6000,
         runtime=minutes_for,
@@ -45,7 +45,7 @@ rule solve:
 rule gather:
     input:
         markers=markers_of,
-        code=code("artifact/tables.py"),
+        code=code("artifact.tables"),
     output:
         runs=report(f"{ROOT}/tables/{{experiment}}_runs.csv", caption="../report/table.rst", category="Tables"),
         history=f"{ROOT}/tables/{{experiment}}_history.csv",
@@ -63,7 +63,7 @@ rule gather:
 rule verify:
     input:
         markers=markers_of,
-        code=code("verification/*.py", "artifact/checks.py"),
+        code=code("artifact.checks", "artifact.tables"),
     output:
         report(f"{ROOT}/tables/{{experiment}}_checks.csv", caption="../report/table.rst", category="Tables"),
     log:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(r"^from (bcadmm[\w.]*) import (.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^ *from (bcadmm[\w.]*) import (.*)", re.MULTILINE)
 
 
 @functools.cache
@@ -22,7 +22,7 @@ def _imports(module: str, package: Path) -> tuple[Path | None, list[str]]:
 
 
 def files_of(*modules: str, package: Path = PACKAGE) -> list[Path]:
-    """The files of these modules, and of all that they import from the package at their top level."""
+    """The files of these modules, and of all that they import from the package."""
     seen, pending = set(), list(modules)
     while pending:
         if (module := pending.pop()) not in seen:

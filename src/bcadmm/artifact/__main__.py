@@ -60,6 +60,24 @@ def page(root: str, target: str, claims: str) -> None:
     write_text(results_page(store), Path(target))
 
 
+def tune(job: str, table: str) -> None:
+    from bcadmm.artifact import tuning
+
+    tuning.tune(**json.loads(job)).to_csv(table, index=False)
+
+
+def choose(steps: str, table: str, target: str, *parts: str) -> None:
+    import pandas as pd
+    import yaml
+
+    from bcadmm.artifact.tuning import chosen_settings
+
+    trials = pd.concat(map(pd.read_csv, parts)).set_index(["scene", "solver", "chosen"]).reset_index()
+    trials.to_csv(table, index=False, float_format="%.4g")
+    text = yaml.safe_dump(chosen_settings(trials, json.loads(steps)), default_flow_style=None, sort_keys=False)
+    Path(target).write_text(f"# Written by `snakemake tune`, from its table tune.csv.\n{text}", encoding="utf-8")
+
+
 def peers(settings: str, table: str, target: str) -> None:
     from bcadmm.artifact.peers import compare, peers_page
     from bcadmm.artifact.tables import write_table, write_text
@@ -70,5 +88,5 @@ def peers(settings: str, table: str, target: str) -> None:
 
 
 if __name__ == "__main__":
-    steps = (scenes, solve, gather, verify, diagrams, figure, page, peers)
+    steps = (scenes, solve, gather, verify, diagrams, figure, page, tune, choose, peers)
     {step.__name__: step for step in steps}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]

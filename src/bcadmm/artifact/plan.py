@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 Entry = dict[str, Any]
+_TUNE_KEYS = ("scenes", "steps")
 
 
 def _cases(study: Entry, config: Entry) -> Iterator[Entry]:
@@ -77,6 +78,23 @@ def plan(config: Entry) -> dict[str, dict[str, Entry]]:
         experiment: dict(job for name, study in studies.items() for job in _study_jobs(name, study, config))
         for experiment, studies in config["experiments"].items()
     }
+
+
+def plan_tuning(config: Entry) -> dict[str, Entry]:
+    """The arguments of `tuning.tune`, by job."""
+    jobs, quick = {}, config["scale"] == "quick"
+    for (scene, entry), (solver, steps) in itertools.product(*(config["tune"][key].items() for key in _TUNE_KEYS)):
+        cases, limit = entry["cases"], config["quick"]["time_limit"] / 10 if quick else entry["time_limit"]
+        jobs[f"{scene}.{solver}"] = {
+            "scene": scene,
+            "solver": solver,
+            "cases": [cases[0] | {"size": config["quick"]["sizes"][scene][0]}] if quick else cases,
+            "steps": steps,
+            "start": entry.get("start", {}),
+            "limit": config["budget"] * limit,
+            "headline": config["headline"].get(scene, config["headline"]["default"]),
+        }
+    return jobs
 
 
 def plan_peers(config: Entry) -> Entry:

@@ -9,6 +9,7 @@ import ctypes
 import os
 import platform
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -24,6 +25,7 @@ from bcadmm.compiled.lanes import INT32, INT64
 from bcadmm.compiled.memory import POINTER
 from bcadmm.compiled.native import Native, Typed, call
 from bcadmm.compiled.pipeline import emit_call
+from bcadmm.compiled.progress import PROGRESS
 
 CHUNKS = 64
 """The most chunks of a job, and so the most threads."""
@@ -162,10 +164,17 @@ class _Team:
                 worker = threading.Thread(target=serve, args=(board, thread), name="bcadmm", daemon=True)
                 vars(worker)["words"] = words
                 worker.start()
-            words[_THREADS // 8], self._started, self.board = threads, max(threads, self._started), board
+            words[_THREADS // 8] = self.threads = threads
+            self._started, self.board = max(threads, self._started), board
 
 
-_TEAM = _Team()
+class _Meter:
+    """While `on`, it adds up the time in `batched` kernels, and that time multiplied by the threads that ran them."""
+
+    on, seconds, work = False, 0.0, 0.0
+
+
+_TEAM, METER = _Team(), _Meter()
 
 
 def set_threads(count: int | None) -> int:
@@ -183,7 +192,15 @@ class _Batched(Kernel):
     def __call__(self, count: int, *arguments: Any) -> float:
         if count >= self._grain and not _TEAM.board:
             set_threads(None)
-        return Kernel.__call__(self, _TEAM.board if count >= self._grain else 0, count, *arguments)
+        board = _TEAM.board if count >= self._grain else 0
+        if not METER.on:
+            return Kernel.__call__(self, board, count, *arguments)
+        start = time.perf_counter() - PROGRESS.seconds
+        total = Kernel.__call__(self, board, count, *arguments)
+        seconds = time.perf_counter() - PROGRESS.seconds - start
+        METER.seconds += seconds
+        METER.work += seconds * (min(_TEAM.threads, count) if board else 1)
+        return total
 
     def emit_entry(self, context: Any, module: Any, symbol: str, translated: Any) -> None:
         """The entry takes the board, or 0 to work alone, in the place of `first`."""

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bcadmm.compiled.progress import PROGRESS
+from bcadmm.compiled.threads import METER
 
 _log = logging.getLogger("bcadmm")
 
@@ -16,13 +17,20 @@ _log = logging.getLogger("bcadmm")
 class Clock:
     """Counts the time inside `with clock:`, less what is spent on compiling kernels or on loading them."""
 
-    seconds = 0.0
+    def __init__(self, time_kernels: bool) -> None:
+        self.seconds, self._time_kernels, self._zero = 0.0, time_kernels, (METER.seconds, METER.work)
 
     def __enter__(self) -> None:
-        self._started = time.perf_counter() - PROGRESS.seconds
+        METER.on, self._started = self._time_kernels, time.perf_counter() - PROGRESS.seconds
 
     def __exit__(self, *error: Any) -> None:
         self.seconds += time.perf_counter() - PROGRESS.seconds - self._started
+        METER.on = False
+
+    def columns(self) -> dict[str, float]:
+        """The time outside the kernels that threads can share, and the work of all threads inside them."""
+        inside, work = METER.seconds - self._zero[0], METER.work - self._zero[1]
+        return {"serial_seconds": self.seconds - inside, "parallel_work": work} if self._time_kernels else {}
 
 
 @contextlib.contextmanager

@@ -50,6 +50,7 @@ class RunSettings:
     max_iterations: int = bounded(10_000_000, zero=True)
     threads: int | None = bounded(None)
     record_path: bool = False
+    time_kernels: bool = False
     sample_growth: float = bounded(0.02, zero=True)
 
 
@@ -92,7 +93,7 @@ def _iterate(
     problem: Problem, make: Callable[[], Solver], run: RunSettings, callback: Callback | None, bar: tqdm
 ) -> tuple[str, _Log]:
     with deferred_interrupt() as interrupt:
-        log, clock = _Log(problem, run.record_path), Clock()
+        log, clock = _Log(problem, run.record_path), Clock(run.time_kernels)
         with clock:
             solver = make()
         iteration, next_sample = 0, 0.0
@@ -105,7 +106,9 @@ def _iterate(
                 else None
             )  # fmt: skip
             if status or solver.work >= next_sample:
-                row = log.sample(solver.x, iteration, clock.seconds if iteration else 0.0, solver.columns())
+                row = log.sample(
+                    solver.x, iteration, clock.seconds if iteration else 0.0, solver.columns() | clock.columns()
+                )
                 next_sample = solver.work + min(run.sample_growth * solver.work, 2000)
                 bar.set_postfix(energy=f"{row['best_energy']:.7g}", contacts=row["contacts"], refresh=False)
                 bar.update(iteration - bar.n)

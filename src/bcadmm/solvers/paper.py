@@ -14,6 +14,9 @@ from bcadmm.settings import bounded
 from bcadmm.solvers.base import Solver
 from bcadmm.terms.base import Copies
 
+_THROW = 10.0
+"""A multiplier that moves its copy by no more than so many of the problem's lengths is always harmless."""
+
 
 class _State(NamedTuple):
     """Each array is (copies, dimension), or flat."""
@@ -56,19 +59,23 @@ class _Block:
         # A'A is a diagonal of counts when each copy is of one point, and a matrix otherwise.
         self.counts = np.diff(matrix.columns.starts) * matrix.is_picking
         self.gram = None if matrix.is_picking else matrix.matrix.T @ matrix.matrix
-        arrays = np.empty((4, matrix.count, x.shape[1]))
+        arrays = np.zeros((4, matrix.count, x.shape[1]))
         self.state, self.flat = _State(*arrays), _State(*arrays.reshape(4, -1))
         self.rows, self.y = matrix.apply(x, self.state.rows), self.state.y
         term.keep()
 
-    def restart(self, x: Array) -> None:
+    def restart(self, x: Array, least_bound: float) -> None:
+        """The multiplier becomes the gradient at x, but no longer than `least_bound` or twice the longest before."""
         multiplier = self.state.multiplier
+        bound = max(least_bound, 2.0 * np.linalg.norm(multiplier, axis=1).max(initial=0.0))
         self.term.restore()
         self.y[:] = self.term.map.apply(x, self.rows)
         if not np.isfinite(self.term.value(self.y, multiplier)):
             # Only without the lazy check, where planes are found at iterates other than the best.
             self.term.z_step(self.y)
             self.term.value(self.y, multiplier)
+        if bound < np.inf:
+            multiplier *= bound / np.maximum(bound, np.linalg.norm(multiplier, axis=1, keepdims=True))
         self.state.pull[:] = -multiplier
 
 
@@ -88,6 +95,7 @@ class PaperSolver(Solver):
         swept_detector: bool = True
         free_offset: bool = True
         growth: bool = False
+        bounded_restart: bool = True
         lazy_check: bool = True
         plain: bool = False
         difference_rows: bool = False
@@ -105,7 +113,7 @@ class PaperSolver(Solver):
         terms = Objective(problem).terms
         copies = [term.copies(self.x, settings.free_offset, settings.difference_rows) for term in terms]
         self._blocks = [_Block(term, self.x) for term in copies]
-        self._restart()
+        self._restart(first=True)
         self._best = self._energy()
         self._updates = self._infeasible = self._rollbacks = 0
         self._system, self._coupled = StepSystem(problem.quadratic, problem.free, approximate=False), False
@@ -159,10 +167,11 @@ class PaperSolver(Solver):
             # The multiplier step reads no z, so it can come before the z-step.
             _ascend(block.y.size, block.flat, beta)
 
-    def _restart(self) -> None:
+    def _restart(self, first: bool = False) -> None:
+        bounded = self.settings.bounded_restart and not first
         self._move(self.x)
         for block in self._blocks:
-            block.restart(self.x)
+            block.restart(self.x, _THROW * self._beta * self.problem.length if bounded else np.inf)
 
     def _keep(self, energy: float) -> None:
         self.x, self._best = self.iterate, energy

@@ -1,0 +1,94 @@
+"""The search for a solver's free parameters on one scene. It is the same for every solver.
+
+Each parameter lies on a geometric grid without ends. The search moves to the first neighbour that is clearly better,
+until none is: one step along each axis, one along both, and two along the first.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bcadmm.api import load_scene, solve
+from bcadmm.errors import InputError
+from bcadmm.problem import Problem
+
+Entry = dict[str, Any]
+_CLEARLY = 0.9
+"""A neighbour must need less than this share of the time, as less of a gain may be the host's doing."""
+_PATIENCE = 1.3
+"""A run is cut off at so many times what the best settings needed on its case."""
+
+
+class Trial(NamedTuple):
+    """The cases are run in turn, up to the first that misses the headline gap. That miss outweighs any speed."""
+
+    seconds: list[float]
+    missed: int
+    gap: float
+
+    def beats(self, other: "Trial") -> bool:
+        if self.missed != other.missed:
+            return self.missed < other.missed
+        return self.gap < _CLEARLY * other.gap if self.missed else sum(self.seconds) < _CLEARLY * sum(other.seconds)
+
+
+def _moves(axes: int) -> Iterator[tuple[int, ...]]:
+    for direction in (*np.eye(axes, dtype=int), np.ones(axes, int), 2 * np.eye(axes, dtype=int)[0]):
+        yield from (tuple((-direction).tolist()), tuple(direction.tolist()))
+
+
+def search(start: Entry, steps: Entry, attempt: Callable[[Entry, Trial | None], Trial]) -> pd.DataFrame:
+    """A row per trial. `attempt` gets the settings and the best trial so far, and may refuse them as out of range."""
+    rows, best, leader = {}, None, (0,) * len(steps)
+    pending = [leader]
+    while pending:
+        if (place := pending.pop(0)) in rows:
+            continue
+        settings = {name: float(f"{start[name] * step**k:.3g}") for (name, step), k in zip(steps.items(), place)}
+        try:
+            trial = attempt(settings, best)
+        except InputError:
+            continue
+        rows[place] = settings | {"missed": trial.missed, "gap": trial.gap, "seconds": sum(trial.seconds)}
+        if best is None or trial.beats(best):
+            onward = [tuple(a - b for a, b in zip(place, leader))] * (best is not None)
+            best, leader = trial, place
+            pending = [tuple(a + b for a, b in zip(place, move)) for move in (*onward, *_moves(len(steps)))]
+    return pd.DataFrame([row | {"chosen": place == leader} for place, row in rows.items()])
+
+
+def _run(problem: Problem, solver: str, settings: Entry, reference: float, headline: float) -> tuple[float, float]:
+    """The time, and the gap at the end."""
+    first = problem.evaluate(problem.x0)[0]
+    target = reference + headline * (first - reference)
+    result = solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
+    return result.summary["solve_seconds"], (result.energy - reference) / (first - reference)
+
+
+def tune(scene: str, solver: str, cases: list[Entry], steps: Entry, start: Entry, limit: float, headline: float) -> Any:
+    problems = [load_scene(scene, **case) for case in cases]
+    references = [solve(problem, time_limit=math.sqrt(limit)).energy for problem in problems]
+    defaults = solve(problems[0], solver, max_iterations=2).summary["settings"]
+
+    def attempt(settings: Entry, best: Trial | None) -> Trial:
+        times: list[float] = []
+        for number, (problem, reference) in enumerate(zip(problems, references)):
+            allowed = min(limit, _PATIENCE * best.seconds[number]) if best and not best.missed else limit
+            seconds, gap = _run(problem, solver, settings | {"time_limit": allowed}, reference, headline)
+            times.append(seconds)
+            if gap > headline:
+                break
+        return Trial(times, len(cases) - len(times) + (gap > headline), gap)
+
+    return search(defaults | start, steps, attempt).assign(scene=scene, solver=solver)
+
+
+def chosen_settings(table: pd.DataFrame, steps: dict[str, Entry]) -> dict[str, dict[str, Entry]]:
+    """By scene and solver."""
+    chosen: dict[str, dict[str, Entry]] = {}
+    for row in table[table.chosen].to_dict("records"):
+        chosen.setdefault(row["scene"], {})[row["solver"]] = {name: row[name] for name in steps[row["solver"]]}
+    return chosen
