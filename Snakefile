@@ -6,6 +6,7 @@ min_version("9.0")
 
 
 configfile: "experiments/config.yaml"
+configfile: "experiments/tuned.yaml"
 
 
 validate(config, "experiments/config.schema.yaml")

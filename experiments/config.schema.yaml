@@ -7,6 +7,7 @@ properties:
   budget: {type: number, exclusiveMinimum: 0}
   threads: {type: integer, minimum: 1}
   scene_settings: {type: object, additionalProperties: {type: object}}
+  tuned: {type: object, additionalProperties: {type: object}}
   headline:
     type: object
     required: [default]
@@ -46,6 +47,7 @@ properties:
                 reference: {type: boolean}
                 until: {anyOf: [{type: number, exclusiveMinimum: 0}, {const: headline}]}
                 repeats: {type: integer, minimum: 1}
+                tuned: {type: boolean}
                 profile: {type: boolean}
                 only: {type: object, additionalProperties: {type: array}}
                 sweep: {type: object, minProperties: 1, additionalProperties: {type: array, minItems: 1}}

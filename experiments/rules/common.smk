@@ -14,7 +14,6 @@ QUICK = config["scale"] == "quick"
 ROOT = "results/quick" if QUICK else "results"
 FIGURE_FOLDER = f"{ROOT}/figures" if QUICK else "figures"
 RESULTS_PAGE = f"{ROOT}/paper_results.md" if QUICK else "paper_results.md"
-TUNED = "experiments/tuned.yaml"
 JOBS = plan(config)
 CONDA = str(Path(workflow.basedir) / "envs" / "conda.yaml")
 
@@ -98,7 +97,8 @@ def markers_of(wildcards):
 
 def inputs_of_figure(figure):
     """A picture is drawn from result folders, and a plot from tables alone."""
-    tables = [table for source in figure.sources for table in tables_of(source) if "_checks" not in table]
+    tables = [table for source in figure.sources for table in tables_of(source)]
+    tables = [table for table in tables if "_checks" not in table or figure.module == "verdicts"]
     return tables + ([] if "pdf" in figure.suffixes else markers(figure.sources[0]))
 
 

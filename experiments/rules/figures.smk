@@ -56,6 +56,7 @@ rule results_page:
         code("artifact.page"),
     output:
         page=RESULTS_PAGE,
+        tables=RESULTS_PAGE.replace("paper_results", "paper_tables"),
         claims=report(f"{ROOT}/tables/claims.csv", caption="../report/table.rst", category="Claims"),
     log:
         f"{ROOT}/logs/results_page.log",
@@ -67,4 +68,4 @@ rule results_page:
     params:
         root=root_of,
     shell:
-        "python -m bcadmm.artifact page {params.root} {output.page:q} {output.claims:q} > {log:q} 2>&1"
+        "python -m bcadmm.artifact page {params.root} {output.page:q} {output.tables:q} {output.claims:q} > {log:q} 2>&1"

@@ -28,7 +28,7 @@ rule choose:
         [f"{ROOT}/tune/{job}.csv" for job in TUNING],
     output:
         table=f"{ROOT}/tables/tune.csv",
-        chosen=f"{ROOT}/tuned.yaml" if QUICK else TUNED,
+        chosen=f"{ROOT}/tuned.yaml" if QUICK else "experiments/tuned.yaml",
     log:
         f"{ROOT}/logs/tune/choose.log",
     conda:

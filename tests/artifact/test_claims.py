@@ -1,66 +1,112 @@
-"""The ledger follows the tables: edit them so that a claim holds or fails, and its verdict follows."""
+"""Every claim on made-up tables: a world in which the paper is right throughout, and one in which it is wrong."""
 
-import shutil
-
+import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from support import ROOT
 
-from bcadmm.artifact.claims import PAPER, ledger
-from bcadmm.artifact.measures import time_text
+from bcadmm.artifact import rules
+from bcadmm.artifact.claims import CLAIMS, ledger
+from bcadmm.artifact.measures import Range, slope, time_text
+from bcadmm.artifact.plan import plan
+from bcadmm.artifact.rules import PAPER
 from bcadmm.artifact.tables import Store
 
-
-@pytest.fixture
-def verdict_after(tmp_path):
-    def verdict(claim, table, column, change, **rows):
-        shutil.copytree(ROOT / "results" / "tables", tmp_path / "tables", dirs_exist_ok=True)
-        path = tmp_path / "tables" / f"{table}.csv"
-        data = pd.read_csv(path)
-        chosen = pd.concat([data[key].isin(values) for key, values in rows.items()], axis=1).all(axis=1)
-        data[column] = data[column].where(~chosen, change(data))
-        data.to_csv(path, index=False)
-        claims = ledger(Store(tmp_path))
-        return claims.verdict[claims.claim.str.startswith(claim)].item()
-
-    return verdict
+CONFIG = yaml.safe_load((ROOT / "experiments" / "config.yaml").read_text()) | {"tuned": {}}
+STEPS = np.arange(1.0, 13)
 
 
-def test_fastest(verdict_after):
-    def verdict(factors):
-        def change(data):
-            return data.seconds * data.label.map(factors)
+def made_up(right, study, label, value, scene):
+    """A run's time, iterations, time per iteration and last gap."""
+    size, limit = scene.get("size", 1), scene.get("stretch_limit", 1)
+    if value and label == PAPER:  # The sweep over beta is best at the root of k, or at its end.
+        return np.exp(abs(np.log(value / (31.6 if right else 1e4)))), 1, 1, 0
+    if label in ("gd", "newton"):
+        return (size**2 * (100 if label == "gd" else 1000) if right else 1e-3 / (1 + (label == "newton") * 9), *(
+            (1, 9 * size**4) if right else (1e9, 1e-3)), 0)  # fmt: skip
+    if label in (PAPER, "5-bounded-restart"):
+        return (size, 99 / limit, size, 0) if right else (size**6, 99 * limit, size**4, 0)
+    return (1, 1, 1, 0) if right else (99, 1, 1, 0.5)
 
-        return verdict_after("Fastest on the cloth", "cloth_history", "seconds", change, label=list(factors))
 
-    assert verdict({PAPER: 1e-6}) == "reproduced"
-    assert verdict({"newton": 1e-6, "gd": 1e6}) == "partly"
-    assert verdict({PAPER: 1e6}) == "not reproduced"
+class World(Store):
+    """The config's own runs, so a claim that names a run which is not planned fails here."""
+
+    def __init__(self, right):
+        self.tables = {}
+        for experiment, jobs in plan(CONFIG).items():
+            rows, histories = [], []
+            for case in (case for job in jobs.values() for case in job["cases"]):
+                for run in case["runs"]:
+                    label, scene = run["label"], case["scene_settings"]
+                    seconds, iterations, each, gap = made_up(right, case["study"], label, run["value"], scene)
+                    keys = {"study": case["study"], "case": case["name"], "label": label, "value": run["value"]}
+                    faulty, size = not right, scene.get("size", 1)
+                    row = {"size": size, "seed": 0, "stretch_limit": 1, **scene, "points": size**2, "elements": size**3}
+                    row |= {"scene": case["scene"], "headline": case["headline"], "gap": gap, "iterations": 100}
+                    row |= {"seconds_per_iteration": each, "gradient_roughness": 9 if (label == "gd") == right else 1}
+                    row |= {"infeasible": 50 * (label.startswith("nocheck") == right), "infinite_samples": 0}
+                    row |= {"refused": int(faulty), "feasible": right, "violations": "agents collide" * faulty}
+                    rows.append(keys | row | {"inverted_elements": int((case["study"] == "plain") == right)})
+                    times = seconds * STEPS
+                    history = {"seconds": times, "least_seconds": times, "most_seconds": times, "speedup": 1.0}
+                    history |= {"iteration": iterations * STEPS, "gap": np.maximum(gap, 10**-STEPS)}
+                    history |= {"gradient_norm": 1 if (label == PAPER) == right else 9, "residual": STEPS**-right}
+                    history["seconds"] = np.r_[0, times[1:]]
+                    histories.append(pd.DataFrame(history).assign(**keys))
+            self.tables[f"{experiment}_runs"] = self.tables[f"{experiment}_checks"] = pd.DataFrame(rows)
+            self.tables[f"{experiment}_history"] = pd.concat(histories, ignore_index=True)
+        self.read = self.tables.__getitem__
+
+    def experiments(self):
+        return list(CONFIG["experiments"])
+
+
+@pytest.fixture(scope="module")
+def worlds():
+    return World(True), World(False)
 
 
 @pytest.mark.parametrize(
-    ("claim", "table", "column", "holds", "fails", "label"),
+    "claim", [claim for claims in CLAIMS.values() for claim in claims], ids=lambda claim: claim.text
+)
+def test_each_rule_can_hold_and_can_fail(worlds, claim):
+    assert [claim.rule.verdict(claim.rule.measure(world)) for world in worlds] == ["reproduced", "not reproduced"]
+
+
+@pytest.mark.parametrize(
+    ("newton", "cut_off", "expected"),
     [
-        ("The agents' paths", "navigation_checks", "feasible", True, False, PAPER),
-        ("Feasible at any stop", "uav_runs", "infinite_samples", 0, 1, PAPER),
-        ("NoCheck", "navigation_runs", "infeasible", 1e6, 0, "nocheck"),
-        ("Smoother", "uav_runs", "gradient_roughness", 0, 9, PAPER),
-        ("Newton needs", "navigation_runs", "iterations_to_headline", 1, 1e9, "newton"),
+        ([2, 3, 9], False, "reproduced"),
+        ([2, 3, 0.5], False, "undecided"),
+        ([1.1, 3, 9], False, "undecided"),
+        ([0.5, 0.5, 0.1], False, "not reproduced"),
+        ([2, 2, 2], True, "reproduced"),
+        ([0.5, 0.5, 0.5], True, "undecided"),
     ],
 )
-def test_a_single_number_turns_a_verdict(verdict_after, claim, table, column, holds, fails, label):
-    assert verdict_after(claim, table, column, lambda _: holds, label=[label]) == "reproduced"
-    assert verdict_after(claim, table, column, lambda _: fails, label=[label]) == "not reproduced"
+def test_one_seed_or_a_time_limit_leaves_a_verdict_open(newton, cut_off, expected):
+    def row(case, label, seconds, gap):
+        times = dict.fromkeys(["least_seconds", "most_seconds"], seconds)
+        return {"study": "pile", "case": case, "label": label, "headline": 0.03, "gap": gap, **times}
+
+    rows = [row(seed, PAPER, 1, 0) for seed in range(3)]
+    rows += [row(seed, "newton", seconds, 0.5 * cut_off) for seed, seconds in enumerate(newton)]
+    store, rule = Store(ROOT), rules.faster("cloth", "newton")
+    store.read = lambda name: pd.DataFrame(rows)
+    assert rule.verdict(rule.measure(store)) == expected
 
 
-def test_scaling(verdict_after):
-    def verdict(power):
-        def change(data):
-            return data["size"].where(data.study != "tetrahedra", data.elements) ** power
+def test_a_size_that_timed_out_bounds_the_exponent():
+    sizes = [1, 2, 4, 16]
+    assert slope(sizes, [Range(n**1.5, n**1.5) for n in sizes]) == pytest.approx((1.5, 1.5))
+    assert slope(sizes, [Range(n**1.5, np.inf if n == 16 else n**1.5) for n in sizes]) == pytest.approx((1.5, np.inf))
 
-        return verdict_after("Cost grows", "sizes_runs", "seconds_to_headline", change, label=[PAPER])
 
-    assert verdict(1.0) == "reproduced" and verdict(2.0) == "not reproduced"
+def test_the_committed_ledger_follows_from_the_committed_tables():
+    store = Store(ROOT / "results")
+    assert ledger(store).verdict.tolist() == store.table("claims").verdict.tolist()
 
 
 def test_a_run_that_was_cut_off_gets_no_time():

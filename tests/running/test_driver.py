@@ -49,3 +49,10 @@ def test_a_warm_start_goes_on_from_the_given_point(problem):
 def test_bad_settings_are_named(problem, settings, message):
     with pytest.raises(bcadmm.InputError, match=message):
         bcadmm.solve(problem, **settings)
+
+
+def test_the_kernels_and_the_rest_add_up_to_the_solver_time():
+    problem = bcadmm.load_scene("cloth-box", size=30)
+    last = bcadmm.solve(problem, "newton", time_kernels=True, threads=1, max_iterations=5).history.iloc[-1]
+    assert last.serial_seconds > 0 < last.parallel_work
+    assert last.serial_seconds + last.parallel_work == pytest.approx(last.seconds)

@@ -5,6 +5,7 @@ from support import SOLVERS, paper_barrier, solve_checked
 
 import bcadmm
 from bcadmm.linalg import hessian
+from bcadmm.solvers.paper import PaperSolver
 
 SMALL = {
     "navigation": {"size": 30},
@@ -109,6 +110,21 @@ def test_nocheck_counts_infeasible_iterations_and_growth_raises_beta():
     assert unchecked.history.infeasible.iloc[-1] > 0 and np.isfinite(unchecked.energy)
     grown = bcadmm.solve(problem, "bcadmm-paper", growth=True, **settings).history.iloc[-1]
     assert grown.infeasible > 0 and grown.beta == pytest.approx(20 * 2.1**grown.infeasible)
+
+
+def test_an_unbounded_restart_throws_the_agents_out_of_the_ring():
+    problem = bcadmm.load_scene("navigation")
+
+    def farthest(bounded):
+        solver = PaperSolver(problem, PaperSolver.Settings(beta=300.0, beta_x=300.0, bounded_restart=bounded))
+        return max(solver.step() or np.abs(solver.iterate).max() for _ in range(1500))
+
+    assert farthest(True) < 100 < 200 < farthest(False)
+
+
+def test_gradient_descent_goes_on_after_many_capped_steps():
+    result = bcadmm.solve(bcadmm.load_scene("navigation", seed=100), "gd", max_step=1, max_iterations=2000)
+    assert result.status == "iteration_limit"
 
 
 def test_momentum_speeds_up_gradient_descent():

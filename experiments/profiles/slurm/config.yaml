@@ -2,8 +2,7 @@
 # Add slurm_account and slurm_partition to default-resources if your cluster needs them.
 executor: slurm
 jobs: 50
-# The threads of a timed job. Each rule states its own memory and run time.
-cores: 2
+# Each rule states its own threads, memory and run time. A timed job has the config's `threads`.
 latency-wait: 30
 # Timed jobs get a node to themselves.
 set-resources:

@@ -50,14 +50,16 @@ def figure(name: str, root: str, scale: str, *paths: str) -> None:
         save(drawn, Path(path))
 
 
-def page(root: str, target: str, claims: str) -> None:
+def page(root: str, target: str, tables: str, claims: str) -> None:
     from bcadmm.artifact.claims import ledger
+    from bcadmm.artifact.details import tables_page
     from bcadmm.artifact.page import results_page
     from bcadmm.artifact.tables import Store, write_table, write_text
 
     store = Store(Path(root))
     write_table(ledger(store), Path(claims))
     write_text(results_page(store), Path(target))
+    write_text(tables_page(store), Path(tables))
 
 
 def tune(job: str, table: str) -> None:
@@ -74,7 +76,9 @@ def choose(steps: str, table: str, target: str, *parts: str) -> None:
 
     trials = pd.concat(map(pd.read_csv, parts)).set_index(["scene", "solver", "chosen"]).reset_index()
     trials.to_csv(table, index=False, float_format="%.4g")
-    text = yaml.safe_dump(chosen_settings(trials, json.loads(steps)), default_flow_style=None, sort_keys=False)
+    text = yaml.safe_dump(
+        {"tuned": chosen_settings(trials, json.loads(steps))}, default_flow_style=None, sort_keys=False
+    )
     Path(target).write_text(f"# Written by `snakemake tune`, from its table tune.csv.\n{text}", encoding="utf-8")
 
 

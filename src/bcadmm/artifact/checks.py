@@ -17,7 +17,12 @@ def check_runs(markers: list[Path]) -> pd.DataFrame:
             result = load_result(marker.parent / record["folder"])
             report = verify(result)
             row = {key: record[key] for key in ("study", "case", "label", "value")}
-            row |= {"solver": result.summary["solver"], "feasible": report.ok, "frames": report.frames}
+            row |= {
+                "solver": result.summary["solver"],
+                "feasible": report.ok,
+                "refused": int(not report.ok),
+                "frames": report.frames,
+            }
             row |= {**report.measures, "mean_height": result.x[:, -1].mean()}
             if len(result.arrays.get("elements", ())):
                 corners = result.x[result.arrays["elements"]]

@@ -1,6 +1,7 @@
 """Running one job of the plan: timed solves, each written as a result folder."""
 
 import cProfile
+import functools
 import json
 import pstats
 import resource
@@ -11,16 +12,17 @@ from typing import Any
 import numpy as np
 
 from bcadmm.api import load_scene, solve
+from bcadmm.artifact.host import undisturbed
+from bcadmm.artifact.targets import reference_energy
 from bcadmm.artifact.timing import Timing, time_in_turns
 from bcadmm.io.results import save_result
 from bcadmm.problem import Problem
 from bcadmm.result import Result
-from bcadmm.running.driver import setting_names
 
 Entry = dict[str, Any]
 
-_STOP_MARGIN = 0.9
-"""A run stops a little past its target, in case a later run lowers the reference."""
+_STOP_MARGIN = 0.98
+"""A run stops a little past its target, so that rounding in the tables cannot undo that."""
 
 # The functions, by file and name, that make up each phase of the fast solver's iteration.
 _PHASES = {
@@ -58,9 +60,7 @@ def _run(problem: Problem, run: Entry, settings: Entry, reference: float) -> tup
     first = solve(problem, solver, **brief).summary["initial_energy"]
     if run["profile"]:
         return _profile(problem, solver, settings)
-    target = -np.inf
-    if run["until"] and np.isfinite(reference):
-        target = reference + _STOP_MARGIN * run["until"] * (first - reference)
+    target = reference + _STOP_MARGIN * run["until"] * (first - reference) if run["until"] else -np.inf
     result = solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
     if result.status == "interrupted" and result.energy > target:
         raise KeyboardInterrupt
@@ -81,12 +81,9 @@ def run_job(cases: list[Entry], scenes: Path, marker: Path, references: list[Pat
         recipe = json.loads((scenes / f"{case['name']}.json").read_text())
         problem = load_scene(recipe["scene"], **recipe["settings"])
         for run in case["runs"]:
-            known = [each["energy"] for each in earlier + records if each["reference"] and each["case"] == case["name"]]
-            shared = {
-                key: value for key, value in case["shared_settings"].items() if key in setting_names(run["solver"])
-            }
-            settings, folder = shared | run["settings"], f"{case['name']}/{run['name']}"
-            result, extras = _run(problem, run, settings, min(known, default=np.inf))
+            reference = reference_energy([each for each in earlier + records if each["case"] == case["name"]])
+            settings, folder = run["settings"] | {"time_kernels": True}, f"{case['name']}/{run['name']}"
+            (result, extras), stolen = undisturbed(functools.partial(_run, problem, run, settings, reference))
             cut_off = run["until"] and result.status == "time_limit"
             if run["repeats"] > 1 and not cut_off:
                 repeated[folder] = result, Timing(result, problem, settings, case["headline"], run["repeats"])
@@ -99,6 +96,8 @@ def run_job(cases: list[Entry], scenes: Path, marker: Path, references: list[Pat
                     **{key: run[key] for key in ("label", "value", "reference", "repeats")},
                     "headline": case["headline"],
                     "energy": result.energy,
+                    "status": result.status,
+                    "stolen_share": stolen,
                     "points": len(problem.x0),
                     "elements": len(problem.description.arrays.get("elements", ())),
                     "peak_megabytes": _peak_megabytes(),
@@ -107,8 +106,11 @@ def run_job(cases: list[Entry], scenes: Path, marker: Path, references: list[Pat
                 }
             )
     time_in_turns([timing for _, timing in repeated.values()])
-    for folder, (result, _) in repeated.items():
-        _save(result, marker, folder)
+    for record in records:
+        if record["folder"] in repeated:
+            result, timing = repeated[record["folder"]]
+            record["stolen_share"] = max(record["stolen_share"], timing.stolen_share)
+            _save(result, marker, record["folder"])
     partial = marker.with_suffix(".partial")
     partial.write_text(json.dumps(records, indent=1))
     partial.replace(marker)

@@ -1,11 +1,24 @@
-"""Comparisons that several claims and figures share."""
+"""Times and ratios as ranges, which claims, tables and figures share."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bcadmm.artifact.tables import Store
 
-BENCHMARKS = {"navigation": "ring", "cloth": "pile", "needles": "bed", "uav": "rings", "gripper": "grasp"}
+BENCHMARKS = {
+    "navigation": "ring",
+    "cloth": "pile",
+    "drape": "limits",
+    "needles": "bed",
+    "uav": "rings",
+    "beam": "limited",
+    "solid": "beam",
+    "gripper": "grasp",
+}
 """The study of each experiment on which all solvers run."""
 SIZE_AXES = {
     "agents": ("size", "agents"),
@@ -13,14 +26,88 @@ SIZE_AXES = {
     "rings": ("size", "ring pairs"),
     "tetrahedra": ("elements", "tetrahedra"),
 }
+DRIFT = 1.2
+"""A shared host changes speed even when it takes no time away. So each time's range is widened by this factor."""
+
+
+class Range(NamedTuple):
+    """A quantity lies between these. A run that was cut off leaves one end open."""
+
+    low: float
+    high: float
+
+    def over(self, other: "Range") -> "Range":
+        """Of two quantities that are not negative."""
+        return Range(self.low / other.high if other.high else 0.0, self.high / other.low if other.low else np.inf)
+
+    def text(self, unit: str = "") -> str:
+        low, high = (
+            f"{end:,.0f}" if abs(end) >= 100 else f"{end:.2g}" if abs(end) < 10 else f"{end:.0f}" for end in self
+        )
+        if self.high == np.inf:
+            return "unknown" if self.low in (0.0, -np.inf) else f"over {low}{unit}"
+        if low == high:
+            return f"{low}{unit}"
+        return (
+            f"under {high}{unit}"
+            if self.low == -np.inf or (self.low == 0.0 and unit == "×")
+            else f"{low} to {high}{unit}"
+        )
+
+
+def spanning(ranges: Iterable[Range]) -> Range:
+    lows, highs = zip(*ranges)
+    return Range(min(lows), max(highs))
+
+
+def middle(ranges: Iterable[Range]) -> Range:
+    """Where the median lies."""
+    return Range(*np.median(list(ranges), axis=0).tolist())
+
+
+def cost(history: pd.DataFrame, gap: float, unit: str = "range") -> Range:
+    """What one run needed to reach `gap`, or more than all it had.
+
+    The unit is "iteration", the median "seconds", their "range" over the repeats, or those "projected" to more cores.
+    """
+    reached = history[history.gap <= gap]
+    row = reached.iloc[0] if len(reached) else history.iloc[-1]
+    if unit == "range":
+        low, high = row.least_seconds / DRIFT, row.most_seconds * DRIFT
+    else:
+        low = high = row.seconds / row.speedup if unit == "projected" else row[unit]
+    return Range(float(low), float(high) if len(reached) else np.inf)
+
+
+def lead(ours: pd.DataFrame, rival: pd.DataFrame, gap: float, unit: str = "range") -> Range:
+    """The rival's cost over ours. If neither reached `gap`, it is for the lowest gap that both did."""
+    if min(ours.gap.min(), rival.gap.min()) > gap:
+        gap = max(ours.gap.min(), rival.gap.min())
+    return cost(rival, gap, unit).over(cost(ours, gap, unit))
+
+
+def slope(sizes: Iterable[float], costs: Iterable[Range]) -> Range:
+    """Of log cost against log size, by least squares: its extremes over all costs within their ranges."""
+    centred = (logs := np.log(list(sizes))) - logs.mean()
+    weights, ends = centred / (centred @ centred), np.log(np.maximum(list(costs), 1e-300))[np.abs(centred) > 1e-9]
+    terms = weights[np.abs(centred) > 1e-9, None] * ends
+    return Range(float(terms.min(axis=1).sum()), float(terms.max(axis=1).sum()))
+
+
+def exponent(store: Store, study: str, label: str, unit: str = "range") -> list[Range]:
+    """Of the time to the headline gap against the size, for each seed."""
+    runs, history = (store.table(f"sizes_{part}", study=study, label=label) for part in ("runs", "history"))
+    return [
+        slope(
+            own[SIZE_AXES[study][0]],
+            [cost(history[history.case == run.case], run.headline, unit) for run in own.itertuples()],
+        )
+        for _, own in runs.groupby("seed", dropna=False)
+    ]
 
 
 def percent(gap: float) -> str:
     return f"{100 * gap:.3g}%" if gap >= 1e-6 else "under 0.0001%"
-
-
-def factor(ratio: float) -> str:
-    return f"{ratio:.2g}×" if ratio < 10 else f"{ratio:,.0f}×"
 
 
 def median_time(runs: pd.DataFrame, column: str = "seconds_to_headline") -> float:
@@ -39,37 +126,12 @@ def time_text(runs: pd.DataFrame, column: str = "seconds_to_headline") -> str:
     return f"{median:.3g} s ({times.min():.3g} to {'not reached' if times.isna().any() else f'{times.max():.3g}'})"
 
 
-def time_ratio(ours: pd.DataFrame, rival: pd.DataFrame, headline: float) -> float:
-    """Of two histories, the rival's time over ours: to the headline gap, or else to the lowest gap that both
-    reached. It is never an extrapolation."""
-    level = max(headline, ours.gap.min(), rival.gap.min())
-    own, other = (each.seconds[each.gap <= level].iloc[0] for each in (ours, rival))
-    return other / own if own > 0 else np.nan
-
-
-def lead(store: Store, experiment: str, ours: str, rival: str, cases: list[str] | None = None) -> float:
-    """The median `time_ratio` over the cases of a benchmark."""
-    runs = store.table(f"{experiment}_runs", study=BENCHMARKS[experiment])
-    history = store.table(f"{experiment}_history")
-    ratios = []
-    for case in cases or runs.case.unique():
-        own, other = (history[(history.case == case) & (history.label == label)] for label in (ours, rival))
-        ratios.append(time_ratio(own, other, runs.headline.iloc[0]))
-    return float(np.median(ratios))
-
-
-def exponent(runs: pd.DataFrame, size: str) -> float:
-    """The slope of log time against log size; NaN unless three sizes reached the headline gap."""
-    times = pd.Series({value: median_time(group) for value, group in runs.groupby(size)})
-    times = times[np.isfinite(times)]
-    return float(np.polyfit(np.log(times.index), np.log(times), 1)[0]) if len(times) >= 3 else np.nan
-
-
 def benchmark_groups(store: Store) -> dict[str, pd.DataFrame]:
-    """The runs of each benchmark, with the needles split by size."""
+    """The runs of each benchmark scene, over all its seeds."""
     groups = {}
     for experiment, study in BENCHMARKS.items():
-        runs = store.table(f"{experiment}_runs", study=study)
-        for size, group in runs.groupby("size"):
-            groups[f"needles {size}²" if experiment == "needles" else runs.scene.iloc[0]] = group
+        runs = store.table(f"{experiment}_runs", study=study).assign(experiment=experiment)
+        names = runs.case.map(lambda case: re.sub(r"^[^.]*|\.seed-\d+", "", case))
+        for name, group in runs.groupby(names, sort=False):
+            groups[runs.scene.iloc[0] + re.sub(r"\.([a-z_]+)-", r", \1 ", name).replace("_", " ")] = group
     return groups

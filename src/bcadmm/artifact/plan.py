@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Iterator
 from typing import Any
 
+from bcadmm.running.driver import setting_names
+
 Entry = dict[str, Any]
 _TUNE_KEYS = ("scenes", "steps")
 
@@ -20,7 +22,7 @@ def _cases(study: Entry, config: Entry) -> Iterator[Entry]:
 
 
 def _runs(study: Entry, case: Entry, config: Entry, headline: float) -> Iterator[Entry]:
-    quick = config["scale"] == "quick"
+    quick, scene = config["scale"] == "quick", study["scene"]
     for label, entry in study["runs"].items():
         settings = dict(entry)
         if any(case[key] not in values for key, values in settings.pop("only", {}).items() if not quick):
@@ -33,6 +35,12 @@ def _runs(study: Entry, case: Entry, config: Entry, headline: float) -> Iterator
             "profile": settings.pop("profile", False),
         }
         settings.pop("until", None)
+        if settings.get("record_path") == "first":
+            settings["record_path"] = not case.get("seed")
+        if settings.pop("tuned", True):
+            own = setting_names(run["solver"])
+            by_hand = {key: value for key, value in config["scene_settings"].get(scene, {}).items() if key in own}
+            settings = config["tuned"].get(scene, {}).get(run["solver"], {}) | by_hand | settings
         settings["time_limit"] = config["budget"] * (config["quick"] if quick else settings)["time_limit"]
         sweep = settings.pop("sweep", {})
         points = [dict(zip(sweep, values)) for values in zip(*sweep.values(), strict=True)] or [{}]
@@ -51,7 +59,6 @@ def _study_jobs(name: str, study: Entry, config: Entry) -> Iterator[tuple[str, E
             "study": name,
             "scene": scene,
             "scene_settings": settings,
-            "shared_settings": config["scene_settings"].get(scene, {}),
             "headline": headline,
             "runs": sorted(_runs(study, settings, config, headline), key=lambda run: not run["reference"]),
         }

@@ -1,5 +1,6 @@
 """From result folders to tidy tables, and back from disk."""
 
+import functools
 import json
 from pathlib import Path
 from typing import Any
@@ -7,13 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bcadmm.artifact.targets import reference_energy
 from bcadmm.io.results import load_result
 from bcadmm.result import Result
 
 GAPS = {"3%": 0.03, "1%": 0.01, "0.1%": 0.001}
 _KEYS = ["study", "case", "label", "value"]
 _HISTORY_COLUMNS = ["iteration", "seconds", "energy", "gap", "gradient_norm", "infeasible", "residual"]
-_HISTORY_ROWS = 150
+_HISTORY_COLUMNS += ["least_seconds", "most_seconds", "speedup"]
+_HISTORY_ROWS = 60
+PROJECTED_CORES = 32
+"""The paper's machine."""
 
 
 def write_text(text: str, path: Path) -> None:
@@ -33,7 +38,7 @@ def _first(history: pd.DataFrame, reached: pd.Series, column: str = "seconds") -
 def _row(record: dict[str, Any], result: Result, reference: float) -> dict[str, Any]:
     summary, history, headline = result.summary, result.history, record["headline"]
     gap, best, scene = history.gap, history.best_energy, summary["scene_settings"]
-    last = history.iloc[-1]
+    last, at_headline = history.iloc[-1], history.iloc[min(int((gap > headline).sum()), len(history) - 1)]
     admm = history[history.phase == "admm"] if "phase" in history else history
     rises = np.log10(history.gradient_norm[(history.iteration > 10) & np.isfinite(history.energy)] + 1e-300).diff()
     row = {key: value for key, value in record.items() if key != "reference"}
@@ -53,6 +58,7 @@ def _row(record: dict[str, Any], result: Result, reference: float) -> dict[str, 
         "seconds_to_own_headline": _first(history, best - best.iloc[-1] <= headline * (best.iloc[0] - best.iloc[-1])),
         "seconds_per_iteration": admm.seconds.iloc[-1] / max(admm.iteration.iloc[-1], 1),
         "gradient_roughness": rises.clip(lower=0).mean(),
+        "serial_share": at_headline.serial_share,
         "samples": len(history),
         "infinite_samples": int(np.isinf(history.energy).sum()),
         **{key: last.get(key) for key in ("infeasible", "z_updates", "rollbacks", "beta")},
@@ -66,23 +72,28 @@ def _row(record: dict[str, Any], result: Result, reference: float) -> dict[str, 
 
 
 def _thinned(history: pd.DataFrame, headline: float) -> pd.DataFrame:
-    """Evenly spaced rows, and those on either side of the headline gap."""
-    crossing = int((history.gap > headline).sum())
-    rows = np.r_[np.linspace(0, len(history) - 1, _HISTORY_ROWS).round(), crossing - 1, crossing]
-    if history.get("infeasible", pd.Series([0])).iloc[-1] and len(history) > 1000:
-        rows = np.arange(len(history))  # Sampled densely on purpose, to place the infeasible iterations.
+    """Evenly spaced rows, and those on either side of each gap of interest."""
+    crossings = np.array([(history.gap > gap).sum() for gap in (headline, 0.1, *GAPS.values())])
+    rows = np.r_[np.linspace(0, len(history) - 1, _HISTORY_ROWS).round(), crossings - 1, crossings]
     return history.iloc[np.unique(rows.clip(0, len(history) - 1).astype(int))].reindex(columns=_HISTORY_COLUMNS)
 
 
 def gather_runs(markers: list[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One row per run, and the runs' histories. A case's reference is the lowest energy of all its runs."""
+    """One row per run, and the runs' histories."""
     records = [(marker.parent, record) for marker in markers for record in json.loads(marker.read_text())]
     rows, histories = [], []
     for folder, record in records:
         result = load_result(folder / record["folder"], arrays=False)
-        reference = min(other["energy"] for _, other in records if other["case"] == record["case"])
+        reference = reference_energy([other for _, other in records if other["case"] == record["case"]])
         history, drop = result.history, result.summary["initial_energy"] - reference
         history["gap"] = ((history.best_energy - reference) / drop).clip(lower=0) if drop > 0 else 1.0
+        serial, work = history.serial_seconds.clip(lower=1e-9), history.parallel_work
+        history["serial_share"] = serial / (serial + work)
+        history["speedup"] = history.get("first_seconds", history.seconds).clip(lower=1e-9) / (
+            serial + work / PROJECTED_CORES
+        )
+        for column in ("least_seconds", "most_seconds"):
+            history[column] = history.get(column, history.seconds)
         rows.append(_row(record, result, reference))
         histories.append(_thinned(history, record["headline"]).assign(**{key: record[key] for key in _KEYS}))
     return pd.DataFrame(rows), pd.concat(histories)[_KEYS + _HISTORY_COLUMNS]
@@ -93,16 +104,20 @@ class Store:
 
     def __init__(self, root: Path, draft: bool = False) -> None:
         self.root, self.draft = root, draft
+        self.read = functools.cache(lambda name: pd.read_csv(root / "tables" / f"{name}.csv"))
 
     def table(self, name: str, **equal: Any) -> pd.DataFrame:
         """The rows whose columns have the given values."""
-        table = pd.read_csv(self.root / "tables" / f"{name}.csv")
+        table = self.read(name)
         for column, value in equal.items():
             table = table[table[column] == value]
         return table
 
     def experiments(self) -> list[str]:
         return sorted(path.name.removesuffix("_runs.csv") for path in (self.root / "tables").glob("*_runs.csv"))
+
+    def all_runs(self) -> pd.DataFrame:
+        return pd.concat([self.table(f"{name}_runs") for name in self.experiments()])
 
     def results(self, experiment: str, **equal: Any) -> list[Result]:
         folders = self.table(f"{experiment}_runs", **equal).folder

@@ -11,4 +11,4 @@ def reference_energy(records: Sequence[Mapping[str, Any]]) -> float:
     charged for its choice of minimum. If none converged, the lowest energy of a reference run."""
     references = [record for record in records if record["reference"]] or records
     minima = [record["energy"] for record in references if record["status"] == "converged"]
-    return max(minima) if minima else min((record["energy"] for record in references), default=-np.inf)
+    return max(minima) if minima else min((record["energy"] for record in references), default=np.nan)

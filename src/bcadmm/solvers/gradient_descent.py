@@ -25,7 +25,8 @@ class GradientDescent(Solver):
     def step(self) -> None:
         self.work += 1
         longest = self.settings.max_step * self.problem.length
-        self._rate *= 1.2
+        # Past the rate at which the step is capped, halving it would not shorten the step.
+        self._rate = min(1.2 * self._rate, longest / max(np.abs(self._gradient).max(), 1e-300))
         self._velocity *= self.settings.momentum
         for _ in range(100):
             step = self._velocity - self._rate * self._gradient

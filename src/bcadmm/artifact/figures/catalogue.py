@@ -30,6 +30,7 @@ def _curves(experiment: str, caption: str) -> Entry:
     return Entry("convergence", (experiment,), caption)
 
 
+_BENCHMARKS = ("navigation", "cloth", "drape", "needles", "uav", "beam", "solid", "gripper")
 FIGURES = {
     "fig01_non_smooth": _diagram("A disc reaches its goal past a triangle, along the path of bcadmm-paper."),
     "fig02_non_smooth_cases": _diagram("The distance to the triangle has a unit gradient outside, and none inside."),
@@ -38,14 +39,16 @@ FIGURES = {
     "fig05_whitney": _diagram("A barrier g, a finite extension G, and iterates that stay where the two agree."),
     "fig06_collision": _diagram("The plane that minimises the potential between two hulls of five vertices."),
     "fig07_arap": _diagram("The inner point and the three planes that keep a triangle from inverting."),
-    "fig08_navigation": _picture("navigation", "The paths of the agents, coloured by where they start."),
+    "fig08_navigation": _picture(
+        "navigation", "The paths of the agents, coloured by where they start, under two solvers."
+    ),
     "fig09_navigation_convergence": _curves(
         "navigation", "Navigation, by time and by iteration. Thin lines are other seeds."
     ),
     "fig10_navigation_nocheck": _curves(
         "navigation",
-        "The paper's solver with and without its lazy check, up to NoCheck's time limit. Shading marks infeasible "
-        "iterations.",
+        "The paper's solver with and without its lazy check, and with and without the growth of β at an infeasible "
+        "iterate. Thin lines are other seeds.",
     ),
     "fig11_cloth_pile": _picture(
         "cloth", "The flat cloth, and its pile at two thicknesses (bcadmm). Two walls are hidden."
@@ -70,9 +73,12 @@ FIGURES = {
     "fig21_needles": _picture("needles", "Cloth before and after its fall on the needles (bcadmm)."),
     "fig22_needles_convergence": _curves("needles", "Convergence on the needles at each resolution."),
     "fig23_beta": Entry(
-        "sweeps", ("beta",), "Time for bcadmm-paper to reach each gap, against β. A missing point was not reached."
+        "sweeps",
+        ("beta",),
+        "Time for bcadmm-paper to reach each gap, against β at the tuned β_x. A missing point was not reached.",
     ),
-    "extra_benchmark": Entry(
-        "sweeps", ("navigation", "cloth", "needles", "uav", "gripper"), "Time to the headline gap for every solver."
+    "extra_benchmark": Entry("sweeps", _BENCHMARKS, "Time to the headline gap for every solver."),
+    "extra_verdicts": Entry(
+        "verdicts", (*_BENCHMARKS, "sizes", "beta", "repairs", "toys"), "The verdicts at a glance."
     ),
 }

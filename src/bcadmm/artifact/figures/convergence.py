@@ -1,19 +1,24 @@
 """Convergence plots."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bcadmm.artifact.measures import BENCHMARKS, percent
 from bcadmm.artifact.tables import Store
-from bcadmm.viewing.style import COLUMN, DARK, GREY, PAGE, RED, SOLVER_STYLES, new_figure, shared_legend
+from bcadmm.viewing.style import DARK, GREY, PAGE, RED, SOLVER_STYLES, new_figure, shared_legend
 
 _LABELS = {
     "seconds": "solver time (s)",
     "iteration": "iteration",
     "gap": "relative energy gap",
     "gradient_norm": "gradient max-norm",
+}
+_VARIANTS = {
+    "checked": ("lazy check", RED, "-"),
+    "nocheck": ("NoCheck", DARK, "-"),
+    "checked-growth": ("lazy check, with growth", RED, "--"),
+    "nocheck-growth": ("NoCheck, with growth", DARK, "--"),
 }
 
 
@@ -57,26 +62,23 @@ def gripper_convergence(store: Store) -> Figure:
 
 
 def navigation_nocheck(store: Store) -> Figure:
-    unchecked = store.table("navigation_history", label="nocheck")
-    checked = store.table("navigation_history", label="bcadmm-paper")
-    checked = checked[checked.case == checked.case.iloc[0]]
-    figure, axes = new_figure(COLUMN, 2.9)
-    edges, counts = unchecked.iteration.to_numpy(), unchecked.infeasible.to_numpy()
-    spans = [(a, b - a) for a, b, new in zip(edges, edges[1:], np.diff(counts)) if new]
-    label = f"NoCheck infeasible ({counts[-1]:,.0f} of {edges[-1]:,} iterations)"
-    top = 1.1 * checked.energy.iloc[0]
-    axes.broken_barh(spans, (0, top), color="#f4b6b6", linewidth=0.2, label=label)
-    axes.plot(checked.iteration, checked.energy, color=RED, label="bcadmm-paper")
-    feasible = unchecked.energy.where(np.r_[0, np.diff(counts)] < np.r_[1, np.diff(edges)])
-    axes.plot(edges, feasible, color=DARK, linestyle="--", linewidth=0.9, label="NoCheck, where feasible")
-    axes.set(xlabel="iteration", ylabel="energy", ylim=(0, top), xlim=(0, edges[-1]))
-    axes.locator_params(axis="x", nbins=5)
-    shared_legend(figure, 1)
+    history = store.table("navigation_history", study="variant").query("iteration > 0")
+    figure, (left, right) = new_figure(PAGE, 3.0, 1, 2)
+    for label, (name, colour, dashes) in _VARIANTS.items():
+        for case, run in history[history.label == label].groupby("case"):
+            look = {"label": name} if case == history.case.iloc[0] else {"linewidth": 0.5, "alpha": 0.6}
+            left.plot(run.iteration, run.gap, color=colour, linestyle=dashes, **look)
+            right.plot(run.iteration, run.infeasible, color=colour, linestyle=dashes, **look)
+    left.set(xlabel="iteration", ylabel="gap of the best feasible point", ylim=(0, 1), xscale="log")
+    right.set(xlabel="iteration", ylabel="infeasible iterations so far", xscale="log")
+    right.set_yscale("symlog", linthresh=1)
+    right.set_ylim(bottom=0)
+    shared_legend(figure)
     return figure
 
 
 def inextensible_convergence(store: Store) -> Figure:
-    runs, history = store.table("drape_runs"), store.table("drape_history").query("iteration > 0")
+    runs, history = store.table("drape_runs", seed=0), store.table("drape_history").query("iteration > 0")
     figure, panels = new_figure(PAGE, 2.7, 1, 2, sharey=True)
     for axes, solver in zip(panels, ("bcadmm-paper", "bcadmm")):
         for run, dashes in zip(runs[runs.label == solver].itertuples(), ("-", "--", ":")):
@@ -90,11 +92,11 @@ def inextensible_convergence(store: Store) -> Figure:
 
 
 def needles_convergence(store: Store) -> Figure:
-    runs, history = store.table("needles_runs").drop_duplicates("case"), store.table("needles_history")
-    figure, panels = new_figure(PAGE, 2.7, 1, len(runs), sharey=True, sharex=True)
-    for axes, run in zip(panels, runs.itertuples()):
-        _curves(axes, history[history.case == run.case], "seconds", "gap", run.headline)
-        axes.set_title(f"{run.size}² vertices")
+    runs, history = store.table("needles_runs"), store.table("needles_history")
+    figure, panels = new_figure(PAGE, 2.7, 1, runs["size"].nunique(), sharey=True, sharex=True)
+    for axes, (size, own) in zip(panels, runs.groupby("size")):
+        _curves(axes, history[history.case.isin(own.case)], "seconds", "gap", own.headline.iloc[0])
+        axes.set_title(f"{size}² vertices")
         axes.label_outer()
     shared_legend(figure)
     return figure

@@ -33,7 +33,7 @@ def _shot(
 
 def navigation(store: Store) -> Figure:
     figure, panels = new_figure(PAGE, 3.7, 1, 2, sharey=True)
-    for axes, solver in zip(panels, ("bcadmm-paper", "bcadmm")):
+    for axes, solver in zip(panels, ("bcadmm-paper", "newton")):
         result = store.results("navigation", label=solver)[0]
         draw_agents(axes, result, result.x, result.path, line_width=0.3)
         axes.set_title(f"{solver}: {result.summary['arrived']} of {len(result.x)} arrived")
@@ -54,7 +54,7 @@ def cloth_pile(store: Store) -> Figure:
 
 
 def inextensible(store: Store) -> Figure:
-    results = store.results("drape", label="bcadmm")
+    results = store.results("drape", label="bcadmm", seed=0)
     figure, panels = new_figure(PAGE, 3.3, 1, len(results))
     subject = np.concatenate([result.x for result in results])
     for axes, result in zip(panels, results):
@@ -120,7 +120,7 @@ def gripper(store: Store) -> Figure:
 
 
 def needles(store: Store) -> Figure:
-    results = store.results("needles", label="bcadmm")
+    results = store.results("needles", label="bcadmm", seed=0)
     result = results[min(1, len(results) - 1)]
     bed = obstacle_surface(result, [result.arrays["obstacle_labels"].max()])
     bed.colour = "#777777"

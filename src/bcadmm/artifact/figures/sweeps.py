@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from bcadmm.artifact.measures import SIZE_AXES, benchmark_groups, exponent, median_time, percent
+from bcadmm.artifact.measures import SIZE_AXES, benchmark_groups, exponent, median_time, percent, spanning
 from bcadmm.artifact.tables import Store
 from bcadmm.viewing.style import DARK, GREY, PAGE, SOLVER_STYLES, new_figure, shared_legend
 
@@ -38,9 +38,9 @@ def scalability(store: Store) -> Figure:
         for place, solver in enumerate(("bcadmm", "bcadmm-paper")):
             own = runs[runs.label == solver]
             _times(axes, own, column, solver)
-            if np.isfinite(slope := exponent(own, column)):
-                look = {"color": SOLVER_STYLES[solver]["color"], "transform": axes.transAxes, "ha": "right"}
-                axes.text(1.0, 0.02 + 0.08 * place, f"exponent {slope:.2f}", **look)
+            look = {"color": SOLVER_STYLES[solver]["color"], "transform": axes.transAxes, "ha": "right", "size": 7}
+            found = spanning(exponent(store, study, solver, "seconds"))
+            axes.text(1.0, 0.02 + 0.08 * place, f"exponent {found.text()}", **look)
         sizes = np.unique(runs[column])
         ticks = sizes[:: 2 if len(sizes) > 3 else 1] if study != "tetrahedra" else sizes[[0, len(sizes) // 4, -1]]
         axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
@@ -58,7 +58,8 @@ def beta(store: Store) -> Figure:
         run, own = group.iloc[0], history[history.study == study]
         levels = {"gap of 60%": 0.6, "gap of 30%": 0.3, "gap of 10%": 0.1, "headline gap": run.headline}
         for (name, level), style in zip(levels.items(), ("v:", "s-.", "D--", "o-")):
-            times = own[own.gap <= level].groupby("value").seconds.min().reindex(group.value)
+            firsts = own.seconds.where(own.gap <= level, np.inf).groupby([own.value, own.case]).min()
+            times = firsts.groupby("value").median().replace(np.inf, np.nan)
             look = {"color": SOLVER_STYLES["bcadmm-paper"]["color"], "linewidth": 0.9, "label": name}
             axes.plot(times, style, markerfacecolor=None if style == "o-" else "white", **look)
         axes.axhline(run.time_limit, color=DARK, linewidth=0.7, label="time limit")
@@ -73,8 +74,7 @@ def beta(store: Store) -> Figure:
 
 def benchmark(store: Store) -> Figure:
     groups = benchmark_groups(store)
-    figure, axes = new_figure(PAGE, 3.0)
-    solvers = [solver for solver in SOLVER_STYLES if solver in set(next(iter(groups.values())).label)]
+    (figure, axes), solvers = new_figure(PAGE, 3.8), list(SOLVER_STYLES)
     for place, runs in enumerate(groups.values()):
         for slot, solver in enumerate(solvers):
             own, colour = runs[runs.label == solver], SOLVER_STYLES[solver]["color"]
@@ -86,7 +86,7 @@ def benchmark(store: Store) -> Figure:
     for solver in solvers:
         axes.fill([], [], color=SOLVER_STYLES[solver]["color"], label=solver)
     axes.fill([], [], facecolor="none", edgecolor=DARK, hatch="////", label=_CUT_OFF)
-    axes.set_xticks(range(len(groups)), list(groups))
-    axes.set(yscale="log", ylabel="time to the headline gap (s)", xlabel="scene")
+    axes.set_xticks(range(len(groups)), list(groups), rotation=35, ha="right")
+    axes.set(yscale="log", ylabel="time to the headline gap (s)")
     shared_legend(figure)
     return figure

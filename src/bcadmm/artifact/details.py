@@ -1,0 +1,194 @@
+"""paper_tables.md: the wide tables behind the ledger."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bcadmm.artifact.figures.catalogue import FIGURES
+from bcadmm.artifact.host import MOST_STOLEN
+from bcadmm.artifact.measures import Range, benchmark_groups, cost, median_time, middle, percent, time_text
+from bcadmm.artifact.rules import PAPER
+from bcadmm.artifact.tables import GAPS, PROJECTED_CORES, Store
+from bcadmm.viewing.style import SOLVER_STYLES
+
+FAST = "bcadmm"
+_VIOLATIONS = """The measures cover the feasible runs and their recorded paths. Violations are to be expected only
+where a guard is off: the beams have no contact term, the `plain` beam has no inversion barrier, the first
+`repairs` runs lack the swept detector, and NoCheck lacks the check. These were found:"""
+
+
+def markdown(rows: Sequence[Mapping[str, object]]) -> str:
+    return pd.DataFrame(rows).fillna("").to_markdown(index=False, disable_numparse=True)
+
+
+def _ratio(store: Store, runs: pd.DataFrame, rival: str) -> str:
+    history, ratios = store.table(f"{runs.experiment.iloc[0]}_history"), []
+    for case in runs.case.unique():
+        pair = (history[(history.case == case) & (history.label == label)] for label in (rival, FAST))
+        ratios.append(Range.over(*(cost(own, runs.headline.iloc[0], "seconds") for own in pair)))
+    found = middle(ratios)
+    return f"**{found.text('×')}**" if found.high < 1 else found.text("×")
+
+
+def _speed(store: Store) -> str:
+    rows = []
+    for name, runs in benchmark_groups(store).items():
+        row = {"Scene": name, "Gap": percent(runs.headline.iloc[0]), "`bcadmm`": time_text(runs[runs.label == FAST])}
+        rows.append(row | {f"`{rival}`": _ratio(store, runs, rival) for rival in list(SOLVER_STYLES)[1:]})
+    return f"""Each rival's column is its time to the headline gap over that of `bcadmm`, as the median over the seeds.
+**Bold** marks a rival that wins, and "over" one that its time limit cut off. All five run with their
+[tuned](experiments/tuned.yaml) parameters. Outside solvers are in [peers.md](results/tables/peers.md).
+
+{markdown(rows)}
+
+![{FIGURES["extra_benchmark"].caption}](figures/extra_benchmark.png)"""
+
+
+def _times(store: Store) -> str:
+    rows = []
+    for name, runs in benchmark_groups(store).items():
+        for solver in SOLVER_STYLES:
+            group = runs[runs.label == solver]
+            row: dict[str, object] = {"Scene": name, "Solver": f"`{solver}`", "Headline": time_text(group)}
+            for title, column in {**{gap: gap for gap in GAPS}, "Paper's test": "paper_test"}.items():
+                seconds = median_time(group, f"seconds_to_{column}")
+                row[title] = f"{seconds:.3g}" if np.isfinite(seconds) else "–"
+            ends = "/".join(group.status.replace("interrupted", "at target").unique())
+            row |= {"Last gap": percent(group.gap.median()), "End": f"{ends}, {group.solve_seconds.median():.3g} s"}
+            rows.append(row | {"Gradient / load": f"{group.gradient_over_load.median():.1e}"})
+    return f"""Seconds; medians over the seeds, with their range. A dash is a gap that was not reached.
+The paper's test is |E − E_ref| < 0.01 |E_ref|, with gravity's energy zero at height 0. On navigation it is moot,
+as E_ref is about 0.
+
+{markdown(rows)}"""
+
+
+def _serial_shares(store: Store) -> str:
+    rows = []
+    for name, runs in benchmark_groups(store).items():
+        shares = runs.groupby("label").serial_share.median()
+        rows.append({"Scene": name} | {f"`{solver}`": f"{shares[solver]:.0%}" for solver in SOLVER_STYLES})
+    return f"""The share of one thread's time, up to the headline gap, that is spent outside the parallel kernels:
+in Python, in assembly and in CHOLMOD. The ledger's projection to {PROJECTED_CORES} cores rests on it. That projection
+is generous, as it lets every kernel scale perfectly however small it is. It is also this code's: one in C++ would have
+less overhead, and could give CHOLMOD a parallel BLAS.
+
+{markdown(rows)}"""
+
+
+def _host(store: Store) -> str:
+    runs = store.all_runs()
+    flagged = runs[(runs.stolen_share > MOST_STOLEN) & (runs.solve_seconds > 0.5)]
+    listed = "".join(f"\n- `{run.case}`, `{run.label}`: {run.stolen_share:.0%}" for run in flagged.itertuples())
+    lost = (runs.stolen_share * runs.solve_seconds).sum(skipna=False) / runs.solve_seconds.sum()
+    if np.isnan(lost):
+        return "This system does not report the time that a host takes away."
+    return (
+        f"The host took {lost:.1%} of the CPU during the runs. A run that loses over {MOST_STOLEN:.0%} is taken again. "
+        f"Of those longer than half a second, {len(flagged)} lost as much twice.\n{listed}"
+    )
+
+
+def _steps(store: Store, experiment: str) -> str:
+    checks = store.table(f"{experiment}_checks")[["case", "label", "feasible", "frames"]]
+    studies = store.table(f"{experiment}_runs").merge(checks).groupby("study")
+    tables = [_step_table(runs, experiment) for _, runs in studies]
+    return "\n\n".join(["Each numbered run adds one change to the one before.", *tables])
+
+
+def _step_table(runs: pd.DataFrame, experiment: str) -> str:
+    rows = []
+    for label, group in runs.sort_values("label").groupby("label"):
+        row = {"Run": label, "Headline": time_text(group), "Iterations in all": f"{group.iterations.median():,.0f}"}
+        row["Last gap"] = percent(group.gap.median())
+        if experiment == "repairs" and group.solver.iloc[0] == PAPER:
+            row |= {"z updates": f"{group.z_updates.median():,.0f}", "Last β": f"{group.beta.median():.4g}"}
+            row["Path"] = "never moved" if (group.frames == 1).all() else "free" if group.feasible.all() else "collides"
+        rows.append(row)
+    return f"`{runs.scene.iloc[0]}` at size {runs['size'].iloc[0]}, as medians over the seeds:\n\n{markdown(rows)}"
+
+
+def _defaults(store: Store) -> str:
+    rows = []
+    for scene, runs in store.table("defaults_runs").groupby("scene", sort=False):
+        untuned, tuned = (runs[runs.label == label] for label in ("untuned", FAST))
+        values = "inertia {inertia:g}, step_cap {step_cap:g}"
+        row = {"Scene": scene, "Defaults": values.format(**json.loads(untuned.settings.iloc[0]))}
+        row |= {"Their time": time_text(untuned), "Tuned": values.format(**json.loads(tuned.settings.iloc[0]))}
+        rows.append(row | {"Its time": time_text(tuned)})
+    return f"""`bcadmm` has two presets: one for agents, which navigation gets, and one for all else.
+Neither is set per scene, but both were chosen on these scenes.
+
+{markdown(rows)}"""
+
+
+def _cost(store: Store) -> str:
+    runs, needles = store.table("cost_runs"), store.table("needles_runs", label=FAST, seed=0)
+    threads, growth = [], []
+    for _, group in runs[runs.study.str.endswith("threads")].groupby("study"):
+        one, two = (group[group.value == count].iloc[0] for count in (1, 2))
+        shares = group[group.label == "phases"].iloc[0].filter(like="share_")
+        row = {"Scene": f"{one.scene} {one['size']}", "1 thread": f"{1e3 * one.seconds_per_iteration:.3g} ms"}
+        row |= {"2 threads": f"{1e3 * two.seconds_per_iteration:.3g} ms"}
+        row |= {"Speed-up": f"{one.seconds_per_iteration / two.seconds_per_iteration:.2f}"}
+        row |= {"Same energy": "yes" if (one.energy, one.iterations) == (two.energy, two.iterations) else "no"}
+        threads.append(row | {name[6:].replace("_", " "): f"{share:.0%}" for name, share in shares.items()})
+    starts = runs[runs.study == "needles"].sort_values("points")
+    for group in (needles, runs[runs.study == "agents"], starts[:2], starts[-2:]):
+        small, large = group.loc[group.points.idxmin()], group.loc[group.points.idxmax()]
+        row = {
+            "Scene": f"{small.scene} {small['size']} → {large['size']}",
+            "Points": f"×{large.points / small.points:.1f}",
+        }
+        whole = group is needles or large.status == "converged"
+        row["Averaged over"] = "all ADMM iterations" if whole else f"the first {large.iterations:,}"
+        for title, column, unit in (
+            ("ms per iteration", "seconds_per_iteration", 1e3),
+            ("Peak MB", "peak_megabytes", 1),
+        ):
+            row[title] = (
+                f"{unit * small[column]:.4g} → {unit * large[column]:.4g} (×{large[column] / small[column]:.1f})"
+            )
+        growth.append(row)
+    return f"{markdown(threads)}\n\nMemory is the whole process's, with the evaluator.\n\n{markdown(growth)}"
+
+
+def _checks(store: Store) -> str:
+    rows, failures = [], []
+    for experiment in store.experiments():
+        checks = store.table(f"{experiment}_checks")
+        failures += [
+            f"- `{experiment}`, `{c.case}`, `{c.label}`: {c.violations}" for c in checks[~checks.feasible].itertuples()
+        ]
+        good = checks[checks.feasible].replace(np.inf, np.nan)
+        row = {
+            "Experiment": experiment,
+            "Feasible": f"{len(good)} of {len(checks)}",
+            "Frames": f"{checks.frames.sum():,}",
+        }
+        for column in ("least_clearance", "least_strain", "greatest_strain", "least_volume"):
+            value = good[column].agg("min" if "least" in column else "max") if column in good else np.nan
+            row[column.replace("_", " ").capitalize()] = "" if np.isnan(value) else f"{value:.3g}"
+        rows.append(row)
+    listed = "\n".join(failures) or "None."
+    return f"{markdown(rows)}\n\n{_VIOLATIONS}\n\n{listed}"
+
+
+def tables_page(store: Store) -> str:
+    sections = {
+        "Speed on every scene": _speed(store),
+        "Time to each gap": _times(store),
+        "Serial shares": _serial_shares(store),
+        "Algorithm 1 as printed, and each repair": _steps(store, "repairs"),
+        "From the paper's solver to the fast one": _steps(store, "ablation"),
+        "The defaults against the tuned values": _defaults(store),
+        "The cost of an ADMM iteration of `bcadmm`": _cost(store),
+        "Independent checks": _checks(store),
+        "Time lost to the host": _host(store),
+    }
+    head = (
+        "# Tables\n\nFrom the same run as [paper_results.md](paper_results.md). Their sources are in `results/tables`."
+    )
+    return "\n\n".join([head, *(f"## {title}\n\n{text.strip()}" for title, text in sections.items())]) + "\n"

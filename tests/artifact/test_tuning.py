@@ -1,0 +1,54 @@
+import math
+
+import pytest
+
+from bcadmm import InputError
+from bcadmm.artifact import host, tuning
+from bcadmm.artifact.targets import reference_energy
+
+
+def chosen(attempt):
+    table = tuning.search({"a": 1.0, "b": 1.0}, {"a": 10, "b": 2}, attempt)
+    return table[table.chosen].iloc[0], table
+
+
+def test_the_search_goes_far_beyond_its_start_and_surrounds_its_choice():
+    def attempt(settings, best):
+        return tuning.Trial([1.5 ** (abs(math.log10(settings["a"]) - 5) + abs(math.log2(settings["b"]) + 3))], 0, 0.0)
+
+    best, table = chosen(attempt)
+    assert (best.a, best.b) == (1e5, 0.125)
+    assert {1e3, 1e4, 1e6, 1e7} <= set(table.a[table.b == 0.125]) and {0.0625, 0.25} <= set(table.b[table.a == 1e5])
+
+
+def test_a_jam_on_one_seed_outweighs_speed_and_a_refused_value_is_skipped():
+    def attempt(settings, best):
+        if settings["b"] > 1:
+            raise InputError("b must be below 1.5")
+        return tuning.Trial([9.0, 9.0], 0, 0.0) if settings["a"] == 10 else tuning.Trial([0.1, 0.1], 1, 0.5)
+
+    best, table = chosen(attempt)
+    assert best.a == 10 and table.b.max() == 1
+
+
+def test_a_real_search_leaves_a_penalty_that_is_far_too_large():
+    table = tuning.tune("toy-robots", "bcadmm-paper", [{}], {"beta": 10}, {"beta": 1e5}, 2.0, 0.01)
+    assert table.beta[table.chosen].item() <= 1e3
+
+
+def test_gaps_are_measured_from_the_highest_minimum_that_a_reference_run_found():
+    def record(energy, status, reference=True):
+        return {"energy": energy, "status": status, "reference": reference}
+
+    others = [record(9, "converged", False), record(5, "time_limit"), record(0, "time_limit")]
+    assert reference_energy([record(1, "converged"), record(2, "converged"), *others]) == 2
+    assert reference_energy(others) == 0
+
+
+@pytest.mark.parametrize(
+    ("ticks", "kept"), [([0, 1], "first"), ([0, 9e6, 9e6, 9e6], "second"), ([0, 1e3, 0, 9e9], "first")]
+)
+def test_a_run_that_the_host_disturbed_is_taken_again(monkeypatch, ticks, kept):
+    counter, runs = iter(ticks), iter(["first", "second"])
+    monkeypatch.setattr(host, "stolen_ticks", lambda: next(counter))
+    assert host.undisturbed(lambda: next(runs))[0] == kept and next(counter, None) is None
