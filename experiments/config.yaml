@@ -202,7 +202,7 @@ experiments:
       cases: *seeds
       runs:
         bcadmm: {time_limit: 10, reference: true}
-        0-as-printed:
+        0-as-printed: &as_printed
           <<: &printed {solver: bcadmm-paper, time_limit: 3, until: headline, record_path: true, bounded_restart: false}
           printed_gate: true
           swept_detector: false
@@ -216,6 +216,15 @@ experiments:
         # As printed, no constraint is ever detected, so the gate's own effect shows only here.
         control-gate-alone: {<<: *repaired, printed_gate: true}
         control-growth: {<<: *repaired, growth: true}
+    # All its constraints are known from the start, so the detector plays no part.
+    beam:
+      scene: beam
+      grouped: true
+      runs:
+        bcadmm: {time_limit: 5, reference: true}
+        0-as-printed: *as_printed
+        1-no-gate: {<<: *printed, growth: true}
+        2-all-repairs: *repaired
 
   # The four-step iteration alone, with large fixed penalties.
   toys:
@@ -225,12 +234,7 @@ experiments:
       runs: &plain
         plain: {solver: bcadmm-paper, plain: true, beta: 200, beta_x: 2000, beta_y: 20, time_limit: 20, tolerance: 1.0e-7}
     triangle: {scene: toy-triangle, grouped: true, runs: *plain}
-    beam:
-      scene: beam
-      grouped: true
-      cases: {size: [8]}
-      runs:
-        plain: {solver: bcadmm-paper, plain: true, beta: 200, beta_x: 200, beta_y: 20, time_limit: 20, tolerance: 1.0e-7}
+    beam: {scene: beam, grouped: true, cases: {size: [8]}, runs: *plain}
     ring:
       scene: navigation
       grouped: true

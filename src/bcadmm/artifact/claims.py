@@ -37,8 +37,18 @@ _SIZES = {"agents": "agents", "cloth": "cloth's length", "rings": "rings", "tetr
 _COLLIDING, _INVERTED = "recorded paths that `verify` refuses", "inverted elements"
 CLAIMS = {
     "The algorithm": [
-        Claim("Algorithm 1 converges as printed", "Alg. 1, Thm. 2", rules.reaches("repairs", "0-as-printed", 1), False),
-        Claim("It sets β_x by itself", "Parameter Sensitivity", rules.reaches("repairs", "control-gate-alone", 1)),
+        Claim(
+            "As printed, Algorithm 1 solves navigation",
+            "Alg. 1",
+            counted(_COLLIDING, "repairs_checks", "refused", study="ring", label="0-as-printed"),
+            False,
+        ),
+        Claim("As printed, it converges on the beam", "Thm. 2", rules.reaches("beam", "0-as-printed", 1), False),
+        Claim(
+            "Its gate and its formula for β_x work",
+            "Parameter Sensitivity",
+            rules.reaches("ring", "control-gate-alone", 1),
+        ),
         Claim(
             "It sets β_y by itself, by growth",
             "Parameter Sensitivity",
@@ -53,7 +63,7 @@ CLAIMS = {
         Claim(
             "They are so with the printed detector",
             "Fig. 8",
-            counted(_COLLIDING, "repairs_checks", "refused", label="1-no-gate"),
+            counted(_COLLIDING, "repairs_checks", "refused", study="ring", label="1-no-gate"),
         ),
         Claim("NoCheck often violates constraints", "Fig. 10", rules.often_infeasible("nocheck-growth", 1)),
         Claim(
@@ -62,7 +72,7 @@ CLAIMS = {
             rules.more_infeasible("nocheck", "checked", 2),
         ),
         Claim(
-            "Large fixed penalties keep every iterate feasible",
+            "Large enough penalties keep every iterate feasible",
             "Thm. 1",
             counted("infeasible iterations, on four scenes", "toys_runs", "infeasible"),
         ),

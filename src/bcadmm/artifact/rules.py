@@ -138,11 +138,11 @@ def smoother(experiment: str, threshold: float) -> Rule:
     )
 
 
-def reaches(experiment: str, label: str, threshold: float) -> Rule:
+def reaches(study: str, label: str, threshold: float) -> Rule:
     def measure(store: Store) -> Range:
-        return _exactly(100 * store.table(f"{experiment}_runs", label=label).gap)
+        return _exactly(100 * store.table("repairs_runs", study=study, label=label).gap)
 
-    return Rule("gap at the end, after many times the repaired solver's time", measure, threshold, False, "%")
+    return Rule("gap when its time, many times the repaired solver's, is up", measure, threshold, False, "%")
 
 
 def _infeasible_share(store: Store, label: str) -> Any:
