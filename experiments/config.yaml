@@ -216,6 +216,7 @@ experiments:
         # As printed, no constraint is ever detected, so the gate's own effect shows only here.
         control-gate-alone: {<<: *repaired, printed_gate: true}
         control-growth: {<<: *repaired, growth: true}
+        control-printed-detector: {<<: *repaired, swept_detector: false}
     # All its constraints are known from the start, so the detector plays no part.
     beam:
       scene: beam

@@ -63,7 +63,7 @@ CLAIMS = {
         Claim(
             "They are so with the printed detector",
             "Fig. 8",
-            counted(_COLLIDING, "repairs_checks", "refused", study="ring", label="1-no-gate"),
+            counted(_COLLIDING, "repairs_checks", "refused", study="ring", label="control-printed-detector"),
         ),
         Claim("NoCheck often violates constraints", "Fig. 10", rules.often_infeasible("nocheck-growth", 1)),
         Claim(

@@ -10,6 +10,7 @@ from bcadmm.artifact.measures import BENCHMARKS, DRIFT, Range, cost, exponent, l
 from bcadmm.artifact.tables import Store
 
 PAPER = "bcadmm-paper"
+_LOOSEST_GAP = 0.5
 REPRODUCED, NOT_REPRODUCED, UNDECIDED = VERDICTS = "reproduced", "not reproduced", "undecided"
 
 
@@ -96,14 +97,15 @@ def linear_cost(study: str, threshold: float) -> Rule:
 
 
 def growing_lead(rival: str) -> Rule:
-    """All four runs of a seed are compared at one gap that they all reached."""
+    """All four runs of a seed are compared at one gap. Before `_LOOSEST_GAP`, a cloth is only falling."""
 
     def growths(store: Store, unit: str) -> Iterator[Range]:
         cases = sorted(_cases(store, "needles", None, PAPER, rival), key=lambda case: case[0].size)
         for seed in {case[0].seed for case in cases}:
             (run, *small), *_, (_, *large) = (case for case in cases if case[0].seed == seed)
             gap = max(run.headline, *(history.gap.min() for history in (*small, *large)))
-            yield lead(large[0], large[1], gap, unit).over(lead(small[0], small[1], gap, unit))
+            growth = lead(large[0], large[1], gap, unit).over(lead(small[0], small[1], gap, unit))
+            yield growth if gap <= _LOOSEST_GAP else Range(0.0, np.inf)
 
     quantity = f"lead over `{rival}` at the largest size over that at the smallest"
     return Rule(

@@ -32,7 +32,7 @@ def _shot(
 
 
 def navigation(store: Store) -> Figure:
-    figure, panels = new_figure(PAGE, 3.7, 1, 2, sharey=True)
+    figure, panels = new_figure(PAGE, 4.1, 1, 2, sharey=True)
     for axes, solver in zip(panels, ("bcadmm-paper", "newton")):
         result = store.results("navigation", label=solver)[0]
         draw_agents(axes, result, result.x, result.path, line_width=0.3)
