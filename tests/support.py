@@ -11,6 +11,7 @@ from bcadmm.geometry.mesh import grid
 
 ROOT = Path(__file__).parent.parent
 INPUTS = ROOT.parent / "shared" / "inputs"
+CASES = ROOT / "tests" / "cases"
 SOLVERS = ["bcadmm", "bcadmm-paper", "gd", "newton", "projected-newton"]
 needs_inputs = pytest.mark.skipif(not INPUTS.is_dir(), reason="the outside meshes are not beside this checkout")
 

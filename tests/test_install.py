@@ -12,7 +12,7 @@ import bcadmm
 
 WITHOUT_EXTRAS = """
 import sys
-sys.modules.update(dict.fromkeys(["cvxopt", "mitsuba", "snakemake", "casadi", "pyrvo", "tabulate"]))
+sys.modules.update(dict.fromkeys(["cvxopt", "mitsuba", "snakemake", "casadi", "pyrvo", "tabulate", "ipctk"]))
 from bcadmm import cli
 assert cli.__file__.startswith(sys.argv[1])
 sys.exit(cli.main(["solve", sys.argv[2], "--out", "out"]) or cli.main(["verify", "out"]))

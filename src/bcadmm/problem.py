@@ -16,6 +16,14 @@ from bcadmm.linalg.vec import ZERO, add, add_scaled, dot, load, scale, store, su
 from bcadmm.terms.base import Term
 
 
+def _no_findings(x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
+    return {}, {}
+
+
+def _no_alarm(x: Array) -> None:
+    return None
+
+
 @dataclass
 class Description:
     """What a scene's result needs in order to be checked and drawn. Solvers never read it."""
@@ -25,7 +33,7 @@ class Description:
     parameters: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, Array] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    report: Callable[[Array, str], tuple[dict[str, Any], dict[str, Array]]] = lambda x, status: ({}, {})
+    report: Callable[[Array, str], tuple[dict[str, Any], dict[str, Array]]] = _no_findings
     """What the scene adds to the summary and to the arrays, given the final point and status."""
 
 
@@ -92,7 +100,7 @@ class Problem:
         finest = min((term.length_scale for term in self.terms), default=np.inf)
         self.length = float(length or (finest if np.isfinite(finest) else 0.05 * np.ptp(self.x0, axis=0).max() or 1))
         self.description = Description()
-        self.alarm: Callable[[Array], str | None] = lambda x: None
+        self.alarm: Callable[[Array], str | None] = _no_alarm
         """Says why there is no point in going on from x, if so."""
         self.defaults: dict[str, Any] = {}
         """Settings that suit this scene, used by any solver that has them unless the caller sets them."""

@@ -6,12 +6,12 @@ from support import sheet, solve_checked, write_obj, write_scene
 
 import bcadmm
 from bcadmm.geometry.mesh import areas, box_corners, grid, volumes
-from bcadmm.io.mesh_repair import load_solid, load_surface
+from bcadmm.io.meshes.repair import load_mesh
 
 
 def test_a_polygon_that_is_not_convex_is_cut_without_folds(tmp_path):
     ell = [[2, 1, 0], [1, 1, 0], [1, 2, 0], [0, 2, 0], [0, 0, 0], [2, 0, 0], [3, 0, 0], [3, 1, 0]]
-    points, triangles, notes = load_surface(write_obj(tmp_path / "a.obj", ell, [range(6), [5, 6, 7, 0]]))
+    points, triangles, notes = load_mesh(write_obj(tmp_path / "a.obj", ell, [range(6), [5, 6, 7, 0]]))
     assert len(triangles) == 6 and areas(points, triangles).sum() == pytest.approx(4) and len(notes) == 2
 
 
@@ -26,7 +26,7 @@ def test_triangle_soup_is_welded_in_any_unit(tmp_path, name, unit):
     else:
         digits = {"digits": 20} if name == "a.Off" else {}
         trimesh.Trimesh(soup, faces, process=False).export(tmp_path / name, name[2:].lower(), **digits)
-    found, cells, notes = load_surface(tmp_path / name)
+    found, cells, notes = load_mesh(tmp_path / name)
     assert (len(found), len(cells), notes) == (16, 18, ["welded 54 vertices to 16"])
 
 
@@ -54,17 +54,20 @@ def test_a_solid_with_every_harmless_fault(tmp_path):
     elements[::2, :2] = elements[::2, 1::-1]
     cells = [("line", [[0, 1]]), ("tetra", elements[:9]), ("triangle", [[0, 1, 3]]), ("tetra", elements[9:])]
     path = write_volume(tmp_path / "a.VTK", np.r_[points, [[7, 7, 7]]].astype(np.float32), cells, file_format="vtk")
-    found, cleaned, notes = load_solid(path)
+    found, cleaned, notes = load_mesh(path)
     assert found.dtype == np.float64 and np.array_equal(found, points)
     assert volumes(found, cleaned) == pytest.approx(np.full(48, 1 / 6))
-    assert notes[1:] == ["dropped 1 unused vertices", "reordered 24 tetrahedra"]
+    assert notes == [
+        "ignored 1 points and lines", "dropped 1 unused vertices", "ignored 1 triangles beside the tetrahedra",
+        "reordered 24 tetrahedra",
+    ]  # fmt: skip
 
 
 def test_hexahedra_are_cut(tmp_path):
     cube = write_volume(
         tmp_path / "a.vtu", box_corners([0] * 3, [1, 2, 3]), [("hexahedron", [[0, 4, 6, 2, 1, 5, 7, 3]])]
     )
-    assert volumes(*load_solid(cube)[:2]) == pytest.approx(np.ones(6))
+    assert volumes(*load_mesh(cube)[:2]) == pytest.approx(np.ones(6))
 
 
 def test_folded_and_flat_elements_are_named(tmp_path):
@@ -72,9 +75,9 @@ def test_folded_and_flat_elements_are_named(tmp_path):
     points[13] += [1.3, 0.1, 0.05]
     folded = ", ".join(map(str, np.flatnonzero(volumes(points, elements) < 0)))
     with pytest.raises(bcadmm.InputError, match=f"folded over their neighbours: {folded} "):
-        load_solid(write_volume(tmp_path / "a.vtu", points, [("tetra", elements)]))
+        load_mesh(write_volume(tmp_path / "a.vtu", points, [("tetra", elements)]))
     with pytest.raises(bcadmm.InputError, match="have no volume: 1 "):
-        load_solid(write_volume(tmp_path / "a.vtu", points, [("tetra", [[0, 1, 3, 9], [0, 1, 3, 4]])]))
+        load_mesh(write_volume(tmp_path / "a.vtu", points, [("tetra", [[0, 1, 3, 9], [0, 1, 3, 4]])]))
 
 
 @pytest.mark.parametrize(
@@ -91,7 +94,7 @@ def test_folded_and_flat_elements_are_named(tmp_path):
 def test_unreadable_meshes_are_refused_quietly(tmp_path, capsys, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(bcadmm.InputError, match=message):
-        load_surface(tmp_path / name)
+        load_mesh(tmp_path / name)
     assert capsys.readouterr() == ("", "")
 
 

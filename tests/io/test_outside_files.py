@@ -7,14 +7,14 @@ from support import INPUTS, needs_inputs, sheet, solve_checked, write_obj, write
 
 import bcadmm
 from bcadmm.geometry.mesh import is_closed
-from bcadmm.io.mesh_repair import load_solid, load_surface
+from bcadmm.io.meshes.repair import load_mesh
 
 pytestmark = needs_inputs
 
 
 @pytest.mark.parametrize(("name", "up"), [("square21.obj", 1), ("cloth_z_up.obj", 2)])
 def test_cloth_drapes_over_a_box(tmp_path, name, up):
-    points = load_surface(INPUTS / name)[0]
+    points = load_mesh(INPUTS / name)[0]
     size, centre, down = np.ptp(points, axis=0).max(), points.mean(axis=0), -np.eye(3)[up]
 
     def box(half, top, bottom):
@@ -31,12 +31,12 @@ def test_cloth_drapes_over_a_box(tmp_path, name, up):
 
 @pytest.mark.parametrize(("name", "points", "triangles"), [("quadknot.obj", 1440, 2880), ("tube.obj", 60, None)])
 def test_surfaces(name, points, triangles):
-    found = load_surface(INPUTS / name)
+    found = load_mesh(INPUTS / name)
     assert len(found[0]) == points and triangles in (None, len(found[1]))
 
 
 def test_an_stl_is_a_closed_obstacle(tmp_path):
-    points, triangles, _ = load_surface(INPUTS / "angle_block.STL")
+    points, triangles, _ = load_mesh(INPUTS / "angle_block.STL")
     assert len(points) == 352 and is_closed(triangles)
     write_obj(tmp_path / "cloth.obj", *sheet(8))
     top = [*points.mean(axis=0)[:2].tolist(), float(points[:, 2].max()) + 0.1]
@@ -62,7 +62,7 @@ def test_an_stl_is_a_closed_obstacle(tmp_path):
     ],
 )
 def test_pinned_solids_solve(tmp_path, name, elements, repair):
-    points = load_solid(INPUTS / name)[0]
+    points = load_mesh(INPUTS / name)[0]
     low, high = points.min(axis=0), points.max(axis=0)
     axis = (high - low).argmax()
     high[axis] = low[axis] + 0.1 * (high - low)[axis]
@@ -81,7 +81,7 @@ def test_pinned_solids_solve(tmp_path, name, elements, repair):
 )
 def test_refusals(name, message):
     with pytest.raises(bcadmm.InputError, match=message):
-        load_solid(INPUTS / name)
+        load_mesh(INPUTS / name)
 
 
 def test_eight_agents_arrive(tmp_path):

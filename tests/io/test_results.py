@@ -7,7 +7,8 @@ import pytest
 from support import ROOT
 
 import bcadmm
-from bcadmm.io import results
+from bcadmm.io import results, viewer_files
+from bcadmm.running import frames
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +44,7 @@ def test_a_failed_write_leaves_the_old_result_whole(tmp_path, result, monkeypatc
     def full_disk(*_):
         raise OSError("no space left")
 
-    monkeypatch.setattr(results, "_write_for_viewers", full_disk)
+    monkeypatch.setattr(results, "write_for_viewers", full_disk)
     with pytest.raises(OSError, match="no space"):
         bcadmm.save_result(bcadmm.solve(bcadmm.load_scene("toy-robots")), tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
@@ -65,3 +66,19 @@ def test_files_of_format_1_still_open(kind):
     stored = bcadmm.load_result(folder)
     assert bcadmm.verify(stored).ok and stored.summary["kind"] == kind
     assert bcadmm.load_scene(folder / "scene.yaml").x0 == pytest.approx(stored.arrays["x0"])
+
+
+def test_a_long_path_goes_through_a_file_and_comes_back_whole(tmp_path, monkeypatch, caplog):
+    problem = bcadmm.load_scene("navigation", size=30)
+    in_memory = bcadmm.solve(problem, record_path=True).path
+    monkeypatch.setattr(frames, "_IN_MEMORY", 2000)
+    monkeypatch.setattr(frames, "_STRETCH", 5000)
+    monkeypatch.setattr(viewer_files, "MAX_ROWS", 300)
+    result = bcadmm.solve(problem, record_path=True)
+    bcadmm.save_result(result, tmp_path)
+    with np.load(tmp_path / "solution.npz") as stored:
+        assert np.array_equal(stored["path"], in_memory) and set(stored) == set(result.arrays)
+    assert np.array_equal(result.path, in_memory) and not result.path.flags.owndata
+    frame, agent, *position = np.loadtxt(tmp_path / "trajectory.csv", delimiter=",", skiprows=1).T
+    assert np.array_equal(np.transpose(position), in_memory[frame.astype(int), agent.astype(int)])
+    assert len(frame) == 300 and frame[-1] == len(in_memory) - 1 and "has 10 of the" in caplog.text

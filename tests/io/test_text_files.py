@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from support import sheet, write_obj
+from support import CASES, sheet, write_obj
 
 import bcadmm
-from bcadmm.io import scene_file
 from bcadmm.io.agents import read_agents
 
 TABLE = "x,y,goal_x,goal_y,radius\n0,0.5,1000,0,0.25\n4,1,0,-1.5,0.5\n"
@@ -27,7 +26,10 @@ SAVED = {
 @pytest.mark.parametrize("save", SAVED)
 def test_files_read_the_same_however_saved(tmp_path, save):
     (tmp_path / "a.csv").write_bytes(SAVED[save](TABLE))
-    assert np.column_stack(read_agents(tmp_path / "a.csv")).tolist() == [[0, 0.5, 1000, 0, 0.25], [4, 1, 0, -1.5, 0.5]]
+    assert np.column_stack(read_agents(tmp_path / "a.csv")[:3]).tolist() == [
+        [0, 0.5, 1000, 0, 0.25],
+        [4, 1, 0, -1.5, 0.5],
+    ]
     (tmp_path / "s.yaml").write_bytes(SAVED[save](SCENE))
     problem = bcadmm.load_scene(tmp_path / "s.yaml")
     assert problem.x0.tolist() == [[0, 0.5], [4, 1]] and problem.centre.tolist() == [[1000, 0], [0, -1.5]]
@@ -88,6 +90,11 @@ FLIGHT = "kind: uav\nwaypoints: [[0, 0, 0], [4, 0, 0]]\n"
         (SCENE + "settings: {time_limt: 3}", "did you mean 'time_limit'"),
         ("kind: navigation\nagents: gone.csv", "agents: there is no file"),
         ("kind: navigation\nstart: &a [*a]", "nests too deeply"),
+        ((CASES / "files" / "alias_in_key.yaml").read_text(), "over 1,000,000 values"),
+        ("kind: uav\n? [1, 2]\n: 3", "line 2 has a key that is not a plain word"),
+        ("kind: uav\nwaypoints: *way", "line 2: nothing before it is named &way"),
+        pytest.param("kind: " + "[" * 100_000, "nests too deeply|nesting depth", id="deep"),
+        pytest.param("kind: uav\nwaypoints: [" + "[0, 0, 0]," * 3001 + "]", "the limit is 3,000", id="waypoints"),
         (CLOTH.replace("c.obj", "gone.obj"), r"bodies\[0\]: there is no file"),
         (CLOTH + "    material: jelly", "write cloth or solid"),
         (CLOTH + "    material: solid", "has no tetrahedra"),
@@ -105,14 +112,40 @@ def test_scene_faults(tmp_path, text, message):
         bcadmm.load_scene(tmp_path / "s.yaml")
 
 
-def test_sizes_past_the_limit_are_refused(tmp_path, monkeypatch):
+def test_sizes_past_the_limit_are_refused(tmp_path):
     with pytest.raises(bcadmm.InputError, match="size must be .* below 501"):
         bcadmm.load_scene("needles", size=10**6)
     with (tmp_path / "huge.yaml").open("wb") as file:
         file.truncate(10**9)
     with pytest.raises(bcadmm.InputError, match="the limit is 20,000,000"):
         bcadmm.load_scene(tmp_path / "huge.yaml")
-    monkeypatch.setattr(scene_file, "MAX_AGENTS", 1)
-    (tmp_path / "s.yaml").write_text(SCENE)
-    with pytest.raises(bcadmm.InputError, match="2 agents, and the limit is 1"):
-        bcadmm.load_scene(tmp_path / "s.yaml")
+    (tmp_path / "a.csv").write_text("1,2,3,4\n" * 200_001)
+    with pytest.raises(bcadmm.InputError, match="too many agents; the limit is 200,000"):
+        read_agents(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("shape", [(20_000, 1), (10_000, 2)])
+def test_too_many_pairs_are_refused(shape):
+    x0 = np.random.default_rng(0).random((20_000, 2))
+    with pytest.raises(bcadmm.InputError, match="too many pairs .* 40,000,000"):
+        bcadmm.Problem(x0, [bcadmm.Contact(np.arange(20_000).reshape(shape), width=1.0)])
+
+
+@pytest.mark.parametrize("label", ["Total", "", "Summe"])
+def test_a_row_of_totals_is_no_agent(tmp_path, label):
+    (tmp_path / "a.csv").write_text((CASES / "files" / "total_row.csv").read_text().replace("Total", label))
+    (tmp_path / "s.yaml").write_text("kind: navigation\nagents: a.csv")
+    problem = bcadmm.load_scene(tmp_path / "s.yaml")
+    assert len(problem.x0) == 3 and problem.description.notes == ["a.csv: left out line 5, which sums up the others"]
+
+
+def test_an_agent_at_the_sum_of_the_others_stays(tmp_path):
+    (tmp_path / "a.csv").write_text("0,0,0,0\n2,0,0,2\n0,2,2,0\n2,2,2,2\n")
+    assert len(read_agents(tmp_path / "a.csv")[0]) == 4
+
+
+def test_aliases_and_merges_still_work(tmp_path):
+    write_obj(tmp_path / "c.obj", *sheet(2))
+    body = "{mesh: c.obj, pin: {min: [-9, -9, -9], max: [0, 9, 9]}}"
+    (tmp_path / "s.yaml").write_text(f"kind: deformable\nbodies: [&one {body}, {{<<: *one, translate: [0, 0, 1]}}]")
+    assert bcadmm.load_scene(tmp_path / "s.yaml").x0[:, 2].tolist() == [0] * 9 + [1] * 9

@@ -85,3 +85,24 @@ def test_verification_imports_no_solver_code():
         modules = {node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)}
         parts = {module.split(".")[1] for module in modules if module.startswith("bcadmm.")}
         assert parts <= {"verification", "arrays", "errors", "result", "io"}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_least_clearance_of_a_crowd_is_that_of_every_pair(seed):
+    rng = np.random.default_rng(seed)
+    path, radius = rng.uniform(0, 400, (12, 2)) + rng.normal(0, 3, (4, 12, 2)), rng.uniform(0.1, 1, 12)
+    disc, wall = np.array([[*rng.uniform(0, 400, 2), 5]]), rng.uniform(0, 400, 2) + [[0, 0], [40, 10]]
+    arrays = {"x0": path[0], "x": path[-1], "path": path, "radius": radius, "discs": disc}
+    arrays |= {"polygon_vertices": wall, "polygon_starts": np.array([0, 2])}
+    x = np.concatenate([np.linspace(a, b, 300) for a, b in zip(path, path[1:])])
+    pairs = np.linalg.norm(x[:, None] - x[:, :, None], axis=3) - radius + 1e9 * np.eye(12)
+    walls = np.linalg.norm(x[:, :, None] - np.linspace(*wall, 300), axis=3)
+    nearest = np.minimum(np.minimum(pairs.min(axis=2), walls.min(axis=2)), np.linalg.norm(x - disc[0, :2], axis=2) - 5)
+    report = bcadmm.verify(bcadmm.Result({"kind": "navigation"}, None, arrays))
+    assert report.measures["least_clearance"] == pytest.approx((nearest - radius).min(), abs=0.02)
+
+
+def test_without_the_toolkit_the_check_of_bodies_says_what_it_needs(monkeypatch):
+    monkeypatch.setattr("bcadmm.verification.toolkit.ipctk", None)
+    with pytest.raises(bcadmm.InputError, match="needs the package ipctk"):
+        bcadmm.verify(ROOT / "tests" / "io" / "format_1" / "deformable")

@@ -1,6 +1,7 @@
-"""The CPU time that a virtual machine's host takes away during a timed run."""
+"""What the system says of a timed run: its memory, and the CPU time that a virtual machine's host takes away."""
 
 import os
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +12,15 @@ MOST_STOLEN = 0.05
 """A run that loses more than this share of the CPU is taken again, and flagged if that does not help."""
 _STATISTICS = Path("/proc/stat")
 _TICKS_PER_SECOND, _RESOLUTION = 100, 2
+
+
+def peak_megabytes() -> float:
+    """NaN on Windows."""
+    if sys.platform == "win32":
+        return float("nan")
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def stolen_ticks() -> float:

@@ -4,15 +4,13 @@ import cProfile
 import functools
 import json
 import pstats
-import resource
-import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bcadmm.api import load_scene, solve
-from bcadmm.artifact.host import undisturbed
+from bcadmm.artifact.host import peak_megabytes, undisturbed
 from bcadmm.artifact.targets import reference_energy
 from bcadmm.artifact.timing import Timing, time_in_turns
 from bcadmm.io.results import save_result
@@ -47,10 +45,6 @@ def _profile(problem: Problem, solver: str, settings: Entry) -> tuple[Result, En
     total = seconds.pop("total")
     seconds["other"] = total - sum(seconds.values())
     return result, {f"share_{phase}": value / total for phase, value in seconds.items()}
-
-
-def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def _run(problem: Problem, run: Entry, settings: Entry, reference: float) -> tuple[Result, Entry]:
@@ -100,7 +94,7 @@ def run_job(cases: list[Entry], scenes: Path, marker: Path, references: list[Pat
                     "stolen_share": stolen,
                     "points": len(problem.x0),
                     "elements": len(problem.description.arrays.get("elements", ())),
-                    "peak_megabytes": _peak_megabytes(),
+                    "peak_megabytes": peak_megabytes(),
                     "folder": folder,
                     **extras,
                 }

@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import logging
+import threading
 import time
 from collections.abc import Iterator
 
@@ -10,9 +11,9 @@ _SECONDS_BETWEEN_NOTES = 3.0
 _log = logging.getLogger("bcadmm")
 
 
-class _Progress:
+class _Progress(threading.local):
     seconds = 0.0
-    """All the time spent on compiling kernels or on loading them."""
+    """All the time that this thread has spent on compiling kernels or on loading them."""
     _compiled, _noted = 0, 0.0
 
     @contextlib.contextmanager

@@ -13,11 +13,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 
+from bcadmm.compiled.cores import allowed_cores, quota
 from bcadmm.compiled.entry import Arguments
 from bcadmm.compiled.helpers import inline
 from bcadmm.compiled.kernels import Kernel
@@ -168,7 +168,7 @@ class _Team:
             self._started, self.board = max(threads, self._started), board
 
 
-class _Meter:
+class _Meter(threading.local):
     """While `on`, it adds up the time in `batched` kernels, and that time multiplied by the threads that ran them."""
 
     on, seconds, work = False, 0.0, 0.0
@@ -178,9 +178,8 @@ _TEAM, METER = _Team(), _Meter()
 
 
 def set_threads(count: int | None) -> int:
-    """Use `count` threads (None: one per core, or NUMBA_NUM_THREADS), and return the number in use."""
-    available = int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-    _TEAM.resize(threads := min(count or available, available, CHUNKS))
+    """Use `count` threads (None: one per core, within a container's quota), and return the number in use."""
+    _TEAM.resize(threads := min(count or quota() or CHUNKS, allowed_cores(), CHUNKS))
     return threads
 
 

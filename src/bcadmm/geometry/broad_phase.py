@@ -21,6 +21,14 @@ _PARTS = 16
 _REFITS_PER_SORT = 16
 
 
+def limit_pairs(count: int) -> None:
+    if count > MAX_PAIRS:
+        raise InputError(
+            f"too many pairs are within reach of each other; the limit is {MAX_PAIRS:,}. "
+            "Use a smaller barrier width, radius or thickness, or a coarser mesh"
+        )
+
+
 class _Tree(NamedTuple):
     nodes: Array  # (nodes, 6, LANES)
     levels: Array  # where each level's nodes start, leaves first
@@ -192,7 +200,11 @@ def _query(
                 count = _add_partners(a, boxes, points, moving, own[begin:end], touched, out, count)
                 count = _add_partners(a, boxes, points, fixed, other[start:stop], touched, out, count)
                 found.runs[a, 0], found.runs[a, 1] = part * len(out) + before, count - before
-        found.counts[part] = count
+            found.counts[part], total = count, 0
+            for each in found.counts:
+                total += each
+            if total > MAX_PAIRS:  # The search is given up, so it does not matter when a thread notices.
+                return
 
 
 @batched(grain=2000, uneven=True)
@@ -232,16 +244,13 @@ class BroadPhase:
         self._fit(boxes)
         while True:
             partners, counts, runs = self._found
+            counts[:] = 0
             _query(len(counts), boxes, *self._hulls, self._moving, self._fixed, self._self_contact, self._found)
-            most = max(counts.tolist())
+            most = max(sizes := counts.tolist())
+            limit_pairs(sum(sizes))
             if most <= partners.shape[1]:
                 offsets = np.zeros(len(runs) + 1, np.int64)
                 np.cumsum(runs[:, 1], out=offsets[1:])
                 _group(len(runs), partners.ravel(), runs, offsets, pairs := np.empty((offsets[-1], 2), np.int32))
                 return pairs, offsets
-            if counts.sum() > MAX_PAIRS:
-                raise InputError(
-                    f"{counts.sum():,} pairs are within reach of each other, and the limit is {MAX_PAIRS:,}; "
-                    "use a smaller barrier width or thickness, or a coarser mesh"
-                )
             self._found = _Found(np.empty((len(counts), most * 3 // 2), np.int32), counts, runs)

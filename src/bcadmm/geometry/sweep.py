@@ -8,6 +8,7 @@ from bcadmm.arrays import Array
 from bcadmm.compiled import inline, kernel, scratch
 from bcadmm.compiled.lane_access import take_run
 from bcadmm.compiled.lanes import LANES, WORD, bits_of, lowest_bit
+from bcadmm.geometry.broad_phase import MAX_PAIRS, limit_pairs
 from bcadmm.linalg.vec import dot, row, sub
 
 _MOVES_PER_BALL = 64
@@ -55,6 +56,8 @@ def _sweep(balls: Array, moving: int, axis: int, order: Array, out: Array) -> in
                 out[at, 0], out[at, 1] = min(order[i], other), max(order[i], other)
                 count, bits = count + (out[at, 0] < moving), bits & (bits - 1)
             first = end
+        if count > MAX_PAIRS:
+            break
     return count
 
 
@@ -98,6 +101,7 @@ class BallSweep:
             if count < 0:
                 self._order[:] = np.argsort(balls[:, self._axis] - balls[:, 3], kind="stable")
             else:
+                limit_pairs(count)
                 self._found = np.empty((2 * count, 2), np.int32)
         return self._found[:count]
 

@@ -1,8 +1,9 @@
 """Tables of agents: x, y, goal_x, goal_y and an optional radius."""
 
 import csv
-import math
+import itertools
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,71 +12,95 @@ from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 from bcadmm.io.text import parse_number, read_text
 
+MAX_AGENTS = 200_000
+_SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average)\W*", re.IGNORECASE)
 _COLUMNS = ("x", "y", "goal_x", "goal_y", "radius")
+_DELIMITERS = ";\t,| "
 _KEYS = [name.replace("_", "") for name in _COLUMNS]
 
-Rows = list[tuple[int, list[str]]]
+Row = tuple[int, list[str]]
 
 
-def _rows(lines: list[str], delimiter: str) -> Rows:
+def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     """The rows that hold something, with their line numbers."""
-    rows = []
-    for number, line in enumerate(lines, 1):
+    for number, line in filter(lambda numbered: numbered[1], enumerate(lines, 1)):
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
         while cells and not cells[-1]:
             cells.pop()
         if cells and not cells[0].startswith("#"):
-            rows.append((number, cells))
-    return rows
+            yield number, cells
 
 
 def _key(cell: str) -> str:
     return re.sub(r"[\s_-]|[(\[].*", "", cell.lower())
 
 
-def _locate(path: Path, lines: list[str]) -> tuple[Rows, dict[str, int], int]:
+def _locate(path: Path, lines: list[str]) -> tuple[Iterator[Row], dict[str, int], int]:
     """The data rows, the place of each known column, and the number of columns."""
-    readings = [_rows(lines, delimiter) for delimiter in ";\t,| "]
-    for rows in readings:
-        for at, (number, cells) in enumerate(rows[:20]):
+    for delimiter in _DELIMITERS:
+        rows = _rows(lines, delimiter)
+        for number, cells in itertools.islice(rows, 20):
             keys = [_key(cell) for cell in cells]
             if set(_KEYS[:4]) <= set(keys):
                 if any(keys.count(key) > 1 for key in _KEYS):
                     raise InputError(f"{path}, line {number}: a column is named twice")
                 places = {name: keys.index(key) for name, key in zip(_COLUMNS, _KEYS) if key in keys}
-                return [row for row in rows[at + 1 :] if row[1] != cells], places, len(cells)
-    for rows in readings:
-        if rows and len(rows[0][1]) in (4, 5) and all(parse_number(cell) is not None for cell in rows[0][1]):
-            return rows, {name: at for at, name in enumerate(_COLUMNS[: len(rows[0][1])])}, len(rows[0][1])
+                return (row for row in rows if row[1] != cells), places, len(cells)
+    for delimiter in _DELIMITERS:
+        _, cells = next(_rows(lines, delimiter), (0, []))
+        if len(cells) in (4, 5) and all(parse_number(cell) is not None for cell in cells):
+            return _rows(lines, delimiter), {name: at for at, name in enumerate(_COLUMNS[: len(cells)])}, len(cells)
     raise InputError(f"{path} needs a header row with the columns x, y, goal_x, goal_y and, if wanted, radius")
 
 
-def read_agents(path: Path) -> tuple[Array, Array, Array]:
-    """Starts, goals and radii. A radius that is not given is NaN."""
+def _column(path: Path, name: str, cells: list[str], rows: list[Row]) -> Array:
     try:
-        rows, places, columns = _locate(path, read_text(path).split("\n"))
+        values = np.array(list(map(float, cells)))
+    except ValueError:
+        values = np.array(list(map(parse_number, cells)), float)
+    wrong = ~np.isfinite(values)
+    if name == "radius":
+        wrong = (wrong & np.array(list(map(bool, cells)))) | (values <= 0)
+    if wrong.any():
+        at, wanted = wrong.argmax(), "a positive number" if name == "radius" else "a plain number"
+        raise InputError(f"{path}, line {rows[at][0]}: {name} is '{cells[at]}'; write {wanted} such as 1.5")
+    return values
+
+
+def read_agents(path: Path) -> tuple[Array, Array, Array, list[str]]:
+    """Starts, goals, radii and notes. A radius that is not given is NaN."""
+    try:
+        listed, places, columns = _locate(path, read_text(path).split("\n"))
+        rows = list(itertools.islice(listed, MAX_AGENTS + 1))
     except csv.Error as error:
         raise InputError(f"{path} is not a table of text: {error}") from error
+    if len(rows) > MAX_AGENTS:
+        raise InputError(f"{path} has too many agents; the limit is {MAX_AGENTS:,}")
+    sums = {number for number, cells in rows if any(map(_SUMMARY.fullmatch, cells))}
+    rows = [row for row in rows if row[0] not in sums]
     if not rows:
         raise InputError(f"{path} lists no agents")
-    table = np.full((len(rows), 5), np.nan)
-    marks: dict[str, str] = {}
-    for agent, (number, cells) in enumerate(rows):
+    for number, cells in rows:
         if len(cells) > columns:
             raise InputError(
                 f"{path}, line {number}: {len(cells)} values for {columns} columns; "
                 "with decimal commas, separate the columns by semicolons"
             )
-        for name, place in places.items():
-            cell = cells[place] if place < len(cells) else ""
-            if name == "radius" and not cell:
-                continue
-            value = parse_number(cell)
-            if value is None or not math.isfinite(value) or (name == "radius" and value <= 0):
-                wanted = "a positive number" if name == "radius" else "a plain number"
-                raise InputError(f"{path}, line {number}: {name} is '{cell}'; write {wanted} such as 1.5")
-            marks |= {mark: f"'{cell}' on line {number}" for mark in ".," if mark in cell}
-            table[agent, _COLUMNS.index(name)] = value
+    table, marks = np.full((len(rows), 5), np.nan), dict[str, str]()
+    for name, place in places.items():
+        cells = [cells[place] if place < len(cells) else "" for _, cells in rows]
+        table[:, _COLUMNS.index(name)] = _column(path, name, cells, rows)
+        for mark in [mark for mark in ".," if mark in "".join(cells)]:
+            at = next(at for at, cell in enumerate(cells) if mark in cell)
+            marks[mark] = f"'{cells[at]}' on line {rows[at][0]}"
     if len(marks) == 2:
         raise InputError(f"{path} mixes {marks['.']} with {marks[',']}; use one decimal mark, and no thousands mark")
-    return table[:, :2].copy(), table[:, 2:4].copy(), table[:, 4].copy()
+    # Only the radii, which cannot cancel, tell a row of totals without a label from an agent.
+    if (
+        len(table) > 3
+        and table[-1, 4] > 0
+        and np.allclose(table[-1], table[:-1].sum(axis=0), rtol=1e-6, atol=1e-3 * table[-1, 4])
+    ):
+        table, sums = table[:-1], sums | {rows[-1][0]}
+    notes = [f"left out line {number}, which sums up the others" for number in sorted(sums)]
+    return table[:, :2].copy(), table[:, 2:4].copy(), table[:, 4].copy(), notes

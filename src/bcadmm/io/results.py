@@ -11,8 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bcadmm.arrays import Array
 from bcadmm.errors import InputError
+from bcadmm.io.viewer_files import write_for_viewers
 from bcadmm.result import Result
+from bcadmm.running.frames import stretches
 
 FORMAT_VERSION = 1
 _OWN_FILES = {
@@ -40,31 +43,17 @@ def _holds_result(folder: Path) -> bool:
         return any(folder.glob(f"{_STAGING}*"))
 
 
-def _write_for_viewers(result: Result, folder: Path) -> None:
-    arrays, kind = result.arrays, result.summary["kind"]
-    if kind == "navigation":
-        frames = np.array([arrays["x0"], result.x]) if result.path is None else result.path
-        frame, agent = np.indices(frames.shape[:2]).reshape(2, -1)
-        table = pd.DataFrame({"frame": frame, "agent": agent, "x": frames[..., 0].ravel(), "y": frames[..., 1].ravel()})
-        table.to_csv(folder / "trajectory.csv", index=False)
-    elif kind == "uav":
-        from scipy.interpolate import BPoly
-
-        curves = BPoly(arrays["control_points"].transpose(1, 0, 2), np.r_[0, np.cumsum(arrays["durations"])])
-        times = np.linspace(0, curves.x[-1], 10 * len(arrays["durations"]) + 1)
-        columns = ["time", *(rate + axis for rate in ("", "v", "a") for axis in "xyz")]
-        table = pd.DataFrame(np.column_stack([times, *(curves(times, order) for order in range(3))]), columns=columns)
-        table.to_csv(folder / "trajectory.csv", index=False)
-    else:
-        import meshio
-
-        x0, x = (np.pad(points, [(0, 0), (0, 3 - points.shape[1])]) for points in (arrays["x0"], result.x))
-        cells: list[Any] = [("vertex", np.arange(len(x))[:, None])]
-        if kind == "deformable":
-            cells = [("triangle", arrays["triangles"])]
-            if arrays["elements"].shape[1] == 4 and len(arrays["elements"]):
-                cells.append(("tetra", arrays["elements"]))
-        meshio.write(folder / "solution.vtu", meshio.Mesh(x, cells, point_data={"displacement": x - x0}))
+def _write_arrays(arrays: dict[str, Array], path: Path) -> None:
+    """As `np.savez`, but a long path passes through memory a stretch at a time."""
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, given in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                if (array := np.asarray(given)).dtype.hasobject or not (array.ndim and array.flags.c_contiguous):
+                    np.lib.format.write_array(file, array, allow_pickle=False)
+                    continue
+                np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
+                for part in stretches(array):
+                    file.write(part.tobytes())
 
 
 def _plain(value: Any) -> Any:
@@ -82,8 +71,8 @@ def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
     staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
     try:
         result.history.to_csv(staging / "history.csv", index=False)
-        np.savez(staging / "solution.npz", allow_pickle=False, **result.arrays)
-        _write_for_viewers(result, staging)
+        _write_arrays(result.arrays, staging / "solution.npz")
+        write_for_viewers(result, staging)
         summary = {"format_version": FORMAT_VERSION, **result.summary}
         (staging / "summary.json").write_text(json.dumps(summary, indent=2, default=_plain) + "\n", encoding="utf-8")
     except BaseException:

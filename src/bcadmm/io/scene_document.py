@@ -1,8 +1,10 @@
 """Parsing a scene file and checking it against the schema, with errors that name the key and the remedy."""
 
 import functools
+import itertools
 import math
 import re
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -16,19 +18,20 @@ from bcadmm.settings import unknown_name
 
 KINDS = ("navigation", "deformable", "uav")
 MAX_VALUES = 1_000_000
+MAX_WAYPOINTS = 3_000
 _MAX_DEPTH = 12
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _FILE_KEYS = ("mesh", "agents")
 
 
 @functools.cache
 def _definitions() -> dict[str, Any]:
     text = resources.files("bcadmm.io").joinpath("scene.schema.yaml").read_text("utf-8")
-    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["$defs"]
+    return yaml.load(text, _LOADER)["$defs"]
 
 
-def _scalar(node: yaml.ScalarNode, where: str) -> Any:
+def _scalar(text: str, where: str) -> Any:
     """YAML's own rules would read 1e3 as text and 010 as 8."""
-    text = node.value
     if where.endswith(_FILE_KEYS):
         return text
     number = parse_number(text)
@@ -41,28 +44,73 @@ def _scalar(node: yaml.ScalarNode, where: str) -> Any:
     return {"true": True, "false": False, "": None, "null": None, "~": None}.get(text.lower(), text.strip().lower())
 
 
-def _build(root: yaml.Node) -> Any:
-    budget = MAX_VALUES
+def _events(text: str) -> Iterator[Any]:
+    return iter(_LOADER(text).get_event, None)
 
-    def value_of(node: yaml.Node, where: str, depth: int) -> Any:
-        nonlocal budget
-        budget -= 1
-        if budget < 0 or depth > _MAX_DEPTH:
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
+def _check_size(text: str) -> None:
+    """Count the values, with each alias as what it stands for, before any is built."""
+    count, sizes, opened = 0, dict[str | None, float](), list[tuple[str | None, float]]()
+    for event in _events(text):
+        kind = type(event)
+        if kind is yaml.ScalarEvent:
+            count, sizes[event.anchor] = count + 1, 1
+        elif kind is yaml.SequenceStartEvent or kind is yaml.MappingStartEvent:
+            opened.append((event.anchor, count))
+            count, sizes[event.anchor] = count + 1, MAX_VALUES
+        elif kind is yaml.SequenceEndEvent or kind is yaml.MappingEndEvent:
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        elif kind is yaml.AliasEvent:
+            count += int(sizes.get(event.anchor, 1))
+        if count > MAX_VALUES or len(opened) > _MAX_DEPTH:
             raise InputError(f"it holds over {MAX_VALUES:,} values or nests too deeply; move agents to a CSV file")
-        if isinstance(node, yaml.ScalarNode):
-            return _scalar(node, where)
-        if isinstance(node, yaml.SequenceNode):
-            return [value_of(item, f"{where}[{i}]", depth + 1) for i, item in enumerate(node.value)]
+
+
+def _build(events: Iterator[Any]) -> Any:
+    anchors: dict[str, Any] = {}
+
+    def items() -> Iterator[Any]:
+        return itertools.takewhile(lambda event: not isinstance(event, yaml.CollectionEndEvent), events)
+
+    def sequence(where: str) -> list[Any]:
+        own = []
+        for number, event in enumerate(items()):
+            if number == MAX_WAYPOINTS and where.endswith("waypoints"):
+                raise InputError(f"there are too many waypoints; the limit is {MAX_WAYPOINTS:,}")
+            own.append(value_of(event, f"{where}[{number}]"))
+        return own
+
+    def mapping(where: str) -> dict[str, Any]:
         own: dict[str, Any] = {}
-        for key_node, item in node.value:
-            key = str(key_node.value).strip().lower()
-            if key in own:
-                raise InputError(f"line {key_node.start_mark.line + 1} gives '{key}' a second time; keep one")
-            own[key] = value_of(item, f"{where}.{key}".lstrip("."), depth + 1)
+        for event in items():
+            if not isinstance(event, yaml.ScalarEvent):
+                raise InputError(f"line {_line(event)} has a key that is not a plain word")
+            if (key := event.value.strip().lower()) in own:
+                raise InputError(f"line {_line(event)} gives '{key}' a second time; keep one")
+            own[key] = value_of(next(events), f"{where}.{key}".lstrip("."))
         merged = own.pop("<<") if isinstance(own.get("<<"), dict) else {}
         return {key: item for key, item in (merged | own).items() if item is not None}
 
-    return value_of(root, "", 0)
+    def value_of(event: Any, where: str) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in anchors:
+                raise InputError(f"line {_line(event)}: nothing before it is named &{event.anchor}")
+            return anchors[event.anchor]
+        if isinstance(event, yaml.ScalarEvent):
+            anchors[event.anchor] = _scalar(event.value, where)  # type: ignore[index]
+        else:
+            anchors[event.anchor] = (sequence if isinstance(event, yaml.SequenceStartEvent) else mapping)(where)
+        return anchors[event.anchor]
+
+    documents = [value_of(next(events), "") for event in events if isinstance(event, yaml.DocumentStartEvent)]
+    if len(documents) > 1:
+        raise InputError("it holds several YAML documents; keep one")
+    return documents[0] if documents else None
 
 
 def _complaint(error: jsonschema.ValidationError) -> str:
@@ -88,12 +136,12 @@ def read_document(path: Path) -> dict[str, Any]:
     try:
         # In a list such as [0,5; 1,5] the semicolons separate, so the commas are decimal.
         text = re.sub(r"\[[-+\d\s.,eE]*;[-+\d\s.,;eE]*\]", lambda m: m[0].replace(",", ".").replace(";", ","), text)
-        root = yaml.compose(text.expandtabs(2), yaml.SafeLoader)
-        document = None if root is None else _build(root)
+        _check_size(text := text.expandtabs(2))
+        document = _build(_events(text))
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        line = min(error.problem_mark.line, text.count("\n")) + 1 if error.problem_mark else "?"
         raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}") from error
-    except (yaml.YAMLError, RecursionError) as error:
+    except yaml.YAMLError as error:
         raise InputError(f"{path} is not a YAML file; a mesh or a table must be named inside a scene file") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error

@@ -13,8 +13,7 @@ from bcadmm.arrays import Array, one_each
 from bcadmm.errors import InputError
 from bcadmm.geometry.mesh import box_corners
 from bcadmm.io.agents import read_agents
-from bcadmm.io.mesh_files import SURFACE_SUFFIXES
-from bcadmm.io.mesh_repair import load_solid, load_surface
+from bcadmm.io.meshes.repair import load_mesh
 from bcadmm.io.scene_document import read_document
 from bcadmm.problem import Problem
 from bcadmm.running.driver import SOLVERS, setting_names
@@ -23,9 +22,6 @@ from bcadmm.scenes.navigation import navigation
 from bcadmm.scenes.obstacles import Obstacle
 from bcadmm.scenes.uav import flight
 from bcadmm.settings import unknown_name
-
-MAX_AGENTS = 200_000
-MAX_WAYPOINTS = 3_000
 
 Entry = dict[str, Any]
 
@@ -66,8 +62,8 @@ class _Reader:
     def _path(self, name: str) -> Path:
         return self._folder / name.replace("\\", "/")
 
-    def _mesh(self, entry: Entry, solid: bool) -> tuple[Array, Array]:
-        points, cells, notes = (load_solid if solid else load_surface)(self._path(entry["mesh"]))
+    def _mesh(self, entry: Entry, solid: bool | None) -> tuple[Array, Array]:
+        points, cells, notes = load_mesh(self._path(entry["mesh"]), solid)
         self.notes += [f"{entry['mesh']}: {note}" for note in notes]
         return _place(points, entry), cells
 
@@ -86,14 +82,13 @@ class _Reader:
         scene = self._scene
         if "agents" in scene:
             with _at("agents"):
-                start, goal, radius = read_agents(self._path(scene["agents"]))
+                start, goal, radius, notes = read_agents(self._path(scene["agents"]))
+            self.notes += [f"{scene['agents']}: {note}" for note in notes]
         else:
             start, goal = np.array(scene["start"], float), np.array(scene["goal"], float)
             radius = np.full(len(start), np.nan)
         if len(start) != len(goal):
             raise InputError(f"start has {len(start)} agents and goal has {len(goal)}; give each agent a goal")
-        if len(start) > MAX_AGENTS:
-            raise InputError(f"there are {len(start):,} agents, and the limit is {MAX_AGENTS:,}")
         radius = np.where(np.isnan(radius), one_each(scene.get("radius", 0.5), len(start), "radius"), radius)
         entries = scene.get("obstacles", [])
         polygons = [np.array(entry["polygon"], float) for entry in entries if "polygon" in entry]
@@ -101,9 +96,7 @@ class _Reader:
         return navigation(start, goal, radius, polygons, np.array(discs, float).reshape(-1, 3), **self._barrier)
 
     def _body(self, entry: Entry) -> Body:
-        usual = "cloth" if Path(entry["mesh"]).suffix.lower() in SURFACE_SUFFIXES else "solid"
-        solid = entry.get("material", usual) == "solid"
-        points, cells = self._mesh(entry, solid)
+        points, cells = self._mesh(entry, entry["material"] == "solid" if "material" in entry else None)
         pinned, slack = np.zeros(len(points), np.bool_), 1e-6 * np.ptp(points, axis=0).max()
         boxes = entry.get("pin", [])
         for box in boxes if isinstance(boxes, list) else [boxes]:
@@ -115,7 +108,7 @@ class _Reader:
             pinned |= inside
         keys = entry.keys() & {"stiffness", "density", "thickness", "stretch_limit"}
         material: Entry = {key: float(entry[key]) for key in keys}
-        return Body(points, cells, solid, pinned=np.flatnonzero(pinned), **material)
+        return Body(points, cells, cells.shape[1] == 4, pinned=np.flatnonzero(pinned), **material)
 
     def deformable(self) -> Problem:
         bodies, cables = [], []
@@ -134,8 +127,6 @@ class _Reader:
 
     def uav(self) -> Problem:
         scene = self._scene
-        if len(scene["waypoints"]) > MAX_WAYPOINTS:
-            raise InputError(f"there are {len(scene['waypoints']):,} waypoints, and the limit is {MAX_WAYPOINTS:,}")
         limits: Entry = {
             key: float(scene[key]) for key in scene.keys() & {"clearance", "max_speed", "max_acceleration"}
         }

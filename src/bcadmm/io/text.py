@@ -13,7 +13,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -37,6 +37,14 @@ def decode(raw: bytes) -> str:
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a")
+
+
+def plain_bytes(raw: bytes) -> bytes:
+    """Text whose numbers and keywords are ASCII, and whose lines end in LF or CRLF. Such text is not copied."""
+    head = raw[:1000]
+    if head[:3].isascii() and 0 not in head[:2] and b"\n" in head and raw[-1] != 0x1A and b"\xa0" not in raw:
+        return raw
+    return decode(raw).encode()
 
 
 def read_text(path: Path) -> str:

@@ -1,5 +1,6 @@
 """Assembling and factorising the Hessian of the Newton-type solvers."""
 
+import threading
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ FACTORISER = "SuperLU" if cvxopt is None else "CHOLMOD"
 _RESERVE, _LEAST_RESERVE = 0.1, 300
 """Blocks that may appear soon join the pattern, unless they would make it larger by more than this share and count."""
 _MOST_UNUSED = 0.3
+_SETTING_OPTIONS = threading.Lock()
 
 
 class _Blocks(NamedTuple):
@@ -142,8 +144,9 @@ class Hessian:
         if cvxopt is not None:
             self._matrix = cvxopt.spmatrix(1.0, *map(cvxopt.matrix, (self._rows, self._columns)), (self._size,) * 2)
             # Left to choose, CHOLMOD does without supernodes for very sparse factors, which is faster.
-            usual, cvxopt.cholmod.options = cvxopt.cholmod.options, {"supernodal": 1}
-            self._factor, cvxopt.cholmod.options = cvxopt.cholmod.symbolic(self._matrix), usual
+            with _SETTING_OPTIONS:
+                usual, cvxopt.cholmod.options = cvxopt.cholmod.options, {"supernodal": 1}
+                self._factor, cvxopt.cholmod.options = cvxopt.cholmod.symbolic(self._matrix), usual
 
     def factorise(self, shift: float) -> bool:
         """Factorise H + shift I, and say whether it is positive definite."""

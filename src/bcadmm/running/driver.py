@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from bcadmm.arrays import Array, finite
@@ -21,6 +20,7 @@ from bcadmm.compiled import set_threads
 from bcadmm.errors import InputError
 from bcadmm.problem import Objective, Problem
 from bcadmm.result import Result
+from bcadmm.running.blas import single_threaded_blas
 from bcadmm.running.clock import Clock, deferred_interrupt
 from bcadmm.running.path import PathRecorder
 from bcadmm.running.provenance import provenance
@@ -149,7 +149,7 @@ def run_solver(
             raise InputError(f"start must have the shape {problem.x0.shape}, and leave the fixed points in place")
         problem = copy.copy(problem)
         problem.x0 = start
-    with threadpool_limits(1, "blas"), tqdm(desc=solver, disable=None if progress else True) as bar:
+    with single_threaded_blas(), tqdm(desc=solver, disable=None if progress else True) as bar:
         status, log = _iterate(problem, lambda: SOLVERS[solver](problem, own), run, callback, bar)
     description = problem.description
     findings, derived = description.report(log.best_x, status)

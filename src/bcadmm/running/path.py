@@ -4,8 +4,9 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.problem import Objective, Problem
+from bcadmm.running.frames import Frames
 
-_LONGEST_RUN = 512
+_LONGEST_RUN, _MOST_PENDING_BYTES = 512, 64_000_000
 _LONGEST_STRIDE = 8.0
 
 
@@ -16,36 +17,41 @@ class PathRecorder:
     def __init__(self, problem: Problem) -> None:
         self._objective = Objective(problem)
         self._stride = _LONGEST_STRIDE * problem.length
-        self._frames = [problem.x0]
-        self._pending: list[Array] = []
+        self._frames, self._pending = Frames(problem.x0), list[Array]()
         self._best = problem.x0
-        self._to_best: list[Array] | None = self._frames[:]
+        self._to_best: int | None = 1
+
+    def _latest(self) -> Array:
+        return self._pending[-1] if self._pending else self._frames.last
 
     def add(self, x: Array) -> None:
-        if x is not (self._pending or self._frames)[-1]:
+        if x is not self._latest():
             self._pending.append(x)
-            if len(self._pending) >= _LONGEST_RUN or np.abs(x - self._frames[-1]).max() > self._stride:
+            full = len(self._pending) >= _LONGEST_RUN or len(self._pending) * x.nbytes > _MOST_PENDING_BYTES
+            if full or np.abs(x - self._frames.last).max() > self._stride:
                 self._flush()
 
     def mark_best(self) -> None:
         """Make the last point added the end of `path`."""
-        self._best, self._to_best = (self._pending or self._frames)[-1], None
+        self._best, self._to_best = self._latest(), None
 
-    def _thin(self, start: Array, run: list[Array]) -> list[Array]:
-        if len(run) <= 1 or self._objective.safe_fraction(start, run[-1] - start, 0.2) == 1.0:
-            return run[-1:]
-        middle = len(run) // 2
-        return self._thin(start, run[:middle]) + self._thin(run[middle - 1], run[middle:])
+    def _keep(self, run: list[Array]) -> None:
+        start = self._frames.last
+        if len(run) > 1 and self._objective.safe_fraction(start, run[-1] - start, 0.2) < 1.0:
+            self._keep(run[: len(run) // 2])
+            self._keep(run[len(run) // 2 :])
+        elif run:
+            self._frames.append(run[-1])
 
     def _flush(self) -> None:
         if self._to_best is None:
             count = next((i + 1 for i, x in enumerate(self._pending) if x is self._best), 0)
-            self._frames += self._thin(self._frames[-1], self._pending[:count])
-            self._to_best, self._pending = self._frames[:], self._pending[count:]
-        self._frames += self._thin(self._frames[-1], self._pending)
+            self._keep(self._pending[:count])
+            self._to_best, self._pending = self._frames.count, self._pending[count:]
+        self._keep(self._pending)
         self._pending = []
 
     def path(self) -> Array:
         """The frames from the start to the best point, shape (frames, points, dimension)."""
         self._flush()
-        return np.array(self._to_best)
+        return self._frames.array(self._to_best)

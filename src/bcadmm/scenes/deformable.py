@@ -1,5 +1,6 @@
 """Cloth and solids at rest under gravity and cables: f = -sum of mass * gravity . x."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -100,6 +101,12 @@ def _solids(bodies: Sequence[Body], stiffnesses: Sequence[float], x: Array, offs
     return terms
 
 
+def _hull_name(face_owner: Array, labels: Array, hull: int) -> str:
+    if hull >= len(face_owner):
+        return f"obstacle {labels[hull - len(face_owner)]}"
+    return f"triangle {hull - np.searchsorted(face_owner, face_owner[hull])} of body {face_owner[hull]}"
+
+
 def _contact(bodies: Sequence[Body], obstacles: Sequence[Obstacle], faces: Array, owner: Array, pinned: Array,
              width: float, weight: float) -> Contact:  # fmt: skip
     for number, body in enumerate(bodies):
@@ -112,11 +119,6 @@ def _contact(bodies: Sequence[Body], obstacles: Sequence[Obstacle], faces: Array
     pieces, labels = convex_pieces(obstacles)
     face_owner = owner[faces[:, 0]]
 
-    def name(hull: int) -> str:
-        if hull >= len(faces):
-            return f"obstacle {labels[hull - len(faces)]}"
-        return f"triangle {hull - np.searchsorted(face_owner, face_owner[hull])} of body {face_owner[hull]}"
-
     return Contact(
         faces,
         width=width,
@@ -124,7 +126,7 @@ def _contact(bodies: Sequence[Body], obstacles: Sequence[Obstacle], faces: Array
         radius=0.5 * np.array([body.thickness for body in bodies])[face_owner],
         obstacles=pieces,
         bodies=np.where(pinned[faces].any(axis=1), ANY_BODY, face_owner),
-        name=name,
+        name=functools.partial(_hull_name, face_owner, labels),
     )
 
 

@@ -1,5 +1,6 @@
 """Discs in the plane that head for their goals: f = sum |x_i - goal_i|^2 / 2."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,6 +29,13 @@ def _arrivals(x: Array, goal: Array, radius: Array, width: float) -> int:
     sharing = KDTree(goal).query_ball_point(goal, 2 * radius, return_length=True)
     allowed = np.where(sharing > 1, 2 * (radius.max() + width) * np.sqrt(sharing), radius)
     return int((np.linalg.norm(x - goal, axis=1) <= allowed).sum())
+
+
+def _report(goal: Array, radius: Array, width: float, x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
+    arrived = _arrivals(x, goal, radius, width)
+    cause = "The run ended in a local minimum" if status in ("converged", "stalled") else "The run ended early"
+    warnings = [f"{cause}: {arrived} of {len(x)} agents arrived."] * (arrived < len(x))
+    return {"arrived": arrived, "agents": len(x), "warnings": warnings}, {}
 
 
 def navigation(
@@ -68,12 +76,7 @@ def navigation(
     )
     problem = Problem(start, [contact], quadratic=1.0, centre=goal, load=load)
 
-    def report(x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
-        arrived = _arrivals(x, goal, radius, width)
-        cause = "The run ended in a local minimum" if status in ("converged", "stalled") else "The run ended early"
-        warnings = [f"{cause}: {arrived} of {len(x)} agents arrived."] * (arrived < len(x))
-        return {"arrived": arrived, "agents": len(x), "warnings": warnings}, {}
-
+    report = functools.partial(_report, goal, radius, width)
     arrays = {
         "goal": goal,
         "radius": radius,

@@ -1,5 +1,6 @@
 """A flight of least jerk, f = 1/2 integral of |p'''|^2, from rest to rest in a fixed time."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -57,6 +58,10 @@ def _first_flight(
     raise InfeasibleStartError(
         f"no flight of up to {MAX_CURVES:,} curves fits the waypoints; move them further from the obstacles"
     )
+
+
+def _report(seconds: float, indices: Array, blocks: Array, x: Array, status: str) -> tuple[dict, dict[str, Array]]:
+    return {"flight_seconds": seconds}, {"control_points": blocks @ x[indices]}
 
 
 def flight(
@@ -126,9 +131,7 @@ def flight(
         fixed=[0, 1, 2, -3, -2, -1], load=load, length=width,
     )  # fmt: skip
 
-    def report(x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
-        return {"flight_seconds": duration * count}, {"control_points": blocks @ x[indices]}
-
+    report = functools.partial(_report, duration * count, indices, blocks)
     parameters = {
         "barrier_width": width,
         "barrier_weight": weight,

@@ -1,14 +1,13 @@
 """Exact distances between discs that move in straight lines, and from them to obstacles."""
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from bcadmm.arrays import Array
 from bcadmm.result import Result, polygons_in
 from bcadmm.verification.elementary import origin_to_segments, steps, winding
 from bcadmm.verification.report import Report
-
-_BRUTE_FORCE_AGENTS = 500
 
 
 def _between_segments(a: Array, b: Array, c: Array, d: Array) -> Array:
@@ -17,31 +16,53 @@ def _between_segments(a: Array, b: Array, c: Array, d: Array) -> Array:
 
     crossing = (side(a, b, c) * side(a, b, d) < 0) & (side(c, d, a) * side(c, d, b) < 0)
     ends = [origin_to_segments(p - r, q - r) for p, q, r in ((c, d, a), (c, d, b), (a, b, c), (a, b, d))]
-    return np.where(crossing, 0.0, np.minimum.reduce(np.broadcast_arrays(*ends)))
+    return np.where(crossing, 0.0, np.minimum.reduce(ends))
+
+
+def _boxes(a: Array, b: Array, margin: Array) -> Array:
+    return shapely.box(*(np.minimum(a, b) - margin[:, None]).T, *(np.maximum(a, b) + margin[:, None]).T)
+
+
+class _Obstacles:
+    """Each is a segment with a radius: a polygon's side, or a disc."""
+
+    def __init__(self, sides: list[Array], discs: Array) -> None:
+        self._ends = np.concatenate([np.repeat(discs[:, None, :2], 2, axis=1), *sides])
+        self._radius = np.r_[discs[:, 2], np.zeros(len(self._ends) - len(discs))]
+        self._tree = shapely.STRtree(_boxes(self._ends[:, 0], self._ends[:, 1], self._radius))
+
+    def gaps(self, a: Array, b: Array, radius: Array, reach: float) -> tuple[Array, Array]:
+        """Gaps during the step, among them all below `reach`, and the agent of each."""
+        agent, near = self._tree.query(_boxes(a, b, radius + reach)) if len(self._radius) else np.empty((2, 0), int)
+        distances = _between_segments(a[agent], b[agent], self._ends[near, 0], self._ends[near, 1])
+        return distances - radius[agent] - self._radius[near], agent
+
+
+def _first_clearance(x: Array, radius: Array, obstacles: Array) -> float:
+    """An upper bound on the least gap: from an agent's centre to any other centre, or to a point of an obstacle."""
+    distances = KDTree(np.r_[x, obstacles]).query(x, 2)[0][:, 1]
+    return min(float((distances - radius).min()), 1e100)
 
 
 def check_agents(result: Result, frames: Array, report: Report) -> None:
-    arrays = result.arrays
-    radius, discs = arrays["radius"], arrays["discs"]
-    polygons = polygons_in(arrays)
+    radius, discs, polygons = result.arrays["radius"], result.arrays["discs"], polygons_in(result.arrays)
     sides = [np.stack([polygon, np.roll(polygon, -1, axis=0)], axis=1) for polygon in polygons]
-    walls = np.concatenate([np.empty((0, 2, 2)), *sides])
-    for number, polygon in enumerate(sides):
-        inside = np.flatnonzero(np.round(winding(frames[0], polygon)) % 2)
+    for number, polygon in enumerate(polygons):
+        near = np.flatnonzero(((frames[0] >= polygon.min(axis=0)) & (frames[0] <= polygon.max(axis=0))).all(axis=1))
+        inside = near[np.round(winding(frames[0][near], sides[number])) % 2 == 1]
         report.require(not len(inside), f"agents {inside.tolist()} are inside polygon {number}")
-    least, where = np.inf, ""
-    i, j = np.triu_indices(min(len(radius), _BRUTE_FORCE_AGENTS), 1)
+    obstacles, least, where = _Obstacles(sides, discs), np.inf, ""
+    # Only what may come closer than the least gap so far needs a look.
+    reach = _first_clearance(frames[0], radius, np.concatenate([discs[:, :2], *polygons]))
     for step, (a, b) in enumerate(steps(frames)):
-        if len(radius) > _BRUTE_FORCE_AGENTS:
-            reach = 4 * radius.max() + 2 * np.linalg.norm(b - a, axis=1).max()
-            i, j = KDTree(a).query_pairs(reach, output_type="ndarray").T
+        reach = max(0.0, min(reach, least))
+        apart = reach + 2 * radius.max() + np.linalg.norm(b - a - np.median(b - a, axis=0), axis=1).max()
+        i, j = KDTree((a + b) / 2, balanced_tree=False).query_pairs(apart, output_type="ndarray").T
         gaps = origin_to_segments(a[i] - a[j], b[i] - b[j]) - radius[i] - radius[j]
         if gaps.min(initial=np.inf) < least:
             least, where = (gaps.min(), f"agents {i[gaps.argmin()]} and {j[gaps.argmin()]} overlap in step {step}")
-        to_discs = origin_to_segments(a[:, None] - discs[:, :2], b[:, None] - discs[:, :2]) - discs[:, 2]
-        to_walls = _between_segments(a[:, None], b[:, None], walls[:, 0], walls[:, 1])
-        gaps = np.c_[to_discs, to_walls].min(axis=1, initial=np.inf) - radius
-        if gaps.min() < least:
-            least, where = gaps.min(), f"agent {gaps.argmin()} hits an obstacle in step {step}"
+        gaps, agents = obstacles.gaps(a, b, radius, reach)
+        if gaps.min(initial=np.inf) < least:
+            least, where = gaps.min(), f"agent {agents[gaps.argmin()]} hits an obstacle in step {step}"
     report.measures["least_clearance"] = float(least)
     report.require(least > 0, where)

@@ -1,16 +1,23 @@
 """Moving surfaces and fixed obstacles in the form that the IPC Toolkit checks."""
 
-import ipctk
 import numpy as np
 
 from bcadmm.arrays import Array
+from bcadmm.errors import missing_package
 from bcadmm.result import Result
+
+try:
+    import ipctk
+except ImportError:
+    ipctk = None  # type: ignore[assignment]
 
 
 class ToolkitScene:
     """The moving points come first. Positions are centred and scaled, as the toolkit's tolerances are absolute."""
 
     def __init__(self, result: Result, points: Array, faces: Array, edges: Array, self_contact: bool) -> None:
+        if ipctk is None:
+            raise missing_package("ipctk", "checking bodies and flights")
         ipctk.set_logger_level(ipctk.error)
         self._centre, self._scale = points.mean(axis=0), float(np.ptp(points, axis=0).max())
         self._fixed = result.arrays["obstacle_vertices"]

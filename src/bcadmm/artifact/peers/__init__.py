@@ -1,10 +1,13 @@
 """Comparisons with outside solvers. Each minimises another energy, so each is judged on a shared measure."""
 
+import importlib.util
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
+
+from bcadmm.errors import missing_package
 
 _NOTES = {
     "ipctk": (
@@ -34,6 +37,9 @@ def median_run(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
 
 
 def compare(settings: dict[str, Any]) -> pd.DataFrame:
+    for package in ("ipctk", "casadi", "pyrvo"):
+        if not importlib.util.find_spec(package):
+            raise missing_package(package, "comparing with outside solvers")
     from bcadmm.artifact.peers.ipc_newton import compare_ipc
     from bcadmm.artifact.peers.ipopt import compare_ipopt
     from bcadmm.artifact.peers.orca import compare_orca

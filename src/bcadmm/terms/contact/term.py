@@ -84,15 +84,17 @@ class Contact(Term):
         labels = np.arange(count) if bodies is None else np.asarray(bodies)
         self._bodies = np.r_[labels, np.full(len(links), ANY_BODY), np.full(fixed, -1)]
 
-        def full_name(h: int) -> str:
-            if count <= h < self._moving:
-                return f"the part with the points {links[h - count].tolist()}"
-            h -= len(links) * (h >= count)
-            return name(h) if name else f"hull {h}" if h < count else f"obstacle {h - count}"
-
-        self._name, self._movers = full_name, max(sizes[:count]) * (1 + self_contact)
+        self._given_name, self._given, self._movers = name, count, max(sizes[:count]) * (1 + self_contact)
         self._hulls: Hulls | None = None
         self.length_scale = float(width)
+
+    def _name(self, h: int) -> str:
+        if self._given <= h < self._moving:
+            return f"the part with the points {self._members[self._starts[h] : self._starts[h + 1]].tolist()}"
+        h -= self._rules.linked * (h >= self._given)
+        if self._given_name:
+            return self._given_name(h)
+        return f"hull {h}" if h < self._given else f"obstacle {h - self._given}"
 
     def _join(self, x: Array) -> Hulls:
         """Join the hulls to the variables."""

@@ -1,0 +1,1 @@
+"""Mesh files: `formats` reads one, `cutting` makes simplices of its cells, and `repair` cleans those."""

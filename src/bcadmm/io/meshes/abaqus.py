@@ -1,0 +1,144 @@
+"""Abaqus input files, with their parts, instances and included files. meshio reads only a flat list of nodes."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from bcadmm.arrays import Array
+from bcadmm.errors import InputError
+from bcadmm.io.meshes.listing import MAX_BYTES, Listing, by_label, joined, limit_cells
+from bcadmm.io.text import decode, plain_bytes, read_bytes
+
+_KEYWORD = re.compile(rb"\*(?:\*[^\n]*|((?:[^\n]*,[ \t\r]*\n(?=[ \t]*[A-Za-z]))*[^\n]*))")
+_SOLID = re.compile(r"(?:[a-z]*c3d|coh3d|gk3d|c?sc|css|q3d)(\d+)")
+_SHELL = re.compile(r"(?:d?s|stri|s?f?m3d|r3d|cp[se]g?|d?c[ga]*x|dc2d)([34689])")
+_THIN = re.compile(r"b[23]|t[23]d|pipe|frame|conn|spring|dashpot|mass|rotaryi|r2d|rb[23]d|d?coup|gap|joint|elbow")
+_SOLIDS = {4: "tetra", 10: "tetra", 5: "pyramid", 6: "wedge", 15: "wedge", 8: "hexahedron", 20: "hexahedron"}
+_GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system", "imperfection"}
+_DEEPEST_INCLUDE = 8
+
+
+@dataclass
+class _Card:
+    keyword: str
+    options: dict[str, str]
+    data: list[memoryview]
+    lines: int = 0
+
+    def rows(self) -> list[list[bytes]]:
+        lines = b"\n".join(self.data).splitlines()
+        return [line.strip().rstrip(b", \t").split(b",") for line in lines if line.strip(b", \t")]
+
+    def numbers(self) -> list[list[float]]:
+        """A blank is zero, and Fortran's D marks an exponent."""
+        return [[float(word.lower().replace(b"d", b"e").strip() or 0) for word in row] for row in self.rows()]
+
+
+@dataclass
+class _Part:
+    nodes: list[_Card] = field(default_factory=list)
+    elements: list[_Card] = field(default_factory=list)
+
+
+def _cards(path: Path, raw: bytes, cards: list[_Card], depth: int = 0) -> list[_Card]:
+    """Append the file's cards. Data goes on the last card, also across comments and included files."""
+    text, start = plain_bytes(raw), 0
+    for found in (*_KEYWORD.finditer(text), None):
+        end = found.start() if found else len(text)
+        if found and text[text.rfind(b"\n", 0, end) + 1 : end].strip():
+            continue
+        cards[-1].data.append(memoryview(text)[start:end])
+        cards[-1].lines += text.count(b"\n", start, end) - text.count(b",\n", start, end) - 1
+        cards[-1].lines -= text.count(b",\r\n", start, end)
+        start = found.end() if found else end
+        if found and found[1]:
+            keyword, *words = decode(found[1]).split(",")
+            options = {key.strip().lower(): value.strip(' \n"') for key, _, value in (w.partition("=") for w in words)}
+            if (keyword := keyword.replace(" ", "").strip().lower()) != "include":
+                cards.append(_Card(keyword, options, []))
+            if "input" in options and keyword in ("include", "node", "element"):
+                if depth == _DEEPEST_INCLUDE:
+                    raise InputError(f"{options['input']} includes itself")
+                other = path.parent / options["input"].replace("\\", "/")
+                _cards(other, read_bytes(other, MAX_BYTES), cards, depth + 1)
+    return cards
+
+
+def _kind(name: str) -> tuple[str, int]:
+    """The kind of cell, and the nodes of one."""
+    if (found := _SOLID.match(name)) and int(found[1]) in _SOLIDS:
+        return _SOLIDS[int(found[1])], int(found[1])
+    if found := _SHELL.match(name):
+        return "triangle" if found[1] in "36" else "quad", int(found[1])
+    if _THIN.match(name):
+        return "line", 0
+    raise InputError(f"it has elements of type {name.upper()}; remesh it with tetrahedra, hexahedra or shells")
+
+
+def _listing(part: _Part) -> Listing:
+    nodes = np.array([(row + [0.0] * 3)[:4] for card in part.nodes for row in card.numbers()]).reshape(-1, 4)
+    listing = Listing(nodes[:, 1:], [])
+    for card in part.elements:
+        kind, size = _kind(card.options["type"].lower())
+        if not size:
+            listing.notes.append(f"ignored {len(card.rows()):,} elements of type {card.options['type']}")
+            continue
+        cells = np.array([int(word) for row in card.rows() for word in row], np.int64).reshape(-1, 1 + size)
+        listing.blocks.append((kind, by_label(nodes[:, 0], cells[:, 1:])))
+    return listing
+
+
+def _placed(points: Array, rows: list[list[float]]) -> Array:
+    """An instance is translated, and then turned about the line from a to b."""
+    for row in rows:
+        if len(row) <= 3:
+            points = points + (row + [0.0, 0.0])[:3]
+        elif len(row) != 7 or (row[6] and row[:3] == row[3:6]):
+            raise InputError("an *Instance's rotation needs two different points and an angle")
+        elif row[6]:
+            a, axis = np.array(row[:3]), np.subtract(row[3:6], row[:3])
+            points = Rotation.from_rotvec(row[6] * axis / np.linalg.norm(axis), degrees=True).apply(points - a) + a
+    return points
+
+
+def _assemble(cards: list[_Card], notes: list[str]) -> Iterator[tuple[_Part, list[list[float]]]]:
+    """Each mesh with its placement. Without instances, every part stands where it was made."""
+    present = loose = _Part()
+    parts, used = dict[str, _Part](), set[str]()
+    for card in cards:
+        keyword, options = card.keyword, card.options
+        if (keyword in _GENERATORS and card.rows()) or (keyword == "node" and options.get("system", "R") not in "Rr"):
+            raise InputError(f"it makes or moves nodes by *{keyword.upper()}; write it again from Abaqus/CAE")
+        if keyword in ("node", "element"):
+            (present.nodes if keyword == "node" else present.elements).append(card)
+        elif keyword == "part":
+            present = parts.setdefault(options["name"].upper(), _Part())
+        elif keyword == "instance":
+            if (name := options.get("part", "").upper()) not in parts:
+                raise InputError(f"instance {options.get('name')} is of a part that the file does not hold")
+            used.add(name)
+            yield (present := _Part(parts[name].nodes[:], parts[name].elements[:])), card.numbers()
+        elif keyword in ("endpart", "endinstance"):
+            present = loose
+    yield loose, []
+    for name in [name for name in parts if name not in used]:
+        if used:
+            notes.append(f"ignored part {name}, which has no instance")
+        else:
+            yield parts[name], []
+
+
+def read_abaqus(path: Path, raw: bytes) -> Listing:
+    notes: list[str] = []
+    meshes = list(_assemble(_cards(path, raw, [_Card("", {}, [])]), notes))
+    limit_cells(sum(card.lines for part, _ in meshes for card in part.elements))
+    listings = [_listing(part) for part, _ in meshes]
+    for listing, (_, placement) in zip(listings, meshes):
+        listing.points = _placed(listing.points, placement)
+    whole = joined(listings)
+    whole.notes += notes
+    return whole

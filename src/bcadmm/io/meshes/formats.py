@@ -1,0 +1,153 @@
+"""Which reader takes which file, and the formats that libraries read: plyfile, trimesh and meshio."""
+
+import contextlib
+import io
+import json
+import re
+import tempfile
+import threading
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from bcadmm.errors import InputError
+from bcadmm.io.meshes import abaqus, tables, vtk
+from bcadmm.io.meshes.listing import MAX_BYTES, Listing, check_numbers, joined, limit_cells, polygons
+from bcadmm.io.text import plain_bytes, read_bytes
+
+_FORMATS = (
+    "surfaces as OBJ, PLY, OFF, STL, glTF, GLB or VTP; "
+    "volumes as VTK, VTU, Gmsh MSH (2.2 or 4), Medit MESH, Abaqus INP or TetGen NODE and ELE"
+)
+_COUNTS = {
+    ".ply": [rb"element face\s+(\d+)"],
+    ".vtk": [rb"CELL_TYPES\s+(\d+)", rb"POLYGONS\s+(\d+)"],
+    ".vtu": [rb'NumberOfCells="\s*(\d+)'],
+    ".vtp": [rb'NumberOfPolys="\s*(\d+)'],
+    ".msh": [rb"\$Elements\s+(?:\d+ +)?(\d+)"],
+    ".mesh": [rb"edra\s+(\d+)", rb"Triangles\s+(\d+)", rb"Quadrilaterals\s+(\d+)", rb"Prisms\s+(\d+)"],
+}
+"""Where a file announces its cells, so that too many are refused before any is parsed."""
+_REDIRECTING = threading.Lock()
+
+
+def _text_or_binary(raw: bytes, binary: bool) -> bytes:
+    return raw if binary else plain_bytes(raw).replace(b"\r\n", b"\n").strip() + b"\n"
+
+
+def _read_ply(path: Path, raw: bytes) -> Listing:
+    from plyfile import PlyData
+
+    data = PlyData.read(io.BytesIO(_text_or_binary(raw, b"format binary" in raw[:400])))
+    listing = Listing(np.column_stack([data["vertex"][axis] for axis in "xyz"]), [])
+    for element in data.elements:
+        if element.name == "face":
+            name = next(name for name in element.data.dtype.names if name.startswith("vertex_ind"))
+            listing.blocks += polygons(element[name])
+        elif element.name == "tristrips" and element.count:
+            raise InputError("it has triangle strips; save it with plain faces")
+        elif element.name != "vertex" and element.count:
+            listing.notes.append(f"ignored {element.count:,} entries of the kind '{element.name}'")
+    return listing
+
+
+def _read_stl(path: Path, raw: bytes) -> Listing:
+    import trimesh
+
+    count = int.from_bytes(raw[80:84], "little")
+    binary = len(raw) == 84 + 50 * count
+    limit_cells(count := count if binary else raw.count(b"endfacet") + raw.count(b"ENDFACET"))
+    surface = trimesh.load_mesh(io.BytesIO(_text_or_binary(raw, binary)), file_type="stl", process=False)
+    if len(surface.faces) < count:
+        raise InputError(f"only {len(surface.faces):,} of its {count:,} facets can be read; it may be cut short")
+    return Listing(surface.vertices, [("triangle", surface.faces)])
+
+
+def _check_gltf(header: dict) -> list[str]:
+    """Refuse what trimesh would misread, and note what it leaves out."""
+    for name in header.get("extensionsRequired", []) + header.get("extensionsUsed", []):
+        if re.search("draco|meshopt|quantization|instancing", name):
+            raise InputError(f"it uses {name}; export it without that")
+    nodes, accessors, count = header.get("nodes", []), header.get("accessors", []), 0
+    primitives = [each for node in nodes if "mesh" in node for each in header["meshes"][node["mesh"]]["primitives"]]
+    for primitive in primitives:
+        position = primitive["attributes"]["POSITION"]
+        count += accessors[primitive.get("indices", position)]["count"] // 3
+        if primitive.get("mode") == 6 or "sparse" in accessors[position]:
+            raise InputError("it has triangle fans or sparse positions; export it with plain triangles")
+    limit_cells(count)
+    left_out = {
+        "its points and lines": any(primitive.get("mode", 4) < 4 for primitive in primitives),
+        "its skin and morph targets": "skins" in header or any("targets" in primitive for primitive in primitives),
+        "all but its default scene": len(header.get("scenes", [])) > 1,
+    }
+    return [f"ignored {what}" for what, found in left_out.items() if found]
+
+
+def _read_gltf(path: Path, raw: bytes) -> Listing:
+    import trimesh
+
+    binary = raw.startswith(b"glTF")
+    raw = _text_or_binary(raw, binary)
+    notes = _check_gltf(json.loads(raw[20 : 20 + int.from_bytes(raw[12:16], "little")] if binary else raw))
+    beside, kind = trimesh.resolvers.FilePathResolver(str(path)), "glb" if binary else "gltf"
+    scene = trimesh.load_scene(io.BytesIO(raw), kind, beside, process=False, skip_materials=True)
+    meshes = [part for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
+    listing = joined([Listing(part.vertices, [("triangle", part.faces)]) for part in meshes])
+    listing.notes = notes
+    return listing
+
+
+def _read_by_meshio(path: Path, raw: bytes) -> Listing:
+    import meshio
+
+    name = {".vtk": "vtk", ".msh": "gmsh", ".mesh": "medit"}[path.suffix.lower()]
+    binary = re.search(rb"BINARY|\$MeshFormat\s+\S+ 1", raw[:400])
+    if binary and name == "gmsh" and (found := re.search(rb"(?s)\$Elements\n(\D.{7}|.\0.{6})(.{8})", raw)):
+        limit_cells(int.from_bytes(found[2], "little"))
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder) / f"copy{path.suffix.lower()}").write_bytes(_text_or_binary(raw, bool(binary)))
+        found = meshio.read(copy, name)
+    return Listing(found.points, [(block.type.rstrip("0123456789"), block.data) for block in found.cells])
+
+
+def _read_vtk(path: Path, raw: bytes) -> Listing:
+    if grid := re.search(rb"DIMENSIONS\s+(\d+)\s+(\d+)\s+(\d+)", raw[:1000]):
+        limit_cells(int(np.prod([max(1.0, int(side) - 1) for side in grid.groups()])))
+    return (_read_by_meshio if grid else vtk.read_legacy)(path, raw)
+
+
+_READERS: dict[str, Callable[[Path, bytes], Listing]] = {
+    ".obj": tables.read_obj, ".off": tables.read_off, ".node": tables.read_tetgen, ".ele": tables.read_tetgen,
+    ".ply": _read_ply, ".stl": _read_stl, ".gltf": _read_gltf, ".glb": _read_gltf, ".inp": abaqus.read_abaqus,
+    ".vtk": _read_vtk, ".vtu": vtk.read_xml, ".vtp": vtk.read_xml, ".msh": _read_by_meshio, ".mesh": _read_by_meshio,
+}  # fmt: skip
+
+
+def read_mesh(path: Path) -> Listing:
+    """Its points have three finite coordinates wherever a cell uses them. A reader's warnings become notes."""
+    raw, suffix, said = read_bytes(path, MAX_BYTES), path.suffix.lower(), io.StringIO()
+    if suffix not in _READERS:
+        raise InputError(f"{path} is not in a known mesh format; save {_FORMATS}")
+    try:
+        limit_cells(sum(int(count) for pattern in _COUNTS.get(suffix, []) for count in re.findall(pattern, raw)))
+        # meshio prints its complaints and then exits, and every library raises whatever its parser meets.
+        with _REDIRECTING, contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):  # noqa: SIM117
+            with warnings.catch_warnings(action="ignore"):
+                listing = _READERS[suffix](path, raw)
+        points = np.pad(np.array(listing.points, np.float64), [(0, 0), (0, 3 - listing.points.shape[1])])
+        listing.points, listing.blocks = points, [(kind, np.array(cells, np.int64)) for kind, cells in listing.blocks]
+        check_numbers(listing)
+        limit_cells(sum(len(cells) for _, cells in listing.blocks))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot read {path} as a {path.suffix} mesh; save {_FORMATS}") from error
+    for _, cells in listing.blocks:
+        if (broken := cells[~np.isfinite(points.sum(axis=1))[cells]]).size:
+            raise InputError(f"{path}: vertex {broken[0]} is NaN or infinite")
+    complaints = " ".join(said.getvalue().split()).split("Warning:")[1:]
+    listing.notes += [f"its reader warns:{complaint.rstrip()}" for complaint in dict.fromkeys(complaints)]
+    return listing

@@ -1,0 +1,165 @@
+"""VTK's unstructured grids and polydata, in the legacy and the XML form. meshio loses pieces, voxels and strips of
+these, and VTK's own package is a hundred times the size of this one."""
+
+import base64
+import lzma
+import re
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+from xml.etree import ElementTree
+
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.errors import InputError
+from bcadmm.io.meshes.listing import MAX_BYTES, Block, Listing, joined, limit_cells
+from bcadmm.io.text import plain_bytes
+
+_CODES = {
+    "line": (0, 1, 2, 3, 4, 21, 35, 68, 75), "strip": (6,), "polygon": (7,), "triangle": (5, 22, 34, 69, 76),
+    "quad": (8, 9, 23, 28, 30, 70, 77), "tetra": (10, 24, 71, 78), "hexahedron": (11, 12, 25, 29, 33, 72, 79),
+    "wedge": (13, 26, 31, 32, 73, 80), "pyramid": (14, 27, 37), "polyhedron": (42,),
+}  # fmt: skip
+_KINDS = {code: kind for kind, codes in _CODES.items() for code in codes}
+_BY_AXES = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}
+"""Pixels and voxels number their corners along the axes, and not round a face."""
+_XML_LISTS = {"Verts": 2, "Lines": 4, "Polys": 7, "Strips": 6}
+_LEGACY_LISTS = {b"VERTICES": 2, b"LINES": 4, b"POLYGONS": 7, b"TRIANGLE_STRIPS": 6, b"CELLS": 0}
+_LEGACY_TYPES = {
+    "float": "f4",
+    "double": "f8",
+    "int": "i4",
+    "long": "i8",
+    "short": "i2",
+    "char": "i1",
+    "vtkidtype": "i4",
+}
+_WORD, _LINE = re.compile(rb"(?i)\n\s*(?!nan|inf)[a-z]"), re.compile(rb"\s*([^\n]*)\n?")
+
+
+def _blocks(codes: Array | int, nodes: Array, starts: Array, ends: Array) -> Iterator[Block]:
+    """Cell i has the type codes[i] and the points nodes[starts[i]:ends[i]]."""
+    keys = np.asarray(codes, np.int64) << 32 | (ends - starts).astype(np.int64)
+    for key in keys[np.sort(np.unique(keys, return_index=True)[1])].tolist():
+        code, size = divmod(key, 1 << 32)
+        cells = nodes[starts[keys == key].astype(np.int64)[:, None] + np.arange(size)].astype(np.int64)
+        kind = _KINDS.get(code, f"number {code}")
+        if kind == "strip":
+            kind, cells = "triangle", cells[:, [[i + i % 2, i + 1 - i % 2, i + 2] for i in range(size - 2)]]
+            cells = cells.reshape(-1, 3)
+        yield "line" if kind == "polygon" and size < 3 else kind, cells[:, _BY_AXES.get(code, slice(None))]
+
+
+class _Legacy:
+    def __init__(self, raw: bytes) -> None:
+        self._raw, self._at = raw, raw.index(b"\n", raw.index(b"\n") + 1)
+        self._binary = self.words() == [b"BINARY"]
+
+    def words(self, advance: bool = True) -> list[bytes]:
+        found = _LINE.match(self._raw, self._at)
+        assert found
+        self._at = found.end() if advance else self._at
+        return found[1].upper().split()
+
+    def numbers(self, count: int, name: bytes = b"int") -> Array:
+        plain = name.decode().lower().removeprefix("unsigned_").removeprefix("vtktype")
+        kind = np.dtype(_LEGACY_TYPES.get(plain, plain))
+        if self._binary:
+            start, self._at = self._at, self._at + count * kind.itemsize
+            return np.frombuffer(self._raw, kind.newbyteorder(">"), count, start)
+        following = _WORD.search(self._raw, self._at - 1)
+        start, self._at = self._at, following.start() if following else len(self._raw)
+        values = np.fromstring(self._raw[start : self._at], float if kind.kind == "f" else np.int64, sep=" ")
+        if len(values) != count:
+            raise InputError(f"it announces {count:,} numbers and lists {len(values):,}")
+        return values
+
+    def cells(self, count: int, size: int) -> tuple[Array, Array, Array]:
+        if (words := self.words(advance=False))[:1] == [b"OFFSETS"]:
+            offsets = self.numbers(count, self.words()[1])
+            while (words := self.words())[0] != b"CONNECTIVITY":
+                pass
+            return self.numbers(size, words[1]), offsets[:-1], offsets[1:]
+        nodes = self.numbers(size)
+        sizes, starts = nodes.tolist(), [1]
+        for _ in range(count):
+            starts.append(starts[-1] + sizes[starts[-1] - 1] + 1)
+        return nodes, np.array(starts[:-1], np.int64), np.array(starts[1:], np.int64) - 1
+
+
+def read_legacy(path: Path, raw: bytes) -> Listing:
+    file, listing = _Legacy(raw if b"BINARY" in raw[:400] else plain_bytes(raw)), Listing(np.empty((0, 3)), [])
+    while (words := file.words()) and words[0] not in (b"POINT_DATA", b"CELL_DATA"):
+        if words[0] == b"POINTS":
+            listing.points = file.numbers(3 * int(words[1]), words[2]).reshape(-1, 3)
+        elif words[0] in _LEGACY_LISTS:
+            cells = file.cells(int(words[1]), int(words[2]))
+            listing.blocks += _blocks(_LEGACY_LISTS[words[0]], *cells) if words[0] != b"CELLS" else []
+        elif words[0] == b"CELL_TYPES":
+            listing.blocks += _blocks(file.numbers(int(words[1])), *cells)
+    return listing
+
+
+class _Xml:
+    def __init__(self, raw: bytes) -> None:
+        head, appended, tail = raw.partition(b"<AppendedData")
+        self.root = ElementTree.fromstring(head + b"</VTKFile>" if appended else raw)
+        tag, _, self._appended = tail.partition(b"_")
+        self._raw = b"raw" in tag
+        self._order: Literal["<", ">"] = ">" if self.root.get("byte_order") == "BigEndian" else "<"
+
+    def _unpack(self, data: bytes | memoryview, encoded: bool) -> bytes:
+        """The header is one size; or, if compressed, a count of blocks, two sizes, and the size of each block."""
+        word = np.dtype(self.root.get("header_type", "UInt32").lower()).newbyteorder(self._order)
+        compressor = self.root.get("compressor")
+
+        def take(start: int, size: int) -> tuple[bytes, int]:
+            end = start + (-(-size // 3) * 4 if encoded else size)
+            return (base64.b64decode(data[start:end]) if encoded else bytes(data[start:end]))[:size], end
+
+        head, end = take(0, word.itemsize)
+        first = int(np.frombuffer(head, word)[0])
+        if not compressor:
+            apart = encoded and data[end - 1] == ord("=")
+            return take(end, first)[0] if apart else take(0, word.itemsize + first)[0][word.itemsize :]
+        if "LZ4" in compressor:
+            raise InputError("it is compressed by LZ4; save it with zlib")
+        head, end = take(0, (3 + first) * word.itemsize)
+        _, block, _, *sizes = np.frombuffer(head, word).tolist()
+        if (first - 1) * block > MAX_BYTES:
+            raise InputError(f"it unpacks to over {MAX_BYTES:,} bytes")
+        packed, ends = take(end, sum(sizes))[0], np.cumsum([0, *sizes])
+        unpacker = lzma.LZMADecompressor if "LZMA" in compressor else zlib.decompressobj
+        return b"".join(unpacker().decompress(packed[a:b], min(block, MAX_BYTES)) for a, b in zip(ends, ends[1:]))
+
+    def array(self, parent: ElementTree.Element, path: str) -> Array:
+        node = parent.findall(path)[0]
+        kind = np.dtype(node.attrib["type"].lower())
+        text = "".join([node.text or "", *(child.tail or "" for child in node)])
+        if node.get("format", "ascii") == "ascii":
+            return np.fromstring(text, float if kind.kind == "f" else np.int64, sep=" ")
+        if node.get("format") == "appended":
+            data = self._unpack(memoryview(self._appended)[int(node.attrib["offset"]) :], not self._raw)
+        else:
+            data = self._unpack("".join(text.split()).encode(), True)
+        return np.frombuffer(data, kind.newbyteorder(self._order))
+
+    def piece(self, node: ElementTree.Element) -> Listing:
+        points = self.array(node, "Points/DataArray").reshape(int(node.attrib["NumberOfPoints"]), -1)
+        listing = Listing(np.pad(points.astype(float), [(0, 0), (0, 3 - points.shape[1])]), [])
+        for name in [name for name in ("Cells", *_XML_LISTS) if int(node.get(f"NumberOf{name}", 0))]:
+            nodes, ends = (self.array(node, f"{name}/*[@Name='{part}']") for part in ("connectivity", "offsets"))
+            if len(ends) != int(node.attrib[f"NumberOf{name}"]):
+                raise InputError(f"it announces {node.attrib[f'NumberOf{name}']} cells and lists {len(ends)}")
+            codes, ends = _XML_LISTS.get(name) or self.array(node, "Cells/*[@Name='types']"), ends.astype(np.int64)
+            listing.blocks += _blocks(codes, nodes, np.r_[0, ends[:-1]], ends)
+        return listing
+
+
+def read_xml(path: Path, raw: bytes) -> Listing:
+    file = _Xml(raw)
+    pieces = [node for node in file.root.iter("Piece") if int(node.attrib["NumberOfPoints"])]
+    limit_cells(sum(int(node.get(f"NumberOf{name}", 0)) for node in pieces for name in ("Cells", *_XML_LISTS)))
+    return joined([file.piece(node) for node in pieces])
