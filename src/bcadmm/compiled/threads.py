@@ -31,6 +31,7 @@ CHUNKS = 64
 """The most chunks of a job, and so the most threads."""
 _WATCHES = 40_000
 """How often an idle worker looks at the board before it sleeps: for about a millisecond."""
+_LOOKS_PER_OFFER = 256
 _DOUBLE = ir.DoubleType()
 
 # The board's entries, as offsets in bytes. `_POSTED` is odd while a job is open, and `_BUSY` counts the workers in it.
@@ -68,6 +69,8 @@ _read_sum = _on_words(types.float64, lambda builder, at: builder.load(_word(buil
 _add = _on_words(types.int64, lambda builder, at, n: builder.atomic_rmw("add", _word(builder, at), n, "seq_cst"))
 _swap = _on_words(types.int64, lambda builder, at, n: builder.atomic_rmw("xchg", _word(builder, at), n, "seq_cst"))
 _run, _pause = _on_words(types.float64, _call_address), _on_words(types.none, _emit_pause)
+_YIELD = "SwitchToThread" if os.name == "nt" else "sched_yield"
+_yield = _on_words(types.none, lambda builder: call(builder, _YIELD, INT32))
 _wait = _on_words(types.none, lambda builder, bell: call(builder, "PyThread_acquire_lock", INT32, bell, INT32(1)))
 _ring = _on_words(types.none, lambda builder, bell: call(builder, "PyThread_release_lock", ir.VoidType(), bell))
 
@@ -79,6 +82,15 @@ class _Plain(Kernel):
         function = ir.Function(module, ir.FunctionType(_DOUBLE, [INT64] * len(translated.signature.args)), symbol)
         builder = ir.IRBuilder(function.append_basic_block())
         builder.ret(emit_call(builder, translated, function.args))
+
+
+@inline
+def _linger(looks: int) -> None:
+    """On a busy machine, a thread that offers its core between jobs is seldom robbed of it within one."""
+    if looks % _LOOKS_PER_OFFER == _LOOKS_PER_OFFER - 1:
+        _yield()
+    else:
+        _pause()
 
 
 @inline
@@ -114,8 +126,10 @@ def _share(board: int, body: int, arguments: int, count: int, chunks: int, inter
             _ring(_read(board + _BELL + thread * _LINE))
     _work(board, 0)
     _add(board + _POSTED, 1)
+    looks = 0
     while _read(board + _BUSY):
-        _pause()
+        looks += 1
+        _linger(looks)
     total = 0.0
     for chunk in range(chunks):
         total += _read_sum(board + _SUMS + 8 * chunk)
@@ -137,7 +151,7 @@ def _serve(board: int, thread: int) -> float:
         elif idle > _WATCHES:
             idle = _swap(board + _ASLEEP + thread * _LINE, 1)
             _wait(_read(board + _BELL + thread * _LINE))
-        _pause()
+        _linger(idle)
     return 0.0
 
 
