@@ -25,11 +25,13 @@ rule all:
         [outputs_of(experiment) for experiment in config["experiments"]],
         figures_of("diagrams"),
         figures_of("summary"),
+        [figures_of(study) for study in STUDIES],
         RESULTS_PAGE,
 
 
 include: "experiments/rules/scheduler.smk"
 include: "experiments/rules/runs.smk"
 include: "experiments/rules/figures.smk"
+include: "experiments/rules/studies.smk"
 include: "experiments/rules/tune.smk"
 include: "experiments/rules/peers.smk"

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from bcadmm import sources
-from bcadmm.artifact.figures.catalogue import FIGURES
+from bcadmm.artifact.figures.catalogue import FIGURES, STUDIES
 from bcadmm.artifact.plan import plan, plan_peers, plan_tuning
 
 QUICK = config["scale"] == "quick"
@@ -45,8 +45,8 @@ def markers(experiment):
 
 
 def tables_of(experiment):
-    if experiment == "diagrams":
-        return [f"{ROOT}/tables/diagrams.csv"]
+    if experiment in ("diagrams", *STUDIES):
+        return [f"{ROOT}/tables/{experiment}.csv"]
     return [f"{ROOT}/tables/{experiment}_{part}.csv" for part in ("runs", "history", "checks")]
 
 

@@ -20,6 +20,9 @@ _HOMES = {
     "Contact": "terms.contact.term",
     "Springs": "terms.spring.term",
     "Arap": "terms.arap.term",
+    "Volume": "terms.continuum.volume",
+    "Membrane": "terms.continuum.membrane",
+    "Bending": "terms.continuum.bending",
     "Cables": "terms.cable",
     "NormBound": "terms.norm_bound",
 }

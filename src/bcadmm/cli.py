@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bcadmm.errors import InputError
+from bcadmm.errors import InputError, OverlapError
 
 _RUN_FLAGS = ("time_limit", "max_iterations", "threads", "record_path")
 _EPILOG = """scenes: navigation, cloth-box, drape, needles, uav, beam, beam-3d, gripper, toy-triangle, toy-robots
@@ -35,6 +35,7 @@ def _parser() -> argparse.ArgumentParser:
     verify.add_argument("folder", type=Path, metavar="DIR")
     show = commands.add_parser("show", help="draw a result and its convergence; animate a recorded path")
     show.add_argument("folder", type=Path, metavar="DIR")
+    show.add_argument("--colour", "--color", choices=("body", "stress"), default="body", help="of cloth and solids")
     return parser
 
 
@@ -56,6 +57,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     gc.disable()  # The libraries' objects all stay, and searching them for garbage would take a fifth of a short run.
     from bcadmm.api import load_scene, solve
     from bcadmm.io.results import check_destination, save_result
+    from bcadmm.io.viewer_files import write_overlaps
     from bcadmm.running.driver import setting_names
     from bcadmm.scenes import SCENES
     from bcadmm.settings import names, unknown_name
@@ -69,7 +71,12 @@ def _solve(arguments: argparse.Namespace) -> int:
     for key in settings.keys() - known:
         raise unknown_name("setting", key, known)
     check_destination(arguments.out)
-    problem = load_scene(arguments.scene, **{key: settings.pop(key) for key in of_scene & settings.keys()})
+    try:
+        problem = load_scene(arguments.scene, **{key: settings.pop(key) for key in of_scene & settings.keys()})
+    except OverlapError as error:
+        raise InputError(
+            f"{error}. Open {write_overlaps(error.triangles, arguments.out)} in ParaView to see all"
+        ) from error
     for note in problem.description.notes:
         print(f"repaired {note}", file=sys.stderr)
     result = solve(problem, arguments.solver, progress=True, **settings)
@@ -94,7 +101,7 @@ def _verify(arguments: argparse.Namespace) -> int:
 def _show(arguments: argparse.Namespace) -> int:
     from bcadmm.viewing.show import show
 
-    for path in show(arguments.folder):
+    for path in show(arguments.folder, arguments.colour == "stress"):
         print(f"wrote {path}")
     return 0
 

@@ -1,5 +1,7 @@
 """The errors that a user can cause and mend."""
 
+from typing import Any
+
 
 class InputError(ValueError):
     """A scene, file or setting is wrong. The message names the cause."""
@@ -7,6 +9,14 @@ class InputError(ValueError):
 
 class InfeasibleStartError(InputError):
     """The start is not strictly feasible."""
+
+
+class OverlapError(InfeasibleStartError):
+    """Surfaces overlap too deeply to be parted. `triangles` (count, 3, 3) are the culprits."""
+
+    def __init__(self, message: str, triangles: Any = None) -> None:
+        super().__init__(message)
+        self.triangles = triangles
 
 
 def missing_package(name: str, purpose: str) -> InputError:

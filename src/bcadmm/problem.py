@@ -102,6 +102,8 @@ class Problem:
         self.description = Description()
         self.alarm: Callable[[Array], str | None] = _no_alarm
         """Says why there is no point in going on from x, if so."""
+        self.screens: list[Term] = []
+        """Terms that are no part of the energy, and refuse a start that the others could not have reached."""
         self.defaults: dict[str, Any] = {}
         """Settings that suit this scene, used by any solver that has them unless the caller sets them."""
 

@@ -51,3 +51,8 @@ class Result:
 def polygons_in(arrays: dict[str, Array]) -> list[Array]:
     """The corners of each polygon among a navigation scene's arrays."""
     return np.split(arrays["polygon_vertices"], arrays["polygon_starts"][1:])[:-1]
+
+
+def von_mises(stress: Array) -> Array:
+    """Of stresses (points, d, d)."""
+    return np.sqrt(np.maximum(1.5 * np.sum(stress**2, axis=(1, 2)) - 0.5 * np.einsum("pii->p", stress) ** 2, 0.0))

@@ -71,6 +71,12 @@ def test_random_concave_polygons_keep_their_area_outline_and_winding(tmp_path, s
     assert areas(points, boundary(triangles)).sum() == pytest.approx(np.abs(outline - np.roll(outline, 1)).sum())
 
 
+def test_stl_as_text_and_as_bytes(tmp_path):
+    for kind in ("stl", "stl_ascii"):
+        trimesh.creation.box([1, 2, 3]).export(tmp_path / "a.stl", kind)
+        assert size(tmp_path / "a.stl") == pytest.approx(22)
+
+
 def test_a_slit_to_a_hole_is_kept_and_a_crossing_is_reported(tmp_path):
     ring = np.c_[[[0, 0], [3, 0], [3, 3], [0, 3], [1, 1], [1, 2], [2, 2], [2, 1]], np.zeros(8)]
     assert size(write_obj(tmp_path / "a.obj", ring, [[0, 1, 2, 3, 0, 4, 5, 6, 7, 4]])) == pytest.approx(8)
@@ -146,6 +152,7 @@ CUBE = (FILES / "instance.inp").read_text()
         ("a.inp", CUBE.replace("7,8", "7,9"), "names node 9"),
         ("a.inp", "*Include, input=a.inp\n", "includes itself"),
         ("a.inp", CUBE.replace("*Element", "*Element, type=C3D4\n2, 5,6,8,1\n*Element"), "by pyramids"),
+        ("a.stl", "solid a\nfacet normal 0 0 1\nouter loop\nvertex 0 0 0\n", "cut short"),
         ("a.node", "1 3 0 0\n0 0 0 0\n", "no file .*a.ele"),
         ("a.off", "OFF\n3 2 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n", "announces 2 faces and lists 1"),
         ("a.vtu", (FILES / "voxel.vtu").read_text().replace(">12 11<", ">12 42<"), "type polyhedron"),
@@ -154,7 +161,7 @@ CUBE = (FILES / "instance.inp").read_text()
         ("a.msh", "$Elements\n3 2000001 1 2000001\n", "2,000,001 cells, and the limit"),
         ("a.vtk", "DIMENSIONS 201 101 102\n", "2,020,000 cells, and the limit"),
     ],
-    ids=range(12),
+    ids=range(13),
 )  # fmt: skip
 def test_refusals_name_the_cause(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)

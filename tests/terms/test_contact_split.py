@@ -7,7 +7,7 @@ from bcadmm.solvers.fast.solver import FastSolver
 
 
 def test_a_contact_asks_for_weight_along_its_normal_only():
-    turn = Rotation.random(rng=0).as_matrix()
+    turn = Rotation.random(random_state=0).as_matrix()
     flat = np.array([[1.0, 0, 0], [-0.5, 0.75**0.5, 0], [-0.5, -(0.75**0.5), 0]])
     x, normal = np.r_[flat, flat + [0, 0, 0.15]] @ turn.T, turn[:, 2]
     (split,) = Contact([[0, 1, 2], [3, 4, 5]], width=0.1).start(x).splits(x)
@@ -20,7 +20,7 @@ def test_a_contact_asks_for_weight_along_its_normal_only():
 
 def test_the_bound_on_each_gap_holds_while_a_pile_forms():
     solver = FastSolver(load_scene("cloth-box", size=14), FastSolver.Settings(finish=0))
-    split, most_live = solver._splits[-1], 0
+    split, most_live = solver._admm._splits[-1], 0
     hulls = split._near.hulls
     sizes = np.diff(hulls.starts)
     corners = hulls.members[hulls.starts[:-1, None] + np.minimum(np.arange(sizes.max()), sizes[:, None] - 1)]

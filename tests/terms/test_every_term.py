@@ -3,15 +3,19 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from support import SOLVERS, dense_hessian, differences
 
-from bcadmm import Arap, Cables, Contact, ElementTerm, NormBound, Problem, Springs, solve
+from bcadmm import Arap, Bending, Cables, Contact, ElementTerm, Membrane, NormBound, Problem, Springs, Volume, solve
 
 TETRAHEDRON = np.array([[0, 0, 0], [1, 0.1, 0], [0.2, 1, 0.1], [0.1, 0.3, 0.9]])
 TRIANGLE = TETRAHEDRON[:3, :2]
 TURN = np.array([[0.8, 0.6, 0], [-0.6, 0.8, 0], [0, 0, 1]])
 FACING = np.array([[0, 0, 0], [1, 0, 0.02], [0, 1, 0.04], [0.2, 0.2, 0.27], [1, 0.6, 0.3], [-0.1, 0.7, 0.33]])
+PATCH = np.array([[0, 0, 0], [1, 0, 0], [0.4, 1, 0], [1.2, 0.9, 0.3], [-0.6, 0.5, 0.2], [0.6, -0.8, 0.4]])
+FAN, PAIR = [[0, 1, 2], [1, 3, 2], [0, 2, 4], [1, 0, 5]], [[0, 1, 2, 3], [0, 2, 1, 4]]
+WEDGE = np.r_[TETRAHEDRON, [[0.4, 0.3, -1]]]
 SQUARE = [[-1, -1], [1, -1], [1, 0], [-1, 0]]
 
 
@@ -40,6 +44,15 @@ CASES = {
     "flat arap 2D": (Arap([[0, 1, 2]], TRIANGLE, 2.0), TRIANGLE * [1.1, 0.22] @ TURN[:2, :2]),
     "flat arap 3D": (Arap([[0, 1, 2, 3]], TETRAHEDRON, 2.0), TETRAHEDRON * [1.1, 0.9, 0.2] @ TURN),
     "inverted plain arap": (Arap([[0, 1, 2, 3]], TETRAHEDRON, 2.0, limit=False), TETRAHEDRON * [1.2, 1, -0.3] @ TURN),
+    "volume": (Volume([[0, 1, 2, 3]], TETRAHEDRON, 2.0), TETRAHEDRON * [1.3, 1.1, 0.9] @ TURN),
+    "crushed volume": (Volume([[0, 1, 2, 3]], TETRAHEDRON, 2.0), TETRAHEDRON * [1.3, 0.4, 0.1] @ TURN),
+    "patch of volume": (Volume(PAIR, WEDGE, 2.0, patches=True), WEDGE**2 * 0.2 + WEDGE @ TURN),
+    "membrane": (Membrane([[0, 1, 2]], TETRAHEDRON, 2.0, 0.4), TETRAHEDRON[:3] * [1.3, 0.8, 3] @ TURN),
+    "taut membrane": (Membrane([[0, 1, 2]], TETRAHEDRON, 2.0, 0.0), TETRAHEDRON[:3] * [1.3, 1.1, 3] @ TURN),
+    "plate": (Bending(FAN, PATCH, 2.0, flat=True), PATCH @ TURN),
+    "shell": (Bending(FAN, PATCH, 2.0), PATCH * [1, 1.1, -0.5] @ TURN),
+    "point on a flat box": (Contact([[0]], width=0.2, obstacles=[SQUARE], flat=True), [[0.3, 0.3]]),
+    "point at a flat box's corner": (Contact([[0]], width=0.2, obstacles=[SQUARE], flat=True), [[1.2, 0.2]]),
     "discs": (Contact([[0], [1]], width=0.2, radius=[0.3, 0.5]), [[0, 0], [0.9, 0.6]]),
     "disc and box": (Contact([[0]], width=0.2, radius=0.2, obstacles=[SQUARE]), [[0.3, 0.48]]),
     "segment and disc": (Contact([[0, 1], [2]], width=0.2), [[0, 0], [1, 0.1], [0.4, 0.33]]),
@@ -91,7 +104,7 @@ def test_reduced_hessian_is_semidefinite_and_no_stiffer(case):
         assert np.linalg.eigvalsh(matrix).min() > -1e-7 * np.abs(held).max()
 
 
-@pytest.mark.parametrize("name", ["spring", "taut spring", "arap 2D", "arap 3D", "cable"])
+@pytest.mark.parametrize("name", ["spring", "taut spring", "arap 2D", "arap 3D", "cable", "taut membrane"])
 def test_reduced_hessian_is_exact_in_tension(name):
     x = np.array(CASES[name][1], float)
     term = CASES[name][0].start(x)
@@ -174,7 +187,7 @@ def test_the_methods_on_rows_agree_with_the_assembled_term(name):
     term.z_step(y)
     assert term.value(y).sum() == pytest.approx(term.energy(x))
     assert lift.T @ term.gradient(y).ravel() == pytest.approx(gradient_of(term.energy)(x).ravel(), rel=1e-4)
-    assert lift.T @ term.hessian(y)[0] @ lift == pytest.approx(
+    assert lift.T @ block_diag(*term.hessian(y)) @ lift == pytest.approx(
         dense_hessian(term.curvature(x, False), x.shape), rel=1e-4
     )
     target, metric, copy = 0.9 * y, 20.0 * np.eye(y.shape[1])[None] + 3.0, y.copy()

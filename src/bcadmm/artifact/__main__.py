@@ -39,6 +39,12 @@ def diagrams(table: str) -> None:
     write_table(diagram_table(), Path(table))
 
 
+def study(name: str, scale: str, table: str) -> None:
+    from bcadmm.artifact.tables import write_table
+
+    write_table(importlib.import_module(f"bcadmm.artifact.studies.{name}").run(scale == "quick"), Path(table))
+
+
 def figure(name: str, root: str, scale: str, *paths: str) -> None:
     from bcadmm.artifact.figures.catalogue import FIGURES
     from bcadmm.artifact.tables import Store
@@ -92,5 +98,5 @@ def peers(settings: str, table: str, target: str) -> None:
 
 
 if __name__ == "__main__":
-    steps = (scenes, solve, gather, verify, diagrams, figure, page, tune, choose, peers)
+    steps = (scenes, solve, gather, verify, diagrams, study, figure, page, tune, choose, peers)
     {step.__name__: step for step in steps}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]

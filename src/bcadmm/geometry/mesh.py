@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from bcadmm.arrays import Array
 
@@ -42,10 +43,35 @@ def boundary(elements: Array) -> Array:
     return faces[np.sort(first[counts == 1])]
 
 
+def twin_sides(triangles: Array) -> Array:
+    """For each of `faces_of`, the same side of the one other triangle there, or else itself."""
+    _, side, uses = np.unique(np.sort(faces_of(triangles), axis=1), axis=0, return_inverse=True, return_counts=True)
+    order, twins = np.argsort(side, kind="stable"), np.arange(triangles.size)
+    a, b = order[uses[side[order]] == 2].reshape(-1, 2).T
+    twins[a], twins[b] = b, a
+    return twins
+
+
+def spokes(cells: Array) -> Array:
+    """The edges from each cell's first corner, which are enough to connect it."""
+    return np.c_[np.repeat(cells[:, 0], cells.shape[1] - 1), cells[:, 1:].ravel()]
+
+
+def components(count: int, links: Array) -> Array:
+    """For each of `count` nodes, the number of its connected part."""
+    return connected_components(sp.coo_array((np.ones(len(links)), tuple(links.T)), (count, count)), directed=False)[1]
+
+
+def normals(corners: Array) -> Array:
+    """Of triangles (triangles, 3, 3), with unit length."""
+    across = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    return across / np.maximum(np.linalg.norm(across, axis=1, keepdims=True), 1e-300)
+
+
 def adjacency(cells: Array, count: int) -> sp.csr_array:
     """Which points share a cell, as a boolean matrix; a point in any cell neighbours itself."""
-    incidence = _incidence(cells, count)
-    return sp.csr_array(incidence.T @ incidence > 0)
+    corners = incidence(cells, count)
+    return sp.csr_array(corners.T @ corners > 0)
 
 
 def rings(cells: Array, count: int) -> tuple[Array, Array]:
@@ -100,7 +126,7 @@ def encloses(faces: Array, point: Array) -> bool:
     return bool((shares > 0).all(axis=(1, 2)).sum() % 2)
 
 
-def _incidence(cells: Array, count: int) -> sp.csr_array:
+def incidence(cells: Array, count: int) -> sp.csr_array:
     owners = np.repeat(np.arange(len(cells)), cells.shape[1])
     return sp.csr_array((np.ones(cells.size, np.int32), (owners, cells.ravel())), (len(cells), count))
 
@@ -113,7 +139,7 @@ def unguarded_pairs(triangles: Array) -> list[Array]:
     """
     count = triangles.max() + 1
     edges, sides = np.unique(np.sort(faces_of(triangles), axis=1), axis=0, return_inverse=True)
-    corners, borders = _incidence(triangles, count), _incidence(sides.reshape(-1, 3), len(edges))
+    corners, borders = incidence(triangles, count), incidence(sides.reshape(-1, 3), len(edges))
     touching = sp.csr_array(corners @ corners.T > 0, dtype=np.int32)
     around, beside = corners.sum(axis=0), borders.sum(axis=0)
     found = sp.coo_array(corners.T @ touching)

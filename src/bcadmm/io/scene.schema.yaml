@@ -106,6 +106,10 @@ $defs:
             rotate: {$ref: "#/$defs/rotate"}
             translate: {$ref: "#/$defs/xyz"}
             stiffness: {$ref: "#/$defs/positive"}
+            youngs_modulus: {$ref: "#/$defs/positive"}
+            poisson_ratio: {type: number, minimum: 0, maximum: 0.499, description: a number from 0 to 0.499}
+            bending: {$ref: "#/$defs/not_negative"}
+            flat: {type: boolean, description: true or false}
             density: {$ref: "#/$defs/positive"}
             thickness: {$ref: "#/$defs/not_negative"}
             stretch_limit: {$ref: "#/$defs/positive"}

@@ -17,13 +17,15 @@ from bcadmm.io.meshes.repair import load_mesh
 from bcadmm.io.scene_document import read_document
 from bcadmm.problem import Problem
 from bcadmm.running.driver import SOLVERS, setting_names
-from bcadmm.scenes.deformable import Body, deformable
+from bcadmm.scenes.bodies.body import Body
+from bcadmm.scenes.deformable import deformable
 from bcadmm.scenes.navigation import navigation
 from bcadmm.scenes.obstacles import Obstacle
 from bcadmm.scenes.uav import flight
 from bcadmm.settings import unknown_name
 
 Entry = dict[str, Any]
+_MATERIAL_KEYS = {"stiffness", "youngs_modulus", "poisson_ratio", "bending", "density", "thickness", "stretch_limit"}
 
 
 @contextlib.contextmanager
@@ -31,7 +33,8 @@ def _at(where: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{where}: {error}") from error
+        error.args = (f"{where}: {error}",)
+        raise
 
 
 def _place(points: Array, entry: Entry) -> Array:
@@ -51,6 +54,19 @@ def _corners(box: Entry) -> Array:
     if np.greater(box["min"], box["max"]).any():
         raise InputError(f"min {box['min']} exceeds max {box['max']}; swap them")
     return box_corners(box["min"], box["max"])
+
+
+def _check_material(entry: Entry, solid: bool) -> None:
+    sheet = "youngs_modulus" in entry and not solid
+    faults = {
+        "give stiffness or youngs_modulus, not both": {"stiffness", "youngs_modulus"} <= entry.keys(),
+        "cloth with youngs_modulus needs a thickness above 0": sheet and not entry.get("thickness"),
+        "poisson_ratio of cloth needs youngs_modulus": "poisson_ratio" in entry and not (solid or sheet),
+        "bending and flat are for cloth, and this is a solid": solid and entry.keys() & {"bending", "flat"},
+        "flat needs youngs_modulus or bending": entry.get("flat") and not (sheet or "bending" in entry),
+    }
+    for message in (message for message, found in faults.items() if found):
+        raise InputError(message)
 
 
 class _Reader:
@@ -97,7 +113,7 @@ class _Reader:
 
     def _body(self, entry: Entry) -> Body:
         points, cells = self._mesh(entry, entry["material"] == "solid" if "material" in entry else None)
-        pinned, slack = np.zeros(len(points), np.bool_), 1e-6 * np.ptp(points, axis=0).max()
+        pins, slack = [], 1e-6 * np.ptp(points, axis=0).max()
         boxes = entry.get("pin", [])
         for box in boxes if isinstance(boxes, list) else [boxes]:
             low, high = _corners(box)[[0, -1]]
@@ -105,10 +121,10 @@ class _Reader:
             if not inside.any():
                 span = " to ".join(str([float(f"{c:.4g}") for c in end]) for end in (points.min(0), points.max(0)))
                 raise InputError(f"pin holds no vertex; after placement the body spans {span}")
-            pinned |= inside
-        keys = entry.keys() & {"stiffness", "density", "thickness", "stretch_limit"}
-        material: Entry = {key: float(entry[key]) for key in keys}
-        return Body(points, cells, cells.shape[1] == 4, pinned=np.flatnonzero(pinned), **material)
+            pins.append(np.flatnonzero(inside))
+        material: Entry = {key: float(entry[key]) for key in entry.keys() & _MATERIAL_KEYS}
+        _check_material(entry, solid := cells.shape[1] == 4)
+        return Body(points, cells, solid, pins=pins, flat=entry.get("flat", False), **material)
 
     def deformable(self) -> Problem:
         bodies, cables = [], []
@@ -123,7 +139,7 @@ class _Reader:
             cables.append([first, second, cable["tension"]])
         gravity = np.array(self._scene.get("gravity", [0, 0, -9.81]), float)
         table, hold = np.array(cables, float).reshape(-1, 3), float(self._scene.get("hold", 0.4))
-        return deformable(bodies, gravity, self._obstacles(), table, hold=hold, **self._barrier)
+        return deformable(bodies, gravity, self._obstacles(), table, hold=hold, as_printed=False, **self._barrier)
 
     def uav(self) -> Problem:
         scene = self._scene
@@ -142,5 +158,5 @@ def read_scene(path: Path) -> Problem:
             raise unknown_name("key in settings", key, known)
         problem = getattr(reader, scene["kind"])()
     problem.defaults = scene.get("settings", {})
-    problem.description.name, problem.description.notes = path.name, reader.notes
+    problem.description.name, problem.description.notes = path.name, reader.notes + problem.description.notes
     return problem

@@ -1,5 +1,6 @@
 """The files of a result folder that other programs open: a table of the trajectory, or a mesh for ParaView."""
 
+import itertools
 import logging
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bcadmm.result import Result
+from bcadmm.arrays import Array
+from bcadmm.result import Result, von_mises
 from bcadmm.running.frames import stretches
 
 MAX_ROWS = 500_000
@@ -46,13 +48,33 @@ def _mesh(result: Result, folder: Path) -> None:
     import meshio
 
     arrays = result.arrays
-    x0, x = (np.pad(points, [(0, 0), (0, 3 - points.shape[1])]) for points in (arrays["x0"], result.x))
+    x0, x = (
+        np.pad(points, [(0, 0), (0, 3 - points.shape[1])]) for points in (arrays.get("rest", arrays["x0"]), result.x)
+    )
     cells: list[Any] = [("vertex", np.arange(len(x))[:, None])]
     if result.summary["kind"] == "deformable":
         cells = [("triangle", arrays["triangles"])]
         if arrays["elements"].shape[1] == 4 and len(arrays["elements"]):
             cells.append(("tetra", arrays["elements"]))
-    meshio.write(folder / "solution.vtu", meshio.Mesh(x, cells, point_data={"displacement": x - x0}))
+    fields = {"displacement": x - x0}
+    for name in arrays.keys() & {"stress", "strain", "contact_force"}:
+        fields[name] = np.pad(arrays[name], [(0, 0), *((0, 3 - n) for n in arrays[name].shape[1:])]).reshape(len(x), -1)
+    if "stress" in arrays:
+        fields["von_mises"] = von_mises(arrays["stress"])
+    meshio.write(folder / "solution.vtu", meshio.Mesh(x, cells, point_data=dict(sorted(fields.items()))))
+
+
+def write_overlaps(triangles: Array, folder: Path) -> Path:
+    """A file of these triangles (count, 3, 3), under a name that is not taken."""
+    import meshio
+
+    folder.mkdir(parents=True, exist_ok=True)
+    names = (folder / f"overlaps{f'_{number}' if number else ''}.vtu" for number in itertools.count())
+    path = next(path for path in names if not path.exists())
+    meshio.write_points_cells(
+        path, triangles.reshape(-1, 3), [("triangle", np.arange(3 * len(triangles)).reshape(-1, 3))]
+    )
+    return path
 
 
 def write_for_viewers(result: Result, folder: Path) -> None:

@@ -88,6 +88,18 @@ def _lay_out(blocks: _Blocks, order: Array, rows: Array, columns: Array, source:
         first = last
 
 
+@kernel
+def _multiply(blocks: _Blocks, x: Array, out: Array) -> None:
+    d, points = blocks.values.shape[1], len(blocks.number)
+    for slot in range(blocks.used[0]):
+        column = blocks.keys[slot] // points
+        row = blocks.keys[slot] - column * points
+        for r in range(min(d, 3)):
+            for c in range(min(d, 3)):
+                out[row, r] += blocks.values[slot, r, c] * x[column, c]
+                out[column, c] += blocks.values[slot, r, c] * x[row, r] * (row != column)
+
+
 class Hessian:
     """Q plus the terms' blocks, over the free points.
 
@@ -105,6 +117,7 @@ class Hessian:
         pattern[:count, 0, 0] = quadratic.diagonal()
         pattern[count:, 0, 1] = pattern[count:, 1, 0] = upper.data
         self._quadratic = PointMap.picking(np.arange(count), count).rows, rows, np.kron(pattern, np.eye(dimension))
+        self._factor: Any = None
         self._reset(16 * count + len(rows))
 
     def _reset(self, capacity: int) -> None:
@@ -125,8 +138,14 @@ class Hessian:
         if self._blocks.used[0] != self._analysed:
             for part in parts:
                 self._reserve(part)
-            self._analyse()
-        self._entries = self._blocks.values.take(self._source)
+            self._analysed, self._factor = int(self._blocks.used[0]), None
+
+    def times(self, x: Array) -> Array:
+        product = np.zeros_like(free := x[self._free])
+        _multiply(self._blocks, free, product)
+        out = np.zeros_like(x)
+        out[self._free] = product
+        return out
 
     def _reserve(self, part: Curvature) -> None:
         blocks, used = self._blocks, int(self._blocks.used[0])
@@ -135,12 +154,11 @@ class Hessian:
             blocks.table[blocks.table >= used], blocks.used[0] = -1, used
 
     def _analyse(self) -> None:
-        d, self._analysed = self._dimension, int(self._blocks.used[0])
+        d = self._dimension
         count = self._analysed * d * d - self._size * (d - 1) // 2
         self._rows, self._columns, self._source = np.empty((3, count), np.int64)
         _lay_out(self._blocks, np.argsort(self._blocks.keys[: self._analysed]), self._rows, self._columns, self._source)
         self._on_diagonal = np.flatnonzero(self._rows == self._columns)
-        self._factor: Any = None
         if cvxopt is not None:
             self._matrix = cvxopt.spmatrix(1.0, *map(cvxopt.matrix, (self._rows, self._columns)), (self._size,) * 2)
             # Left to choose, CHOLMOD does without supernodes for very sparse factors, which is faster.
@@ -150,7 +168,9 @@ class Hessian:
 
     def factorise(self, shift: float) -> bool:
         """Factorise H + shift I, and say whether it is positive definite."""
-        entries = self._entries.copy()
+        if self._factor is None:
+            self._analyse()
+        entries = self._blocks.values.take(self._source)
         entries[self._on_diagonal] += shift + 1e-14 * entries[self._on_diagonal]
         try:
             if cvxopt is not None:

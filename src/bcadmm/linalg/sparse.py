@@ -158,7 +158,7 @@ class PenaltyMatrix:
         self._maps, self._pattern, self._rows = maps, pattern, rows_of(pattern)._replace(weights=pattern.data)
         self._quadratic, identity = np.zeros(pattern.nnz), PointMap.picking(np.arange(count), count).rows
         _add_product(count, identity, np.ones(count), rows_of(quadratic), self._rows._replace(weights=self._quadratic))
-        self.is_diagonal = pattern.nnz == count
+        self.entries, self.is_diagonal = pattern.nnz, pattern.nnz == count
 
     def assemble(self, penalties: Sequence[Array | None]) -> sp.csr_array:
         """The matrix, which the next call overwrites."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu, splu
 
 from bcadmm.arrays import Array
 from bcadmm.compiled import batched, kernel, scratch
@@ -138,14 +138,26 @@ def superlu(matrix: sp.sparray) -> Any:
     return splu(sp.csc_array(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
+def _ordered(pattern: sp.csr_array) -> tuple[Array, _Tree]:
+    """An order of little fill, and its tree. SciPy gives it only with a factor, so nearly all of that is dropped."""
+    dominant, options = sp.csc_array(pattern + sp.diags_array(1e3 * pattern.sum(axis=0) + 1.0)), {"SymmetricMode": True}
+    order = np.argsort(spilu(dominant, 1.0, 1.0, None, "MMD_AT_PLUS_A", 0.0, options=options).perm_c)
+    return order, _tree(rows_of(pattern[order][:, order]))
+
+
+def column_counts(starts: Array, columns: Array) -> Array:
+    """The entries that each column of a factor would have, for this pattern off the diagonal."""
+    return _ordered(sp.csr_array((np.ones(len(columns)), columns, starts), (len(starts) - 1,) * 2))[1].counts
+
+
 class SparseFactor:
     """For symmetric positive definite matrices with this pattern off the diagonal."""
 
     def __init__(self, starts: Array, columns: Array) -> None:
         n = len(starts) - 1
         numbered = sp.csr_array((np.arange(1.0, len(columns) + 1), columns, starts), (n, n))
-        order = np.argsort(superlu(numbered + sp.diags_array(numbered.sum(axis=0) + 1.0)).perm_c)
-        tree = _tree(rows_of(numbered[order][:, order]))
+        order, tree = _ordered(numbered)
+        self.counts = tree.counts
         parts = _PARTS if tree.counts.sum() > _PARALLEL_ENTRIES else 1
         part, places = np.empty((2, n + 1), np.int64)
         _cut(tree, np.zeros(parts), part, places)

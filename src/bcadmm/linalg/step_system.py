@@ -11,7 +11,7 @@ from bcadmm.compiled import batched
 from bcadmm.compiled.lane_access import take_run
 from bcadmm.compiled.lanes import LANES, any_of, where
 from bcadmm.linalg.sparse import Rows, in_blocks
-from bcadmm.linalg.sparse_factor import SparseFactor
+from bcadmm.linalg.sparse_factor import SparseFactor, column_counts
 from bcadmm.linalg.vec import add_scaled, load, load_lanes, scale, solve, store, store_lanes, sub, symmetric
 
 _DOMINANT = 0.999
@@ -107,6 +107,10 @@ class StepSystem:
     def _lay_out(self) -> tuple[Array, ...]:
         starts, entries, real = in_blocks(self._pattern[0], self._points)
         return starts, self._pattern[1][entries], entries, real
+
+    def column_counts(self) -> Array:
+        """The entries in each column of the factor, whether or not there is one."""
+        return (self._factor.counts if self._factor else column_counts(*self._pattern)).astype(float)
 
     @property
     def swept(self) -> bool:

@@ -96,7 +96,7 @@ def _iterate(
         log, clock = _Log(problem, run.record_path), Clock(run.time_kernels)
         with clock:
             solver = make()
-        iteration, next_sample = 0, 0.0
+        iteration, next_sample, went_back = 0, 0.0, False
         while True:
             status = (
                 "interrupted" if interrupt.is_set()
@@ -118,6 +118,12 @@ def _iterate(
                     status = "converged"
                 elif row["gradient_norm"] <= 1e-3 * run.tolerance * problem.load:
                     status = status or "stalled"  # At rest in a worse minimum than an earlier sample.
+                if status == "stalled" and not went_back:
+                    with clock:
+                        status = None if solver.descend_from(log.best_x) else status
+                    went_back = True
+                    if log.recorder:
+                        log.recorder.rewind()
                 if problem.alarm(log.best_x):
                     status = "stalled"
                 if status:
@@ -147,6 +153,8 @@ def run_solver(
         start = finite(start, "start")
         if start.shape != problem.x0.shape or (start != problem.x0)[~problem.free].any():
             raise InputError(f"start must have the shape {problem.x0.shape}, and leave the fixed points in place")
+        for screen in problem.screens:
+            screen.start(start)
         problem = copy.copy(problem)
         problem.x0 = start
     with single_threaded_blas(), tqdm(desc=solver, disable=None if progress else True) as bar:

@@ -30,6 +30,10 @@ class Frames:
         self._file.write(np.ascontiguousarray(frame, np.float64).data)
         self.last, self.count = frame, self.count + 1
 
+    def truncate(self, count: int, last: Array) -> None:
+        self._file.seek(count * last.nbytes)
+        self.last, self.count = last, count
+
     def array(self, count: int | None = None) -> Array:
         """The first `count` frames. A large array is a view of the file, which goes when the array does."""
         self._file.flush()

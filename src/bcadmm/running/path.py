@@ -51,6 +51,11 @@ class PathRecorder:
         self._keep(self._pending)
         self._pending = []
 
+    def rewind(self) -> None:
+        """Forget what came after the best point."""
+        self._flush()
+        self._frames.truncate(self._to_best or 1, self._best)
+
     def path(self) -> Array:
         """The frames from the start to the best point, shape (frames, points, dimension)."""
         self._flush()

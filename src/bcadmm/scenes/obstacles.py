@@ -8,7 +8,11 @@ from scipy.spatial import ConvexHull, QhullError
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InfeasibleStartError, InputError
+from bcadmm.geometry import mesh
+from bcadmm.geometry.gradients import in_plane
 from bcadmm.geometry.mesh import box_corners, compact, encloses, is_closed
+
+_LEVEL = 1e-6
 
 
 @dataclass
@@ -41,11 +45,42 @@ class Obstacle:
     def pieces(self) -> list[Array]:
         return [self.vertices] if self.convex else list(self.vertices[self.triangles])
 
+    def outward(self) -> float:
+        """1 if it is closed and its triangles face outwards, -1 if inwards, and 0 if it has no inside."""
+        volume = np.linalg.det(self.vertices[self.triangles] - self.vertices[0]).sum()
+        return float(np.sign(volume)) if is_closed(self.triangles) else 0.0
 
-def convex_pieces(obstacles: Sequence[Obstacle]) -> tuple[list[Array], Array]:
-    """Every obstacle's hulls, and the obstacle that each belongs to."""
-    pieces = [obstacle.pieces() for obstacle in obstacles]
-    return [hull for group in pieces for hull in group], np.repeat(np.arange(len(pieces)), [len(p) for p in pieces])
+    def _seams(self) -> tuple[Array, Array]:
+        """For each side of each triangle, its twin, and whether the surface goes on there in the same plane."""
+        twins, normals = mesh.twin_sides(self.triangles), np.repeat(mesh.normals(self.vertices[self.triangles]), 3, 0)
+        return twins, (twins != np.arange(len(twins))) & (np.linalg.norm(normals - normals[twins], axis=1) < _LEVEL)
+
+    def creases(self) -> list[Array]:
+        """The edges, each as its two ends."""
+        sides = np.sort(mesh.faces_of(self.triangles)[~self._seams()[1]], axis=1)
+        return list(self.vertices[np.unique(sides, axis=0)])
+
+    def facets(self) -> list[Array]:
+        """As `pieces`, but triangles that form a convex polygon are one."""
+        if self.convex:
+            return self.pieces()
+        twins, level = self._seams()
+        group = mesh.components(len(self.triangles), np.c_[np.arange(len(twins)), twins][level] // 3)
+        order, facets = np.argsort(group, kind="stable"), []
+        for triangles in np.split(self.triangles[order], np.flatnonzero(np.diff(group[order])) + 1):
+            corners = self.vertices[triangles]
+            if len(triangles) > 1:
+                points = self.vertices[np.unique(triangles)]
+                rim = ConvexHull((points - points[0]) @ in_plane(self.vertices, triangles[:1])[0][0].T)
+                if rim.volume < (1 + _LEVEL) * mesh.areas(self.vertices, triangles).sum():
+                    corners = points[None, rim.vertices]
+            facets += list(corners)
+        return facets
+
+
+def gathered(groups: Sequence[list[Array]]) -> tuple[list[Array], Array]:
+    """The hulls of all groups, and the group that each belongs to."""
+    return [hull for group in groups for hull in group], np.repeat(np.arange(len(groups)), list(map(len, groups)))
 
 
 def refuse_inside(obstacles: Sequence[Obstacle], point: Array, name: str) -> None:

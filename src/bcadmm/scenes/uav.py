@@ -10,7 +10,7 @@ from bcadmm.arrays import Array
 from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.geometry import spline
 from bcadmm.problem import Description, Problem
-from bcadmm.scenes.obstacles import Obstacle, convex_pieces, obstacle_arrays, refuse_inside
+from bcadmm.scenes.obstacles import Obstacle, gathered, obstacle_arrays, refuse_inside
 from bcadmm.terms.base import Term
 from bcadmm.terms.contact.term import Contact
 from bcadmm.terms.norm_bound import NormBound
@@ -84,7 +84,7 @@ def flight(
     speed = max_speed or (np.sqrt(max_acceleration * length) if max_acceleration else length / 10)
     acceleration = max_acceleration or 10 * speed**2 / length
     width = width or 0.01 * length / np.sqrt(len(legs))
-    pieces, labels = convex_pieces(obstacles)
+    pieces, labels = gathered([obstacle.pieces() for obstacle in obstacles])
     refuse_inside(obstacles, waypoints[0], "waypoint 0")
     contact: dict[str, Any] = {"width": width, "radius": clearance, "obstacles": pieces, "self_contact": False}
 

@@ -25,6 +25,10 @@ class Solver(ABC):
     def step(self) -> None:
         """Take one iteration, and add its cost to `work`."""
 
+    def descend_from(self, x: Array) -> bool:
+        """Go back to an earlier iterate, and never climb again. Only a solver that can climb needs to; it says so."""
+        return False
+
     def columns(self) -> dict[str, Any]:
         """The solver's own columns of the history. Called with the clock paused."""
         return {}

@@ -26,17 +26,27 @@ class ProjectedNewton(Solver):
         memory: int = bounded(0, zero=True)
 
     def __init__(
-        self, problem: Problem, settings: Settings, x: Array | None = None, objective: Objective | None = None
+        self,
+        problem: Problem,
+        settings: Settings,
+        x: Array | None = None,
+        objective: Objective | None = None,
+        hessian: Hessian | None = None,
     ) -> None:
         super().__init__(problem, settings)
         self.x = self.x if x is None else x
         self._objective = objective or Objective(problem, self.x)
-        self._hessian = Hessian(problem.quadratic, problem.free, self.x.shape[1])
+        self._hessian = hessian or Hessian(problem.quadratic, problem.free, self.x.shape[1])
         self.energy, self._gradient = self._objective.settle(self.x)
         self._unit_shift = problem.load / problem.length
         self._shift = 0.1 * min(self._unit_shift, problem.norm(self._gradient) / problem.length)
         self._secants: deque[tuple[Array, Array, float]] = deque(maxlen=settings.memory)
         self._reuses = self._failures = 0
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the next step takes a new Hessian."""
+        return self._reuses == 0
 
     def _factorise(self) -> None:
         self._hessian.assemble(term.curvature(self.x, eliminate=True) for term in self._objective.terms)
@@ -81,8 +91,7 @@ class ProjectedNewton(Solver):
         return 0.0
 
     def step(self) -> None:
-        fresh = self._reuses == 0
-        if fresh:
+        if fresh := self.is_due:
             self._factorise()
         else:
             self._reuses -= 1

@@ -1,15 +1,19 @@
 """A picture of a result, for each kind of scene."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.colors import Normalize, to_hex
 from matplotlib.patches import Circle, Polygon
 
 from bcadmm.arrays import Array
+from bcadmm.errors import InputError
 from bcadmm.geometry.mesh import compact
-from bcadmm.result import Result, polygons_in
+from bcadmm.result import Result, polygons_in, von_mises
 from bcadmm.verification.flight import spline_of
 from bcadmm.viewing.render import Surface, tube
 from bcadmm.viewing.style import BLUE, GREY, ORANGE, RED, SKY
@@ -35,6 +39,22 @@ def body_surfaces(result: Result, x: Array, colours: Sequence[str] = (SKY, BROWN
         )
     radius = 0.005 * np.ptp(x, axis=0).max()
     return surfaces + [tube(x[ends], radius, "#d00000") for ends in arrays["cables"]]
+
+
+def stress_scale(result: Result) -> ScalarMappable:
+    """Up to the 99th percentile, as a pin's corner has no finite stress."""
+    if "stress" not in result.arrays:
+        raise InputError("this result holds no stress; only cloth and solids solved by this release have one")
+    return ScalarMappable(Normalize(0, np.percentile(von_mises(result.arrays["stress"]), 99) or 1.0), "viridis")
+
+
+def stressed_surfaces(result: Result) -> list[Surface]:
+    """The bodies in bands of von Mises stress."""
+    triangles, scale = result.arrays["triangles"], stress_scale(result)
+    bands = np.round(np.clip(scale.norm(von_mises(result.arrays["stress"])[triangles].mean(axis=1)), 0, 1) * 24) / 24
+    return [
+        Surface(*compact(result.x, triangles[bands == band]), to_hex(scale.cmap(band))) for band in np.unique(bands)
+    ]
 
 
 def flight_surface(result: Result, x: Array, radius: float) -> Surface:
@@ -66,11 +86,14 @@ def draw_agents(axes: Axes, result: Result, x: Array, trails: Array | None, line
     axes.set(aspect="equal", xlabel="x", ylabel="y")
 
 
-def draw_flat_solid(axes: Axes, result: Result, x: Array) -> Array:
+def draw_flat_solid(axes: Axes, result: Result, x: Array, stress: bool = False) -> Array:
     """A 2D mesh, with inverted elements in red. Returns those elements' corners."""
     corners = x[result.arrays["elements"]]
     inverted = corners[np.linalg.det(corners[:, 1:] - corners[:, :1]) <= 0]
-    axes.add_collection(PolyCollection(list(corners), facecolors="#cfe6f5", edgecolors=BLUE, linewidths=0.25))
+    faces: Any = "#cfe6f5"
+    if stress:
+        faces = stress_scale(result).to_rgba(von_mises(result.arrays["stress"])[result.arrays["elements"]].mean(axis=1))
+    axes.add_collection(PolyCollection(list(corners), facecolors=faces, edgecolors=BLUE, linewidths=0.25))
     axes.add_collection(PolyCollection(list(inverted), facecolors=RED, edgecolors=RED, linewidths=0.5))
     axes.autoscale_view()
     axes.set_aspect("equal")

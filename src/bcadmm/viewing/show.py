@@ -10,7 +10,15 @@ from PIL import Image
 from bcadmm.arrays import Array
 from bcadmm.io.results import load_result
 from bcadmm.result import Result
-from bcadmm.viewing.pictures import body_surfaces, draw_agents, draw_flat_solid, flight_surface, obstacle_surface
+from bcadmm.viewing.pictures import (
+    body_surfaces,
+    draw_agents,
+    draw_flat_solid,
+    flight_surface,
+    obstacle_surface,
+    stress_scale,
+    stressed_surfaces,
+)
 from bcadmm.viewing.render import Surface, View, render
 from bcadmm.viewing.style import BLUE, PAGE, new_figure, save
 
@@ -44,7 +52,7 @@ def _unobstructed(result: Result, view: View) -> Surface:
     return obstacle_surface(result, hidden)
 
 
-def _draw(axes: Axes, result: Result, frames: Array, view: View | None) -> None:
+def _draw(axes: Axes, result: Result, frames: Array, view: View | None, stress: bool = False) -> None:
     """The last of the frames."""
     kind, x = result.summary["kind"], frames[-1]
     if kind == "navigation":
@@ -53,12 +61,13 @@ def _draw(axes: Axes, result: Result, frames: Array, view: View | None) -> None:
         axes.plot(*x[:, [0, -1]].T, "o", color=BLUE)
         axes.set(aspect="equal", xlabel="x", ylabel="xyz"[x.shape[1] - 1])
     elif view is None:
-        draw_flat_solid(axes, result, x)
+        draw_flat_solid(axes, result, x, stress)
         axes.update_datalim(np.r_[result.arrays["x0"], result.x])
         axes.autoscale_view()
     else:
         radius = 0.004 * np.ptp(x, axis=0).max()
         moving = [flight_surface(result, x, radius)] if kind == "uav" else body_surfaces(result, x)
+        moving = stressed_surfaces(result) if stress else moving
         axes.imshow(render([*moving, _unobstructed(result, view)], view))
         axes.axis("off")
 
@@ -80,7 +89,7 @@ def _animate(result: Result, path: Array, target: Path) -> None:
     images[0].save(target, save_all=True, append_images=images[1:], duration=[100] * (len(images) - 1) + [1500], loop=0)
 
 
-def show(folder: Path) -> list[Path]:
+def show(folder: Path, stress: bool = False) -> list[Path]:
     """Write picture.png, and animation.gif for a recorded path, into the folder."""
     result = load_result(folder)
     summary, history, path = result.summary, result.history, result.path
@@ -89,7 +98,10 @@ def show(folder: Path) -> list[Path]:
     for axes in panels[:, 0]:
         axes.remove()
     view = _view(result, result.x, 16) if result.x.shape[1] == 3 else None
-    _draw(figure.add_subplot(grid[:, 0]), result, result.x[None] if path is None else path, view)
+    picture = figure.add_subplot(grid[:, 0])
+    if stress:
+        figure.colorbar(stress_scale(result), ax=picture, location="bottom", shrink=0.6, label="von Mises stress")
+    _draw(picture, result, result.x[None] if path is None else path, view, stress)
     panels[0, 1].plot(history.seconds, history.best_energy, color=BLUE)
     panels[0, 1].set(ylabel="best energy")
     panels[1, 1].plot(history.seconds, history.gradient_norm.clip(lower=1e-12 * summary["load"]), color=BLUE)

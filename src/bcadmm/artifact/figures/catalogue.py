@@ -31,6 +31,7 @@ def _curves(experiment: str, caption: str) -> Entry:
 
 
 _BENCHMARKS = ("navigation", "cloth", "drape", "needles", "uav", "beam", "solid", "gripper")
+STUDIES = {"validation": "Materials, forces and motion against closed forms and scikit-fem."}
 FIGURES = {
     "fig01_non_smooth": _diagram("A disc reaches its goal past a triangle, along the path of bcadmm-paper."),
     "fig02_non_smooth_cases": _diagram("The distance to the triangle has a unit gradient outside, and none inside."),
@@ -81,4 +82,5 @@ FIGURES = {
     "extra_verdicts": Entry(
         "verdicts", (*_BENCHMARKS, "sizes", "beta", "repairs", "toys"), "The verdicts at a glance."
     ),
+    **{f"extra_{name}": Entry("studies", (name,), caption) for name, caption in STUDIES.items()},
 }

@@ -53,18 +53,6 @@ def _read_ply(path: Path, raw: bytes) -> Listing:
     return listing
 
 
-def _read_stl(path: Path, raw: bytes) -> Listing:
-    import trimesh
-
-    count = int.from_bytes(raw[80:84], "little")
-    binary = len(raw) == 84 + 50 * count
-    limit_cells(count := count if binary else raw.count(b"endfacet") + raw.count(b"ENDFACET"))
-    surface = trimesh.load_mesh(io.BytesIO(_text_or_binary(raw, binary)), file_type="stl", process=False)
-    if len(surface.faces) < count:
-        raise InputError(f"only {len(surface.faces):,} of its {count:,} facets can be read; it may be cut short")
-    return Listing(surface.vertices, [("triangle", surface.faces)])
-
-
 def _check_gltf(header: dict) -> list[str]:
     """Refuse what trimesh would misread, and note what it leaves out."""
     for name in header.get("extensionsRequired", []) + header.get("extensionsUsed", []):
@@ -121,7 +109,7 @@ def _read_vtk(path: Path, raw: bytes) -> Listing:
 
 _READERS: dict[str, Callable[[Path, bytes], Listing]] = {
     ".obj": tables.read_obj, ".off": tables.read_off, ".node": tables.read_tetgen, ".ele": tables.read_tetgen,
-    ".ply": _read_ply, ".stl": _read_stl, ".gltf": _read_gltf, ".glb": _read_gltf, ".inp": abaqus.read_abaqus,
+    ".ply": _read_ply, ".stl": tables.read_stl, ".gltf": _read_gltf, ".glb": _read_gltf, ".inp": abaqus.read_abaqus,
     ".vtk": _read_vtk, ".vtu": vtk.read_xml, ".vtp": vtk.read_xml, ".msh": _read_by_meshio, ".mesh": _read_by_meshio,
 }  # fmt: skip
 

@@ -4,8 +4,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from bcadmm.arrays import Array
@@ -18,10 +16,6 @@ from bcadmm.io.meshes.listing import Block
 _WELD = 1e-7
 """Points closer than this share of the mesh's extent are one point; float32 rounds to about as much."""
 _FLAT = 1e-7
-
-
-def _components(count: int, links: Array) -> Array:
-    return connected_components(sp.coo_array((np.ones(len(links)), tuple(links.T)), (count, count)), directed=False)[1]
 
 
 class Mesh(NamedTuple):
@@ -48,7 +42,7 @@ def _weld(points: Array, used: Array) -> tuple[Array, Array]:
     _, first, same = np.unique(points[used], axis=0, return_index=True, return_inverse=True)
     close = KDTree(points[used[first]]).query_pairs(_WELD * np.ptp(points[used], axis=0).max(), output_type="ndarray")
     standing, rank = np.zeros((2, len(points)), np.int64)
-    rank[used] = group = _components(len(first), close)[same.ravel()]
+    rank[used] = group = mesh.components(len(first), close)[same.ravel()]
     standing[used] = used[np.unique(group, return_index=True)[1][group]]
     return standing, rank
 
@@ -135,7 +129,7 @@ def _folded(elements: Array) -> Array:
     # In a graph with two nodes per element, one for each order, consistent orders are connected.
     count, clash = len(elements), winding[a] == winding[b]
     links = np.r_[np.c_[a // 4, b // 4 + count * clash], np.c_[a // 4 + count, b // 4 + count * ~clash]]
-    label = _components(2 * count, links)
+    label = mesh.components(2 * count, links)
     votes = np.bincount(label[:count], minlength=label.max() + 1)
     own, other = label[:count], label[count:]
     outvoted = (votes[own] < votes[other]) | ((votes[own] == votes[other]) & (own > other))

@@ -1,4 +1,4 @@
-"""Formats that are plain tables of text: OBJ, OFF and TetGen's. The libraries would cut their polygons into fans,
+"""Formats that are plain tables: OBJ, OFF, STL and TetGen's. The libraries would cut their polygons into fans,
 split vertices by texture, or refuse second-order cells."""
 
 import io
@@ -52,6 +52,20 @@ def read_off(path: Path, raw: bytes) -> Listing:
     if len(faces) != int(counts[1]):
         raise InputError(f"it announces {int(counts[1]):,} faces and lists {len(faces):,}")
     return Listing(np.array(points).reshape(-1, 3), polygons(faces))
+
+
+def read_stl(path: Path, raw: bytes) -> Listing:
+    count = int.from_bytes(raw[80:84], "little")
+    if len(raw) >= 84 + 50 * count > 84:  # Text would announce a hundred million facets or more.
+        limit_cells(count)
+        points = np.frombuffer(raw, [("normal", "<3f4"), ("corners", "<9f4"), ("flags", "<u2")], count, 84)["corners"]
+    else:
+        text = plain_bytes(raw)
+        limit_cells(text.count(b"endfacet") + text.count(b"ENDFACET"))
+        if b"endsolid" not in text[-1000:].lower() and not text[-1000:].lower().strip().endswith(b"endfacet"):
+            raise InputError("it is cut short, or is no STL file")
+        points = np.array([_position(words) for tag, *words in _lines(text) if tag.lower() == b"vertex"])
+    return Listing(points.reshape(-1, 3), [("triangle", np.arange(points.size // 3).reshape(-1, 3))])
 
 
 def _tetgen_table(path: Path, suffix: str) -> Array:

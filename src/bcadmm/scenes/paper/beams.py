@@ -6,7 +6,8 @@ import numpy as np
 
 from bcadmm.geometry.mesh import grid
 from bcadmm.problem import Problem
-from bcadmm.scenes.deformable import Body, deformable
+from bcadmm.scenes.bodies.body import Body
+from bcadmm.scenes.deformable import deformable
 from bcadmm.settings import bounded
 
 
@@ -16,7 +17,7 @@ def _cantilever(box: list[float], size: int, gravity: float, density: float, lim
     points *= np.divide(box, cells)
     beam = Body(
         points, elements, solid=True, stiffness=1e3, density=density, inversion_limit=limit,
-        pinned=np.flatnonzero(points[:, 0] == 0),
+        pins=[np.flatnonzero(points[:, 0] == 0)],
     )  # fmt: skip
     problem = deformable([beam], -gravity * np.eye(len(box))[-1], collisions=False, zero_at_start=False)
     problem.description.parameters["density"] = density

@@ -9,7 +9,8 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.geometry.mesh import grid
 from bcadmm.problem import Problem
-from bcadmm.scenes.deformable import Body, deformable
+from bcadmm.scenes.bodies.body import Body
+from bcadmm.scenes.deformable import deformable
 from bcadmm.scenes.obstacles import Obstacle
 from bcadmm.settings import bounded
 
@@ -63,7 +64,7 @@ class Drape:
         points, triangles = _sheet([self.size - 1] * 2, [0, 1, 2], self.seed)
         corners = np.array([self.size - 1, self.size**2 - 1])
         return _problem(
-            points, triangles, [], 0.2, pinned=corners, stretch_limit=self.stretch_limit,
+            points, triangles, [], 0.2, pins=[corners], stretch_limit=self.stretch_limit,
             limit_width=0.03, limit_weight=0.01,
         )  # fmt: skip
 

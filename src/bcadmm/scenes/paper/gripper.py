@@ -9,7 +9,8 @@ from scipy.spatial.transform import Rotation
 from bcadmm.arrays import Array
 from bcadmm.geometry.mesh import grid, orient
 from bcadmm.problem import Problem
-from bcadmm.scenes.deformable import Body, deformable
+from bcadmm.scenes.bodies.body import Body
+from bcadmm.scenes.deformable import deformable
 from bcadmm.scenes.obstacles import Obstacle
 from bcadmm.settings import bounded
 
@@ -64,7 +65,7 @@ class Gripper:
         points, elements, ends = _finger(self.size)
         base = np.flatnonzero(points[:, 2] == 0)
         bodies = [
-            Body(Rotation.from_euler("z", angle, degrees=True).apply(points), elements, True, 1e3, pinned=base)
+            Body(Rotation.from_euler("z", angle, degrees=True).apply(points), elements, True, 1e3, pins=[base])
             for angle in (0, 120, 240)
         ]
         ball, ball_elements = _ball(self.size)

@@ -1,1 +1,1 @@
-"""The fast BC-ADMM. `solver` is the iteration, and `policy` all that is tuned."""
+"""The fast BC-ADMM. `iteration` is the method, `policy` its tuning, and `solver` its turns with Newton's method."""

@@ -1,15 +1,14 @@
-"""All that is tuned in the fast solver: its defaults, how it adapts them, and when it hands over to Newton."""
+"""All that is tuned in the fast iteration: its defaults, how it adapts them, and how it judges its progress."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.problem import Problem
 from bcadmm.settings import bounded
-from bcadmm.solvers.fast.finish import Finish
 from bcadmm.solvers.fast.limiter import Limiter
 from bcadmm.solvers.fast.x_step import Inertia, XStep
 
@@ -41,8 +40,21 @@ class Settings:
     finish: float = bounded(5e-3, zero=True)
 
 
+class Progress(NamedTuple):
+    """The findings of a review."""
+
+    best: float
+    best_x: Array
+    rate: float  # the energy gained per iteration, lately
+    speed: float  # the longest way of a point, per iteration
+    creeping: bool  # recent progress is under the share `finish` of all
+    restless: bool  # barriers far stiffer than the load can keep the iteration from settling at all
+
+
 class Policy:
-    def __init__(self, problem: Problem, settings: Any, x_step: XStep, limiter: Limiter) -> None:
+    """`progress` is None except right after a review."""
+
+    def __init__(self, problem: Problem, settings: Any, x_step: XStep, limiter: Limiter, x: Array) -> None:
         self._settings, self._x_step, self._limiter = settings, x_step, limiter
         self._granular = granular = x_step.matrix.is_diagonal
         for name, value in (_GRANULAR if granular else _COUPLED).items():
@@ -57,8 +69,9 @@ class Policy:
         x_step.velocity[:] = np.random.default_rng(0).uniform(-_NUDGE, _NUDGE, problem.x0.shape) * limiter.cap
         x_step.velocity[~problem.free] = 0.0
         x_step.retune(base)
-        self._pressure, self._lowest, self._best = 1.0, math.inf, (math.inf, problem.x0)
-        self._energies: list[float] = []
+        self._pressure, self._lowest, self._best = 1.0, math.inf, (math.inf, x)
+        self._energies, self._reviewed_x = list[float](), x
+        self.progress: Progress | None = None
 
     def observe(self, iteration: int, x: Array, energy: float) -> None:
         if iteration == 0:
@@ -68,29 +81,32 @@ class Policy:
         if iteration % _SAMPLE_EVERY == 0 and energy < self._best[0]:
             self._best = energy, x
 
-    def adapt(self, iteration: int) -> Finish | None:
-        """Call after each iteration. Returns the finish when it is time for that."""
+    def adapt(self, iteration: int, x: Array) -> None:
+        """Call after each iteration."""
+        self.progress = None
         if self._granular and (self._limiter.jammed or self._pressure > 1.0):
             change = _PRESSURE_RISE if self._limiter.jammed else _PRESSURE_FALL
             self._pressure = min(max(1.0, self._pressure * change), _MOST_PRESSURE)
             self.inertia = self.inertia._replace(contact_weight=self._pressure * self._settings.contact_weight)
         if iteration and iteration % self._review_every == 0:
-            return self._review()
-        if self._x_step.starved:
+            self._review(x)
+        elif self._x_step.starved:
             self._x_step.retune(self.inertia.base)
-        return None
 
-    def _review(self) -> Finish | None:
-        energies, settings, base = self._energies, self._settings, self.inertia.base
-        energies.append(self._lowest)
-        best, self._lowest = min(energies), math.inf
+    def _judge(self, x: Array) -> Progress:
+        energies, settings, every = self._energies, self._settings, self._review_every
+        best, lately = min(energies), max(1, len(energies) // 4)
         recent = min(energies[: -max(self._patience, len(energies) // 8)], default=math.inf) - best
+        rate, speed = (min(energies[:-lately]) - best) / lately / every, np.abs(x - self._reviewed_x).max() / every
         # The first drop is left out, as a start deep in a barrier would make all later progress look small.
         creeping = recent <= settings.finish * (energies[1] - best)
-        # Barriers far stiffer than the load can keep the iteration from settling at all.
         restless = settings.adapt and (best == energies[0] or min(energies[-4:]) > (energies[0] + best) / 2)
-        if settings.finish and (creeping or restless):
-            return Finish(self._best[1] if restless else None)
+        return Progress(*self._best, rate, speed, creeping, restless)
+
+    def _review(self, x: Array) -> None:
+        energies, settings, base = self._energies, self._settings, self.inertia.base
+        energies.append(self._lowest)
+        self.progress, self._lowest, self._reviewed_x = self._judge(x), math.inf, x
         if settings.adapt and energies[-1] > max(energies[-3:-1], default=math.inf):
             self._x_step.velocity[:] = 0.0
             base = min(_HEAVIER * base, _HEAVIEST * self._first_base)
@@ -98,4 +114,3 @@ class Policy:
             base = max(_LIGHTER * base, _LIGHTEST * self._first_base)
         self.inertia = self.inertia._replace(base=base)
         self._x_step.retune(base)
-        return None

@@ -1,22 +1,74 @@
-"""The fast BC-ADMM: the paper's bi-convex splitting with momentum, local step sizes and a Newton finish.
+"""The fast BC-ADMM: its `iteration`, and projected Newton with L-BFGS, each for as long as it gains more energy per
+unit of work. The one that rests gets a trial now and then, and waits longer after each that it loses."""
 
-With v the last step, D the proximal weight and B the elastic terms' penalties, one iteration solves
-
-    (Q + D + A'BA) step = theta D v - grad f - A'(2 new - old multiplier).
-
-The paper's theorems do not cover momentum. Feasibility does not rest on them: each step is checked.
-"""
-
+import math
 from typing import Any
 
 import numpy as np
 
+from bcadmm.arrays import Array
+from bcadmm.linalg.conjugate_gradients import IterativeHessian
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
-from bcadmm.solvers.fast.finish import Finish
-from bcadmm.solvers.fast.limiter import Limiter
-from bcadmm.solvers.fast.policy import Policy, Settings
-from bcadmm.solvers.fast.x_step import XStep
+from bcadmm.solvers.fast.costs import Costs, costs_of
+from bcadmm.solvers.fast.iteration import Iteration
+from bcadmm.solvers.fast.policy import Progress, Settings
+from bcadmm.solvers.projected_newton import ProjectedNewton
+
+_NEWTON = ProjectedNewton.Settings(memory=8)
+_RETREAT_KEEP = 0.1
+_REUSE = 0.2
+"""The cost of a step with an old factor, as a share of an assembly."""
+_SWIFT = 0.1
+"""Newton's method gets no trial while ADMM covers this share of its longest step for the same work."""
+_NEWTON_TRIAL, _HANDICAP = 4, 0.5
+"""Its trial has so many steps, and must gain this share of what ADMM would: first steps are its most cautious."""
+_BACKOFF = 3.0
+_CONVERGING = 0.3
+"""ADMM gets no trial while each quarter of the work of Newton's method gains under this share of the last."""
+_NEWTON_STINT, _ADMM_TRIAL, _LEAST_TRIAL = 8.0, 0.25, 72
+"""Newton's method first runs for so many of its steps. ADMM's trial then takes this share of the work, or so many
+iterations."""
+_LEAST_GRADIENT_STEPS = 100.0
+"""Conjugate gradients replace a factorisation that costs more than so many of their steps."""
+
+
+class _Newton:
+    """Projected Newton, with a record of its work and its energies."""
+
+    def __init__(self, problem: Problem, x: Array, objective: Objective, costs: Costs, iteration: Iteration) -> None:
+        self._costs, self._hessian = costs, None
+        allowed = costs.factorisation / costs.gradient_step
+        if iteration.x_step.system.factored and allowed > _LEAST_GRADIENT_STEPS:
+            precondition = iteration.x_step.precondition
+            self._hessian = IterativeHessian(problem.quadratic, problem.free, x.shape[1], precondition, allowed)
+        self.method = ProjectedNewton(problem, _NEWTON, x, objective, self._hessian)
+        self.log = [(0.0, self.method.energy)]
+
+    def step(self) -> float:
+        """Returns its cost."""
+        costs, hessian = self._costs, self._hessian
+        steps, fresh = hessian.steps if hessian else 0, self.method.is_due
+        self.method.step()
+        cost = costs.assembly * (1.0 if fresh else _REUSE)
+        if hessian and hessian.iterative:
+            cost += (hessian.steps - steps) * costs.gradient_step
+        else:
+            cost += costs.factorisation * fresh
+        self.log.append((self.log[-1][0] + cost, self.method.energy))
+        return cost
+
+    def _gain(self, start: float, end: float) -> float:
+        """The energy gained between these shares of the work."""
+        works, energies = zip(*self.log)
+        return -float(np.diff(np.interp([start * works[-1], end * works[-1]], works, energies))[0])
+
+    def is_converging(self) -> bool:
+        return self._gain(0.75, 1.0) <= _CONVERGING * self._gain(0.5, 0.75)
+
+    def rate(self) -> float:
+        """The energy gained per unit of work, lately."""
+        return self._gain(0.75, 1.0) / (0.25 * self.log[-1][0])
 
 
 class FastSolver(Solver):
@@ -24,29 +76,74 @@ class FastSolver(Solver):
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        self._splits = [split for term in Objective(problem).terms for split in term.splits(self.x)]
-        self._x_step, self._force = XStep(problem, self._splits), np.empty_like(self.x)
-        self._limiter = Limiter(problem, self._splits)
-        self._policy = Policy(problem, settings, self._x_step, self._limiter)
-        self._finish: Finish | None = None
+        self._admm = Iteration(problem, settings, self.x)
+        self._newton: _Newton | None = None
+        self._ahead: list[Array] = []  # The next iterates, where a hand-over has settled them.
+        self._costs = costs_of(self._admm.x_step, self.x.shape[1], exact=False)
+        # The work that each may do before the other's next trial, and the rate that ADMM must beat on its own trial.
+        self._admm_stint, self._newton_stint, self._rate_to_beat = self._costs.newton, 0.0, -math.inf
 
     def step(self) -> None:
-        if self._finish:
-            self._splits.clear()  # To free their memory.
-            self._finish.step(self)
+        if self._ahead:
+            self.x = self._ahead.pop(0)
+        elif self._newton:
+            self._newton_step(self._newton)
+        else:
+            self._admm.step()
+            self.x, self.work = self._admm.x, self.work + 1
+            if self.settings.finish and self._admm.policy.progress:
+                self._review(self._admm.policy.progress, self._admm.count)
+
+    def _newton_from(self, best: Array) -> _Newton:
+        """It starts as near to an earlier iterate as a straight step can go."""
+        if not self._newton_stint:
+            self._costs = costs_of(self._admm.x_step, self.x.shape[1], exact=True)
+            self._newton_stint = max(_NEWTON_STINT * self._costs.newton, _LEAST_TRIAL / _ADMM_TRIAL)
+        objective = Objective(self.problem, self.x)
+        start = self.x + objective.safe_fraction(self.x, best - self.x, _RETREAT_KEEP) * (best - self.x)
+        if objective.settle(self.x)[0] <= objective.settle(start)[0]:
+            start = self.x
+        return _Newton(self.problem, start, objective, self._costs, self._admm)
+
+    def _review(self, progress: Progress, count: int) -> None:
+        """Hand over if ADMM has lost its trial or makes no progress, or if Newton's method wins one."""
+        due, on_trial = count >= self._admm_stint, self._rate_to_beat > -math.inf
+        if on_trial and due and progress.rate > self._rate_to_beat:
+            self._rate_to_beat, self._admm_stint = -math.inf, 2.0 * count
+        elif due if on_trial else progress.restless or progress.creeping:
+            self._newton_stint *= _BACKOFF if on_trial else 1.0
+            self._newton = self._newton_from(progress.best_x)
+            self._ahead = [self._newton.method.x]
+        elif due and progress.speed * self._costs.newton < _SWIFT * _NEWTON.max_step * self.problem.length:
+            self._try_newton(progress, count)
+
+    def _try_newton(self, progress: Progress, count: int) -> None:
+        """The trial is one Hessian's worth of steps, and leaves ADMM's state alone."""
+        newton = self._newton_from(progress.best_x)
+        iterates, cost = [newton.method.x], 0.0
+        while len(iterates) <= _NEWTON_TRIAL and not (cost and newton.method.is_due):
+            cost += newton.step()
+            iterates.append(newton.method.x)
+        self.work, self._admm_stint = self.work + round(cost), _BACKOFF * max(count, cost)
+        if progress.best - newton.method.energy > _HANDICAP * progress.rate * cost:
+            self._newton, self._ahead = newton, iterates
+
+    def _newton_step(self, newton: _Newton) -> None:
+        self.work += math.ceil(newton.step())
+        self.x, self.stalled = newton.method.x, newton.method.stalled
+        if newton.log[-1][0] < self._newton_stint:
             return
-        x_step, force, policy = self._x_step, self._force, self._policy
-        energy = self.problem.smooth(self.x, force, -1.0)
-        for split in self._splits:
-            split.relax(x_step.weight.total, force, x_step.weight.demand)
-            energy += split.energy()
-        policy.observe(self.work, self.x, energy)
-        step = x_step.solve(force, policy.inertia)
-        self.x = self._limiter.take(self.x, step, x_step.weight.total)
-        for split in self._splits:
-            split.accept()
-        self._finish = policy.adapt(self.work)
-        self.work += 1
+        if newton.is_converging():
+            self._newton_stint *= 1.5
+        else:
+            self._rate_to_beat, self._admm_stint = newton.rate(), _ADMM_TRIAL * self._newton_stint
+            self._newton, self._admm = None, Iteration(self.problem, self.settings, self.x)
+            self._admm.prime()
+
+    def descend_from(self, x: Array) -> bool:
+        self.x, self._ahead, self.stalled = x, [], False
+        self._newton, self._newton_stint = self._newton_from(x), math.inf
+        return True
 
     def columns(self) -> dict[str, Any]:
-        return {"phase": "newton" if self._finish else "admm", "proximal_weight": self._policy.inertia.base}
+        return {"phase": "newton" if self._newton else "admm", "proximal_weight": self._admm.policy.inertia.base}

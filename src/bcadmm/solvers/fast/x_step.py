@@ -73,7 +73,7 @@ class XStep:
     def __init__(self, problem: Problem, splits: Sequence[Split]) -> None:
         self._elastic = [split for split in splits if split.penalties is not None]
         self.matrix = PenaltyMatrix(problem.quadratic, [split.map for split in self._elastic])
-        self._system, count = StepSystem(self._assemble(), problem.free, approximate=True), len(problem.x0)
+        self.system, count = StepSystem(self._assemble(), problem.free, approximate=True), len(problem.x0)
         self.weight = Weight(np.zeros(count), np.zeros((6, count)), np.zeros((7, count)), np.zeros(count))
         self.velocity, self.starved = np.zeros_like(problem.x0), False
 
@@ -82,20 +82,24 @@ class XStep:
 
     def solve(self, force: Array, inertia: Inertia) -> Array:
         """The step under `force`. It becomes the velocity, with whatever the caller then does to it."""
-        system, weight = self._system, self.weight
+        system, weight = self.system, self.weight
         if not system.swept:  # Only the sweeps take a block per point.
             inertia = Inertia(*inertia[:3], 0.0, inertia.brake)
         self.starved = _add_momentum(len(force), inertia, system.factored, weight, self.velocity, force) > 0
         self.velocity = system.solve(weight.total, force, self.velocity, weight.spared)
         return self.velocity
 
+    def precondition(self, force: Array) -> Array:
+        """The step under `force` alone, for a system that is factored."""
+        return self.system.solve(self.weight.total, force, force)
+
     def retune(self, base: float) -> None:
         """Bring the penalties, and the weights that a factor holds fixed, up to date."""
         changed = [split.retune() for split in self._elastic]
         wanted, total = base + self.weight.needed, self.weight.total
         if any(changed):
-            self._system.update(self._assemble())
-        elif self._system.factored and (wanted < _DRIFT * total).all() and np.median(wanted / total) > _EXCESS:
+            self.system.update(self._assemble())
+        elif self.system.factored and (wanted < _DRIFT * total).all() and np.median(wanted / total) > _EXCESS:
             return
         total[:] = wanted
-        self._system.plan(total)
+        self.system.plan(total)

@@ -1,5 +1,6 @@
 """A list of pairs of hulls as kernels see it, and its pairs eight at a time: one in each lane."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ from bcadmm.arrays import Array
 from bcadmm.compiled import allocator, inline, lane_scratch, routine, scratch
 from bcadmm.compiled.lane_access import put, put_columns, take_columns
 from bcadmm.compiled.lanes import LANES, Real
-from bcadmm.linalg.vec import Vec, dot, load, load_lanes, row, sub
+from bcadmm.geometry.hulls import lowest, separate
+from bcadmm.linalg.vec import Vec, dot, load, load_lanes, row, scale, sub
 
 BIAS, RADIUS, WIDTH, PLANE_COLUMNS = 3, 4, 5, 6
 """Columns of `Pairs.planes`, after the normal."""
@@ -30,6 +32,7 @@ class Hulls(NamedTuple):
     fixed: Array  # (points, dimension)
     most: int  # the points of the largest pair
     strength: float  # the barrier's weight / width^2: a force, so it also suits pairs with a narrower barrier
+    flat: bool  # whether a point meets a fixed hull only at its nearest point
 
     @inline
     def size(self, hull: int) -> int:
@@ -150,3 +153,18 @@ def next_batch(room: Room, chosen: Array, points: Array, pairs: Pairs) -> Batch:
     batch = Batch(rows, room.q, used, split, split + rest, split + rest * (kind & 1), radius, width, weight)
     batch.gather(points, hulls.fixed, room.q)
     return batch
+
+
+@routine
+def next_potentials(room: Room, chosen: Array, points: Array, pairs: Pairs, turn: bool) -> Batch:
+    """`next_batch`, as the potential sees it. A flat hull becomes the point's foot on its supporting plane, whose
+    normal is kept or, with `turn`, becomes that of the nearest point."""
+    pair = next_batch(room, chosen, points, pairs)
+    if not pairs.hulls.flat or pair.movers > 1:
+        return pair
+    n = pair.plane(pairs)[0]
+    if turn:
+        n = separate(pair.q, 1, pair.size, n, math.inf)[1]
+    height = lowest(pair.q, 1, pair.size, n)
+    pair.q[1, 0], pair.q[1, 1], pair.q[1, 2] = scale(max(height, 0.0 if turn else -math.inf), n)
+    return Batch(pair.rows, pair.q, pair.used, 1, 2, 1, pair.radius, pair.width, pair.weight)

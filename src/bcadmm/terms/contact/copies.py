@@ -12,7 +12,7 @@ from bcadmm.compiled.lanes import where
 from bcadmm.linalg.sparse import PointMap
 from bcadmm.linalg.vec import add_scaled, dot, load, load_lanes, row, store, store_lanes, sub
 from bcadmm.terms.contact import kernels, plane
-from bcadmm.terms.contact.batch import PLANE_COLUMNS, WIDTH, Pairs, new_room, next_batch, sort_alike
+from bcadmm.terms.contact.batch import PLANE_COLUMNS, WIDTH, Pairs, new_room, next_potentials, sort_alike
 from bcadmm.terms.contact.kernels import HOLD_NORMAL, HOLD_PLANE, NO_LOADS, SETTLE, Evaluation, over_pairs
 from bcadmm.terms.contact.pair_list import PairList
 
@@ -44,7 +44,7 @@ def _y_steps(first: int, last: int, tracked: _Tracked, target: Array, beta: floa
     near = near[:found]
     sort_alike(near, pairs)
     while len(near):
-        pair = next_batch(room, near, target, pairs)
+        pair = next_potentials(room, near, target, pairs, False)
         rows, n, near = pair.rows, pair.plane(pairs)[0], near[pair.used :]
         for i in range(pair.size):
             prox.aim[i] = dot(row(pair.q, i), n) - 0.5 * pair.radius

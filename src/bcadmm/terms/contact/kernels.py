@@ -14,7 +14,7 @@ from bcadmm.geometry.hulls import lowest, separate
 from bcadmm.linalg.vec import ZERO, add_scaled, dot, load, load_lanes, row, solve, store, sub, symmetric, tangents
 from bcadmm.terms.barrier import barrier, barrier_inside, least_gap
 from bcadmm.terms.contact import plane
-from bcadmm.terms.contact.batch import WIDTH, Batch, Pairs, new_room, next_batch, sort_alike
+from bcadmm.terms.contact.batch import WIDTH, Batch, Pairs, new_room, next_batch, next_potentials, sort_alike
 
 HOLD_NORMAL, SETTLE, HOLD_PLANE = range(3)
 """What is minimised: the offset, the whole plane, or nothing."""
@@ -71,7 +71,7 @@ def evaluate(first: int, last: int, pairs: Pairs, points: Array, task: Evaluatio
         found += (widths < 2.0) & ((pairs.live[p] == 0) | (widths >= _WEAK) | (widths < plane.TIGHT))
     plane.restart_planes(room, stale[:found], points, pairs, math.inf)
     while len(near):
-        pair = next_batch(room, near, points, pairs)
+        pair = next_potentials(room, near, points, pairs, task.mode == SETTLE)
         total, near = total + _value(pair, pairs, points, task), near[pair.used :]
     return total
 
@@ -102,7 +102,7 @@ def hessians(
     entries, bend = scratch(np.float64, rows.shape[1], rows.shape[1], LANES), as_lanes(bends)
     sort_alike(chosen[first:last], pairs)
     while at < last:
-        pair = next_batch(room, chosen[at:last], points, pairs)
+        pair = next_potentials(room, chosen[at:last], points, pairs, False)
         (n, bias), diagonal, off = pair.plane(pairs), ZERO, ZERO
         (half, middle), (u, v) = plane.slab(pair, n), tangents(n)
         for i in range(pair.size):

@@ -22,7 +22,7 @@ from bcadmm.compiled.lanes import LANE_NUMBERS, LANES, Real, sum_of, where
 from bcadmm.linalg.vec import dot, row
 from bcadmm.terms.barrier import barrier_inside
 from bcadmm.terms.contact import plane
-from bcadmm.terms.contact.batch import PARTS, WIDTH, Batch, Pairs, new_room, next_batch, sort_alike
+from bcadmm.terms.contact.batch import PARTS, WIDTH, Batch, Pairs, new_room, next_potentials, sort_alike
 from bcadmm.terms.contact.sums import Pushes, Sums, new_pushes
 
 LEAST_CLAIM = 100.0
@@ -137,7 +137,7 @@ def relax_pairs(first: int, last: int, pairs: Pairs, points: Array, state: Relax
         awake, own = awake[: _keep_awake(awake, pairs)], Sums(sums.wide[part], sums.totals[part])
         block = state.block * (1 + (len(state.new) // state.block - 1) // state.parts * part)
         while len(awake):
-            pair = next_batch(room, awake, points, pairs)
+            pair = next_potentials(room, awake, points, pairs, True)
             energy += _relax_batch(pair, pairs, state, prox, pushes, block, own)
             awake, block = awake[pair.used :], block + state.block
     return energy

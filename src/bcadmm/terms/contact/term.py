@@ -8,7 +8,7 @@ where i runs over the points of one hull and j over the other's, and `radius` is
 
 import copy
 from collections.abc import Callable, Iterable, Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -35,6 +35,16 @@ _UPCOMING = 4.0
 _Z_TOLERANCE = 1e-6
 
 
+class Touches(NamedTuple):
+    """The pairs that are inside their barrier."""
+
+    hulls: Array  # (pairs, 2)
+    obstacles: Array  # (pairs,): the second hull's number among the obstacles, or negative if it moves
+    normals: Array  # (pairs, dimension): towards the first hull
+    points: Array  # (pairs, n): the moving points of both hulls, with the last repeated
+    loads: Array  # (pairs, n): the force on each along the normal
+
+
 class Contact(Term):
     """The paper's P_r between every two moving hulls that share no point, and between those and obstacles.
 
@@ -47,6 +57,7 @@ class Contact(Term):
     self_contact: whether moving hulls avoid each other.
     bodies: a label per hull. Hulls of one body that start within reach of each other are neighbours
         in a mesh, so their radius and width shrink until they start free of force.
+    flat: for hulls of one point: an obstacle acts from its nearest point alone, so a face pushes along its normal.
     name: gives hull h its name in messages; obstacles follow the moving hulls.
     """
 
@@ -64,6 +75,7 @@ class Contact(Term):
         self_contact: bool = True,
         bodies: ArrayLike | None = None,
         name: Callable[[int], str] | None = None,
+        flat: bool = False,
     ) -> None:
         moving = [np.asarray(hull, np.int64).ravel() for hull in hulls]
         self._obstacles = [np.atleast_2d(finite(hull, "an obstacle")) for hull in obstacles]
@@ -86,6 +98,7 @@ class Contact(Term):
 
         self._given_name, self._given, self._movers = name, count, max(sizes[:count]) * (1 + self_contact)
         self._hulls: Hulls | None = None
+        self._flat = bool(flat)
         self.length_scale = float(width)
 
     def _name(self, h: int) -> str:
@@ -105,7 +118,7 @@ class Contact(Term):
             raise InputError(f"obstacles need {x.shape[1]} coordinates per vertex")
         fixed, sizes = np.concatenate([np.empty((0, x.shape[1])), *self._obstacles]), np.diff(self._starts)
         members, most = np.r_[self._members, : len(fixed)].astype(np.int32), sizes[: self._moving].max() + sizes.max()
-        return Hulls(self._starts, members, self._moving, fixed, int(most), self._strength)
+        return Hulls(self._starts, members, self._moving, fixed, int(most), self._strength, self._flat)
 
     def _narrow_neighbours(self, hulls: Hulls, rest: Array) -> None:
         near = PairList(hulls, self._rules, self.points(rest), 0.5 * _SKIN * self.length_scale)
@@ -129,6 +142,37 @@ class Contact(Term):
         np.minimum.at(gaps, pairs.ends[:, 1], pairs.gaps)
         return gaps[self._moving :]
 
+    def gaps(self, x: Array) -> tuple[Array, Array]:
+        """The pairs of given hulls that are within reach, numbered as for `name`, and their free gaps."""
+        _, ends, _, gaps, _ = PairList(self._join(x), self._rules, self.points(x), 0.0).pairs
+        given = ends[:, 0] < self._given
+        return (ends - self._rules.linked * (ends >= self._given))[given], gaps[given]
+
+    def touches(self, x: Array) -> Touches:
+        """Of a working copy that is settled at x. The parts of a rim, which have numbers of their own, count too."""
+        near, (starts, members, moving, *_) = self.near, self.near.hulls
+        task = kernels.Evaluation(kernels.HOLD_NORMAL, 0.0, kernels.NO_OFFSETS, np.zeros((near.count, self._movers)))
+        kernels.evaluate(near.count, near.pairs, self.points(x), task)
+        live = np.flatnonzero(near.pairs.live)
+        (a, b), place = near.pairs.ends[live].T[..., None], np.arange(self._movers)
+        first = starts[a + 1] - starts[a]
+        place = np.minimum(place, first - 1 + (starts[b + 1] - starts[b]) * (b < moving))
+        points = members[np.where(place < first, starts[a] + place, starts[b] + place - first)]
+        loads = task.loads[live] * np.where(place < first, 1.0, -1.0)
+        return Touches(np.c_[a, b], b[:, 0] - moving, near.pairs.planes[live, : x.shape[1]], points, loads)
+
+    def _distance(self, x: Array, pair: list[int]) -> float:
+        """Exact to rounding, even for hulls that all but touch."""
+        from scipy.optimize import nnls
+
+        assert self._hulls
+        starts, members, moving, fixed, *_ = self._hulls
+        first, second = ((self.points(x) if h < moving else fixed)[members[starts[h] : starts[h + 1]]] for h in pair)
+        arms = (first[:, None] - second).reshape(-1, x.shape[1])
+        size = np.abs(arms).max() or 1.0
+        distance = nnls(np.c_[arms / size, np.ones(len(arms))].T, np.eye(x.shape[1] + 1)[-1])[1]
+        return size * distance / np.sqrt(1 - distance**2) * (distance > 1e-14)
+
     def start(self, x: Array) -> Self:
         """The first x seen is the rest shape."""
         if self._hulls is None:
@@ -141,7 +185,7 @@ class Contact(Term):
             (a, b), radius = ends[gaps.argmin()].tolist(), planes[gaps.argmin(), RADIUS]
             raise InfeasibleStartError(
                 f"the start is not strictly feasible: {self._name(a)} and {self._name(b)} are at distance "
-                f"{max(0.0, gaps.min() + radius):.6g}, and need more than {radius:.6g}; move them apart"
+                f"{self._distance(x, [a, b]):.6g}, and need clearly more than {radius:.6g}; move them apart"
             )
         working.settle(x)
         return working

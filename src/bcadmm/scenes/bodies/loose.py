@@ -2,9 +2,9 @@
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from bcadmm.arrays import Array
+from bcadmm.geometry.mesh import components
 
 _DIMPLE = 0.05
 """The radius of a hold, as a share of the piece's extent."""
@@ -14,8 +14,8 @@ class LoosePieces:
     """`links` are the pairs of points that springs, elements or cables join; `owner` is each point's body."""
 
     def __init__(self, x0: Array, links: Array, pinned: Array, owner: Array, gravity: Array, fixed: Array) -> None:
-        graph = sp.coo_array((np.ones(len(links)), tuple(links.T)), (len(x0),) * 2)
-        self._count, self._piece = connected_components(graph, directed=False)
+        self._piece = components(len(x0), links)
+        self._count = self._piece.max() + 1
         self._loose = (np.bincount(self._piece, pinned, self._count) == 0) & gravity.any()
         self._x0, self._owner, self._gravity = x0, owner, gravity
         self._lowest_obstacle = (fixed @ gravity).max(initial=-np.inf)

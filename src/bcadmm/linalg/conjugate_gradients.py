@@ -1,0 +1,49 @@
+"""Newton's step without a factor of the Hessian, whose cost grows with the square of a solid's size."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from bcadmm.arrays import Array
+from bcadmm.linalg.hessian import Hessian
+
+_TOLERANCE = 0.02
+
+
+class IterativeHessian(Hessian):
+    """It solves by conjugate gradients, and counts their `steps`. Once a solve takes `allowed` of them, as much work
+    as a factorisation, it is no longer `iterative`."""
+
+    def __init__(
+        self,
+        quadratic: sp.csr_array,
+        free: Array,
+        dimension: int,
+        precondition: Callable[[Array], Array],
+        allowed: float,
+    ) -> None:
+        super().__init__(quadratic, free, dimension)
+        self._precondition, self._allowed, self.iterative, self.steps = precondition, allowed, True, 0
+
+    def factorise(self, shift: float) -> bool:
+        self._shift, self._factored = shift, not self.iterative
+        return self.iterative or super().factorise(shift)
+
+    def solve(self, rhs: Array) -> Array:
+        if self._factored:
+            return super().solve(rhs)
+        out, residual = np.zeros_like(rhs), rhs.copy()
+        direction = self._precondition(residual)
+        size = first = np.vdot(residual, direction)
+        for _ in range(int(self._allowed)):
+            if size <= _TOLERANCE**2 * first:
+                return out
+            product = self.times(direction) + self._shift * direction
+            share = size / np.vdot(direction, product)
+            out += share * direction
+            residual -= share * product
+            size, before = np.vdot(residual, guess := self._precondition(residual)), size
+            direction, self.steps = guess + size / before * direction, self.steps + 1
+        self.iterative = False
+        return out

@@ -1,0 +1,78 @@
+"""Bodies, and all of a scene's bodies with their points in one array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.geometry import mesh
+
+
+@dataclass
+class Body:
+    """Cloth on triangles, or a solid on simplices. What is None follows from the body's size and weight."""
+
+    points: Array
+    cells: Array
+    solid: bool = False
+    stiffness: float | None = None
+    youngs_modulus: float | None = None
+    poisson_ratio: float | None = None
+    bending: float | None = None
+    flat: bool = False
+    density: float = 1.0
+    point_mass: float | None = None
+    thickness: float = 0.0
+    stretch_limit: float | None = None
+    pins: list[Array] = field(default_factory=list)  # the points of each
+    inversion_limit: bool = True
+    limit_width: float | None = None
+    limit_weight: float | None = None
+
+    def sizes(self) -> Array:
+        return mesh.volumes(self.points, self.cells) if self.solid else mesh.areas(self.points, self.cells)
+
+    def point_sizes(self) -> Array:
+        """Each point's share of the area or the volume."""
+        shares = np.repeat(self.sizes() / self.cells.shape[1], self.cells.shape[1])
+        return np.bincount(self.cells.ravel(), shares, len(self.points))
+
+    def masses(self) -> Array:
+        return (
+            self.density * self.point_sizes() if self.point_mass is None else np.full(len(self.points), self.point_mass)
+        )
+
+    def surface(self) -> Array:
+        return mesh.boundary(self.cells) if self.solid else self.cells
+
+    def extent(self) -> float:
+        return 2 * float(np.linalg.norm(self.points - self.points.mean(axis=0), axis=1).max())
+
+    def stiffness_under(self, force: float) -> float:
+        """By default, hung up under this force, cloth stretches by about 5% and a solid by 0.5%."""
+        if self.youngs_modulus:
+            return self.youngs_modulus * (0.5 if self.solid else self.thickness)
+        return self.stiffness or float(force / self.sizes().sum()) * self.extent() * (100.0 if self.solid else 20.0)
+
+
+class Assembly:
+    """Points are numbered through the bodies."""
+
+    def __init__(self, bodies: Sequence[Body]) -> None:
+        counts = [len(body.points) for body in bodies]
+        self.bodies, self.offsets = bodies, np.cumsum([0, *counts])[:-1]
+        self.rest, self.owner = (
+            np.concatenate([body.points for body in bodies]),
+            np.repeat(np.arange(len(counts)), counts),
+        )
+        self.masses = np.concatenate([body.masses() for body in bodies])
+        self.faces = np.concatenate([body.surface() + offset for body, offset in zip(bodies, self.offsets)])
+        self.pins = [pin + offset for body, offset in zip(bodies, self.offsets) for pin in body.pins]
+        self.pinned = np.isin(np.arange(len(self.rest)), np.concatenate([[], *self.pins]))
+        solids = [body.cells + offset for body, offset in zip(bodies, self.offsets) if body.solid]
+        self.elements = np.concatenate([np.empty((0, self.rest.shape[1] + 1), np.int64), *solids])
+        self.thickness = np.array([body.thickness for body in bodies])[self.owner]
+
+    def lengths(self, edges: Array) -> Array:
+        return np.linalg.norm(self.rest[edges[:, 0]] - self.rest[edges[:, 1]], axis=1)

@@ -1,0 +1,99 @@
+"""What these terms share: g(y, z) = stiffness / 2 |y - target(z)|^2 + remainder(z), a plain quadratic in y."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from bcadmm.arrays import Array
+from bcadmm.compiled import formula, inline
+from bcadmm.compiled.lane_access import put_run, take_run
+from bcadmm.compiled.lanes import Real, Truth, in_lanes, lane_zeros
+from bcadmm.compiled.memory import as_lanes
+from bcadmm.errors import InputError
+from bcadmm.linalg.vec import add, add_scaled, dot, scale, sub
+from bcadmm.terms.element.blocks import BlockTerm
+from bcadmm.terms.element.kernels import Blocks, Y
+
+
+@formula
+def _solve(matrix: Any, shift: Real, rows: Y) -> Y:
+    """(matrix + shift I)^-1 rows, by Gauss and Jordan's method."""
+    count = len(rows)
+    system = [
+        (tuple(matrix[i][j] + shift if i == j else matrix[i][j] for j in range(count)), rows[i]) for i in range(count)
+    ]
+    for i in range(count):
+        system[i] = pivot = scale(1.0 / system[i][0][i], system[i])
+        system = [line if j == i else add_scaled(line, -line[0][i], pivot) for j, line in enumerate(system)]
+    return tuple(line[1] for line in system)
+
+
+@inline
+def add_outer(weight: Real, y: Y, out: Array) -> None:
+    for r in range(len(y)):
+        for s in range(len(y)):
+            for i in range(3):
+                for j in range(3):
+                    out[3 * r + i, 3 * s + j] += weight * y[r][i] * y[s][j]
+
+
+class DistanceBlocks(Blocks):
+    """The first constant is the stiffness. z starts with the target, and then the remainder. A subclass gives
+
+    nearest(b, y, exact) -> (target, remainder), and
+    add_reduced_hessian(b, y, out), with z eliminated.
+    """
+
+    @inline
+    def z_step(self: Any, b: int, y: Y, exact: bool) -> Real:
+        put_run(self.z, b, self.nearest(b, y, exact))
+        return self.value(b, y, False)[0]
+
+    @inline
+    def value(self, b: int, y: Y, with_slope: bool) -> tuple[Real, Y]:
+        stiffness, (target, remainder) = take_run(self.constants, b), take_run(self.z, b, (y, 0.0))
+        return 0.5 * stiffness * dot(sub(y, target), sub(y, target)) + remainder, scale(stiffness, sub(y, target))
+
+    @inline
+    def hessian(self: Any, b: int, y: Y, eliminate: bool, out: Array) -> None:
+        if eliminate:
+            self.add_reduced_hessian(b, y, out)
+        for i in range(0 if eliminate else len(out)):
+            out[i, i] = as_lanes(self.constants[b])[0, 0]
+
+    @inline
+    def y_step(self, b: int, target: Y, metric: Any, guess: Y, exact: bool) -> tuple[Y, Real]:
+        stiffness = take_run(self.constants, b)
+        return add(
+            target, _solve(metric, stiffness, scale(stiffness, sub(take_run(self.z, b, target), target)))
+        ), stiffness
+
+    @inline
+    def oversteps(self, b: int, y: Y, end: Y, keep: float, floored: bool) -> Truth:
+        return False
+
+
+class DistanceTerm(BlockTerm):
+    """`rows` is the sparse matrix of y = A x, with `height` rows for each element; `constants` is (elements, n, 3)."""
+
+    def __init__(self, rows: sp.sparray, constants: Array) -> None:
+        entries, count = sp.coo_array(rows), len(constants)
+        element, points = entries.row // self.height, rows.shape[1]
+        keys, number = np.unique(element.astype(np.int64) * points + entries.col, return_inverse=True)
+        starts = np.searchsorted(keys, points * np.arange(count + 1))
+        width = np.diff(starts).max()
+        # An element with fewer points repeats its last, with no weight.
+        indices = keys[np.minimum(starts[:-1, None] + np.arange(width), starts[1:, None] - 1)] % points
+        stencil = np.zeros((count, self.height, width))
+        np.add.at(stencil, (element, entries.row % self.height, number - starts[element]), entries.data)
+        super().__init__(indices, stencil)
+        self._lanes = in_lanes(constants)
+
+    def constants(self) -> Array:
+        return self._lanes
+
+    def make_z(self, y: Array) -> tuple[Array, ...]:
+        if y.shape[2] != 3:
+            raise InputError(f"{type(self).__name__} needs points in 3D")
+        return (lane_zeros(len(self._lanes), self.height + 1, 3),)

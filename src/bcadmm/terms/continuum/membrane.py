@@ -1,0 +1,92 @@
+"""A sheet in plane stress. F is a triangle's 3 by 2 deformation gradient, and
+
+    g(F, R, Z) = area * (mu |F - R|^2 + lambda |F - Z|^2),   R'R = I,   det Z'Z = 1,
+
+with mu = modulus / 2 (1 + nu) and lambda = modulus * nu / (1 - nu^2). For small strains it is Hooke's law.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bcadmm.arrays import Array, one_each
+from bcadmm.compiled import inline
+from bcadmm.compiled.lane_access import take_run
+from bcadmm.compiled.lanes import Real, any_of
+from bcadmm.geometry.gradients import checked_ratio, checked_simplices, gradient_rows
+from bcadmm.geometry.mesh import areas
+from bcadmm.linalg.vec import ZERO, Vec, add, add_scaled, cross, dot, scale, sub, unit
+from bcadmm.terms.continuum.distance import DistanceBlocks, DistanceTerm, add_outer
+from bcadmm.terms.continuum.volume import nearest_unimodular
+from bcadmm.terms.element.kernels import Y
+
+
+@inline
+def _turned(f: Y, n: Vec) -> Y:
+    """The gradient of the area."""
+    return cross(f[1], n), cross(n, f[0])
+
+
+@inline
+def _frame(f: Y) -> tuple[Vec, Y]:
+    """The normal, and the nearest R."""
+    n = unit(cross(f[0], f[1]))
+    both = add(f, _turned(f, n))
+    return n, scale(1.0 / math.sqrt(0.5 * dot(both, both) + 1e-300), both)
+
+
+@inline
+def _tension(f: Y, pull: Y) -> Vec:
+    """The entries 00, 11 and 01 of the stress (F'F)^-1 F' pull, without the part that compresses."""
+    a, b, c = dot(f[0], f[0]), dot(f[1], f[1]), dot(f[0], f[1])
+    dual = scale(
+        1.0 / (a * b - c * c + 1e-300), (sub(scale(b, f[0]), scale(c, f[1])), sub(scale(a, f[1]), scale(c, f[0])))
+    )
+    first, second, mixed = dot(dual[0], pull[0]), dot(dual[1], pull[1]), dot(dual[0], pull[1])
+    mean, spread = 0.5 * (first + second), math.sqrt(0.25 * (first - second) * (first - second) + mixed * mixed)
+    high, low = max(mean + spread, 0.0), max(mean - spread, 0.0)
+    kept = 0.5 * (high - low) / (spread + 1e-300)
+    return 0.5 * (high + low) + kept * (first - mean), 0.5 * (high + low) + kept * (second - mean), kept * mixed
+
+
+class MembraneBlocks(DistanceBlocks):
+    """The second constant is lambda's share of the stiffness."""
+
+    @inline
+    def blank(self) -> Y:
+        return ZERO, ZERO
+
+    @inline
+    def nearest(self, b: int, f: Y, exact: bool) -> tuple[Y, Real]:
+        (stiffness, share), (n, r), z = take_run(self.constants, b, (0.0, 0.0)), _frame(f), f
+        if any_of(share > 0.0):
+            z = nearest_unimodular((f[0], f[1], n), 0.0, exact)[:2]
+        return add_scaled(r, share, sub(z, r)), 0.5 * stiffness * share * (1.0 - share) * dot(sub(z, r), sub(z, r))
+
+    @inline
+    def add_reduced_hessian(self, b: int, f: Y, out: Array) -> None:
+        (stiffness, share), (n, r) = take_run(self.constants, b, (0.0, 0.0)), _frame(f)
+        pull, shear, grown = self.value(b, f, True)[1], stiffness * (1.0 - share), _turned(f, n)
+        tension, twist = _tension(f, pull), min(stiffness, max(0.0, dot(pull, r) / dot(f, r)))
+        add_outer(stiffness * share / dot(grown, grown), grown, out)
+        add_outer(0.5 * (twist - shear), (cross(n, r[0]), cross(n, r[1])), out)
+        for i in range(3):
+            for j in range(3):
+                for k in range(2):
+                    out[3 * k + i, 3 * k + j] += (tension[k] - shear) * n[i] * n[j] + shear * (1.0 * (i == j))
+                    out[3 * k + i, 3 - 3 * k + j] += tension[2] * n[i] * n[j]
+
+
+class Membrane(DistanceTerm):
+    """On `triangles` (count, 3) with the rest positions `rest`. `modulus` is Young's times the thickness."""
+
+    blocks_type, height = MembraneBlocks, 2
+
+    def __init__(self, triangles: ArrayLike, rest: ArrayLike, modulus: ArrayLike, poisson_ratio: float = 0.3) -> None:
+        (triangles, rest), nu = checked_simplices(triangles, rest, 3), checked_ratio(poisson_ratio)
+        size = areas(rest, triangles)
+        stiffness = one_each(modulus, len(size), "modulus") * size / (1 - nu)
+        constants = np.c_[stiffness, np.full(len(size), 2 * nu / (1 + nu)), 0 * size]
+        super().__init__(gradient_rows(rest, triangles), constants[:, None])
+        self.length_scale = 0.5 * float(np.median(np.sqrt(2 * size)))
