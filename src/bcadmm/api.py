@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bcadmm.errors import InputError
 from bcadmm.problem import Problem
 from bcadmm.result import Result
-from bcadmm.running.driver import Callback, run_solver
+from bcadmm.running.driver import Callback, Run
 from bcadmm.scenes import SCENES, build_scene
 from bcadmm.settings import unknown_name
 
@@ -37,10 +37,10 @@ def solve(
     progress: bool = False,
     **settings: Any,
 ) -> Result:
-    """Minimise the problem's energy, and return the best feasible point found.
+    """Minimise the problem's energy, and return the best feasible point found. A scene with `motion` is simulated.
 
     start: a feasible point to begin from, such as an earlier result's `x`.
     callback: called as `callback(x, row)` for each row of the history; a true return value ends the run.
     settings: `time_limit`, `max_iterations`, `tolerance`, `threads`, `record_path`, and the solver's own.
     """
-    return run_solver(problem, solver, settings, start, callback, progress)
+    return Run(problem, solver, settings, start, callback).to_end(progress)

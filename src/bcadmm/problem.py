@@ -1,5 +1,6 @@
 """The problem: minimise E(x) = f(x) + sum of terms, from a strictly feasible start."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,9 @@ from bcadmm.errors import InputError
 from bcadmm.linalg.sparse import Rows, rows_of
 from bcadmm.linalg.vec import ZERO, add, add_scaled, dot, load, scale, store, sub
 from bcadmm.terms.base import Term
+
+IN_TIME = "in time"
+"""What a report is given instead of the status, after a run in time."""
 
 
 def _no_findings(x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -91,8 +95,6 @@ class Problem:
             self.free[np.asarray(fixed) if np.size(fixed) else []] = False
         except IndexError as error:
             raise InputError(f"fixed must hold indices below {count}, or be a mask of that length") from error
-        self.gentle: Callable[[Array], tuple[float, Array]] | None = None
-        """A further part of f, with its gradient, so soft that no solver needs its Hessian."""
         gradient = np.empty_like(self.x0)
         self.smooth(self.x0, gradient)
         objective = Objective(self)  # Refuses an infeasible start, and shows the terms their rest shape.
@@ -106,6 +108,12 @@ class Problem:
         """Terms that are no part of the energy, and refuse a start that the others could not have reached."""
         self.defaults: dict[str, Any] = {}
         """Settings that suit this scene, used by any solver that has them unless the caller sets them."""
+        self.process: Callable[[Any], Any] | None = None
+        """Leads a `Run` to its result, where that takes a sequence of solves."""
+        self.changes = False
+        """Whether that changes the terms."""
+        self.mechanics: Any = None
+        """What it needs to know of a scene of bodies."""
 
     def _per_point(self, values: ArrayLike, name: str) -> Array:
         array = finite(values, name)
@@ -116,11 +124,14 @@ class Problem:
 
     def smooth(self, x: Array, gradient: Array, sign: float = 1.0) -> float:
         """f(x). Its gradient, times `sign`, overwrites `gradient`."""
-        energy = self.constant + _quadratic(len(x), self._rows, self.linear, self.centre, x, sign, gradient)
-        if self.gentle:
-            more, slope = self.gentle(x)
-            energy, gradient[:] = energy + more, gradient + sign * slope
-        return energy
+        return self.constant + _quadratic(len(x), self._rows, self.linear, self.centre, x, sign, gradient)
+
+    def with_quadratic(self, quadratic: sp.sparray) -> "Problem":
+        """A copy with the same terms, and an f of its own."""
+        other = copy.copy(self)
+        other.quadratic, other._rows = sp.csr_array(quadratic), rows_of(quadratic)
+        other.linear, other.centre = self.linear.copy(), self.centre.copy()
+        return other
 
     def norm(self, gradient: Array) -> float:
         """The max-norm over the free points."""
@@ -135,14 +146,25 @@ class Objective:
     """The one objective, with z solved to convergence over every pair. It keeps z as a warm start."""
 
     def __init__(self, problem: Problem, x: Array | None = None) -> None:
-        self.problem = problem
-        self.terms = [term.start(problem.x0 if x is None else x) for term in problem.terms]
+        self.problem, self._working = problem, dict[Term, Term]()
+        self.renew(x)
 
-    def settle(self, x: Array) -> tuple[float, Array]:
-        """Set z = z(Ax), and return E(x) and its gradient."""
+    def renew(self, x: Array | None = None) -> Array:
+        """Follow a change in the problem's terms. Returns x, which is by default the problem's start."""
+        x = self.problem.x0 if x is None else x
+        self._working = {term: self._working.get(term) or term.start(x) for term in self.problem.terms}
+        self.terms = [self._working[term] for term in self.problem.terms]
+        return x
+
+    def working(self, term: Any) -> Any:
+        return self._working[term]
+
+    def settle(self, x: Array, whole: bool = False) -> tuple[float, Array]:
+        """Set z = z(Ax), and return E(x) and its gradient. Unless `whole`, that is zero at fixed points."""
         gradient = np.empty_like(x)
         energy = self.problem.smooth(x, gradient) + sum(term.settle(x, gradient) for term in self.terms)
-        gradient[~self.problem.free] = 0.0
+        if not whole:
+            gradient[~self.problem.free] = 0.0
         return energy, gradient
 
     def measure(self, x: Array) -> tuple[float, float]:
@@ -165,6 +187,10 @@ class Objective:
         for term in self.terms:
             fraction *= term.safe_fraction(x, x + fraction * step, keep)
         return fraction
+
+    def safe_share(self, x: Array, trial: Array, keep: float) -> float:
+        """Likewise, with the obstacles on their way."""
+        return min((term.safe_share(x, trial, keep) for term in self.terms), default=1.0)
 
     def contacts(self) -> int:
         return sum(term.contacts() for term in self.terms)

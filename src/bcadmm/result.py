@@ -15,6 +15,7 @@ MESSAGES = {
     "iteration_limit": "The iteration limit ended the run; raise it to go on.",
     "interrupted": "The run was stopped on request.",
 }
+_IN_TIME = {"converged": "Every time step was solved.", "stalled": "The motion did not go as asked."}
 
 
 @dataclass
@@ -45,7 +46,8 @@ class Result:
     @property
     def message(self) -> str:
         """What the status means, and what else the user should know."""
-        return " ".join([MESSAGES[self.status], *self.summary.get("warnings", [])])
+        meanings = MESSAGES | _IN_TIME if "steps" in self.summary else MESSAGES
+        return " ".join([meanings[self.status], *self.summary.get("warnings", [])])
 
 
 def polygons_in(arrays: dict[str, Array]) -> list[Array]:

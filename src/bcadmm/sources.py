@@ -42,5 +42,5 @@ def digest(paths: Iterable[Path]) -> str:
 
 def solver_files() -> list[Path]:
     """What decides a run's iterates."""
-    folders = ("compiled", "linalg", "geometry", "terms", "solvers", "running", "scenes")
+    folders = ("compiled", "linalg", "geometry", "terms", "solvers", "running", "motion", "routes", "scenes")
     return files(*(f"{folder}/**/*.py" for folder in folders), "problem.py", "arrays.py")

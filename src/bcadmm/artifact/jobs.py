@@ -29,7 +29,7 @@ _PHASES = {
     "x_solve": [("linalg/step_system.py", "solve")],
     "step_check": [("fast/limiter.py", "_restrain")],
     "review": [("fast/policy.py", "_review")],
-    "total": [("fast/iteration.py", "step")],
+    "total": [("fast/policy.py", "step")],
 }
 
 

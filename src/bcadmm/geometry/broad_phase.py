@@ -228,16 +228,16 @@ class BroadPhase:
         parts, runs = _PARTS if moving > 512 else 1, np.full((moving, 2), -1)
         runs[moving - linked :, 1] = 1 - np.arange(linked) % 2
         self._found = _Found(np.empty((parts, 64 + 2 * moving), np.int32), np.empty(parts, np.int64), runs)
-        self._refits = 0
+        self._refits, self.refit_fixed = 0, True
 
     def _fit(self, boxes: Array) -> None:
-        for tree in (self._moving,) if self._refits else (self._moving, self._fixed):
+        for tree in (self._moving, self._fixed) if self.refit_fixed else (self._moving,):
             if self._refits % _REFITS_PER_SORT == 0:
                 _sort(boxes, tree.order)
                 _label(tree, *self._hulls)
             _fit_leaves(len(tree.labels), boxes, tree.nodes, tree.order)
             _fit_branches(tree.nodes, tree.levels)
-        self._refits += 1
+        self._refits, self.refit_fixed = self._refits + 1, False
 
     def pairs(self, boxes: Array) -> tuple[Array, Array]:
         """Pairs (a, b) with a < b, grouped by a, and where each moving hull's group starts."""

@@ -91,6 +91,8 @@ def _group(found: Array, boxes: Array, offsets: Array, out: Array) -> None:
 class BallSweep:
     """For balls that start at these `centres`. A pair is (a, b) with a < b and a < `moving`."""
 
+    refit_fixed = True  # It always does.
+
     def __init__(self, centres: Array, moving: int) -> None:
         self._moving, self._axis = moving, int(np.ptp(centres[:moving], axis=0).argmax())
         self._order, self._found = np.arange(len(centres), dtype=np.int32), np.empty((4 * len(centres), 2), np.int32)

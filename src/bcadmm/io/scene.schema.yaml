@@ -26,6 +26,22 @@ $defs:
         properties: {axis: {$ref: "#/$defs/xyz"}, degrees: {type: number}}
         required: [axis, degrees]
         additionalProperties: false
+  move:
+    type: array
+    description: "a list of keyframes, such as [{time: 1, translate: [0, 0, 0.2]}]"
+    minItems: 1
+    items:
+      type: object
+      description: "{time: t, translate: [x, y, z], rotate: [a, b, c]}"
+      properties: {time: {$ref: "#/$defs/not_negative"}, translate: {$ref: "#/$defs/xyz"}, rotate: {$ref: "#/$defs/rotate"}}
+      required: [time]
+      additionalProperties: false
+  pin:
+    type: object
+    description: "{min: [x, y, z], max: [x, y, z]}"
+    properties: {min: {$ref: "#/$defs/xyz"}, max: {$ref: "#/$defs/xyz"}, move: {$ref: "#/$defs/move"}}
+    required: [min, max]
+    additionalProperties: false
   barrier:
     type: object
     description: "{width: w, weight: k}; either may be left out"
@@ -38,15 +54,38 @@ $defs:
     description: a list of obstacles
     items:
       type: object
-      description: exactly one of box, hull and mesh
+      description: exactly one of box, sphere, cylinder, hull and mesh
       properties:
         box: {$ref: "#/$defs/box"}
         hull: {type: array, items: {$ref: "#/$defs/xyz"}, minItems: 3, description: "three or more points [x, y, z]"}
+        sphere:
+          type: object
+          description: "{center: [x, y, z], radius: r}"
+          properties: {center: {$ref: "#/$defs/xyz"}, radius: {$ref: "#/$defs/positive"}}
+          required: [radius]
+          additionalProperties: false
+        cylinder:
+          type: object
+          description: "{from: [x, y, z], to: [x, y, z], radius: r}, or {center: [x, y, z], height: h, radius: r}"
+          properties:
+            from: {$ref: "#/$defs/xyz"}
+            to: {$ref: "#/$defs/xyz"}
+            center: {$ref: "#/$defs/xyz"}
+            axis: {$ref: "#/$defs/xyz"}
+            height: {$ref: "#/$defs/positive"}
+            radius: {$ref: "#/$defs/positive"}
+          required: [radius]
+          oneOf:
+            - {required: [from, to], maxProperties: 3}
+            - {required: [height], not: {anyOf: [{required: [from]}, {required: [to]}]}}
+          additionalProperties: false
+        friction: {$ref: "#/$defs/not_negative"}
+        move: {$ref: "#/$defs/move"}
         mesh: {$ref: "#/$defs/file"}
         scale: {$ref: "#/$defs/scale"}
         rotate: {$ref: "#/$defs/rotate"}
         translate: {$ref: "#/$defs/xyz"}
-      oneOf: [{required: [box]}, {required: [hull]}, {required: [mesh]}]
+      oneOf: [{required: [box]}, {required: [sphere]}, {required: [cylinder]}, {required: [hull]}, {required: [mesh]}]
       additionalProperties: false
 
   navigation:
@@ -91,7 +130,17 @@ $defs:
       kind: {}
       format_version: {$ref: "#/$defs/version"}
       gravity: {$ref: "#/$defs/xyz"}
+      friction: {$ref: "#/$defs/not_negative"}
       hold: {$ref: "#/$defs/not_negative"}
+      motion:
+        type: object
+        description: "{duration: seconds, step: seconds}"
+        properties:
+          duration: {$ref: "#/$defs/positive"}
+          step: {$ref: "#/$defs/positive"}
+          damping: {$ref: "#/$defs/not_negative"}
+        required: [duration]
+        additionalProperties: false
       bodies:
         type: array
         description: a list of at least one body
@@ -116,8 +165,11 @@ $defs:
             pin:
               description: "a box {min: [x, y, z], max: [x, y, z]}, or a list of boxes"
               if: {type: array}
-              then: {items: {$ref: "#/$defs/box"}}
-              else: {$ref: "#/$defs/box"}
+              then: {items: {$ref: "#/$defs/pin"}}
+              else: {$ref: "#/$defs/pin"}
+            friction: {$ref: "#/$defs/not_negative"}
+            self_friction: {$ref: "#/$defs/not_negative"}
+            velocity: {$ref: "#/$defs/xyz"}
           required: [mesh]
           additionalProperties: false
       obstacles: {$ref: "#/$defs/obstacles"}
@@ -127,7 +179,16 @@ $defs:
         items:
           type: object
           description: "{from: [x, y, z], to: [x, y, z], tension: t}"
-          properties: {from: {$ref: "#/$defs/xyz"}, to: {$ref: "#/$defs/xyz"}, tension: {$ref: "#/$defs/positive"}}
+          properties:
+            from: {$ref: "#/$defs/xyz"}
+            to: {$ref: "#/$defs/xyz"}
+            tension:
+              description: "a number that is 0 or more, or rows [time, value] of such numbers"
+              anyOf:
+                - {$ref: "#/$defs/not_negative"}
+                - type: array
+                  minItems: 1
+                  items: {type: array, items: {$ref: "#/$defs/not_negative"}, minItems: 2, maxItems: 2}
           required: [from, to, tension]
           additionalProperties: false
       barrier: {$ref: "#/$defs/barrier"}

@@ -4,9 +4,11 @@ The evaluator measures E at sampled iterations, with the clock paused. Samples f
 and never the time, so a run is repeatable. The result is the best sample.
 """
 
+import contextlib
 import copy
 import dataclasses
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +20,7 @@ from tqdm import tqdm
 from bcadmm.arrays import Array, finite
 from bcadmm.compiled import set_threads
 from bcadmm.errors import InputError
-from bcadmm.problem import Objective, Problem
+from bcadmm.problem import IN_TIME, Objective, Problem
 from bcadmm.result import Result
 from bcadmm.running.blas import single_threaded_blas
 from bcadmm.running.clock import Clock, deferred_interrupt
@@ -41,6 +43,7 @@ SOLVERS: dict[str, type[Solver]] = {
 }
 
 Callback = Callable[[Array, dict[str, Any]], bool | None]
+Row = dict[str, Any]
 
 
 @dataclass
@@ -48,6 +51,7 @@ class RunSettings:
     tolerance: float = bounded(1e-4, zero=True)
     time_limit: float | None = bounded(None, zero=True)
     max_iterations: int = bounded(10_000_000, zero=True)
+    step_iterations: int = bounded(2000)
     threads: int | None = bounded(None)
     record_path: bool = False
     time_kernels: bool = False
@@ -60,129 +64,160 @@ def setting_names(solver: str) -> set[str]:
     return names(RunSettings) | names(SOLVERS[solver].Settings)
 
 
-class _Log:
-    """The evaluator, the history and the best point."""
+def _starting_at(problem: Problem, start: ArrayLike) -> Problem:
+    start = finite(start, "start")
+    if start.shape != problem.x0.shape or (start != problem.x0)[~problem.free].any():
+        raise InputError(f"start must have the shape {problem.x0.shape}, and leave the fixed points in place")
+    for screen in problem.screens:
+        screen.start(start)
+    problem = copy.copy(problem)
+    problem.x0 = start
+    return problem
 
-    def __init__(self, problem: Problem, record_path: bool) -> None:
-        self._objective = Objective(problem)
-        self.recorder = PathRecorder(problem) if record_path else None
-        self.rows: list[dict[str, Any]] = []
-        self.best_x, self.best = problem.x0, {"energy": np.inf}
 
-    def sample(self, x: Array, iteration: int, seconds: float, columns: Mapping[str, Any]) -> dict[str, Any]:
-        energy, gradient_norm = self._objective.measure(x)
+class Run:
+    """One minimisation, or a sequence of them, under one clock and one set of limits. `x` is the point to report,
+    and `row` is its row of the history."""
+
+    def __init__(
+        self, problem: Problem, solver: str, settings: Mapping[str, Any], start: ArrayLike | None = None,
+        callback: Callback | None = None, own_problem: bool = False,
+    ) -> None:  # fmt: skip
+        known = setting_names(solver)
+        for name in settings.keys() - known:
+            raise unknown_name(f"setting of {solver}", name, known)
+        chosen, self._name, self._callback = {**problem.defaults, **settings}, solver, callback
+        self.settings: RunSettings = fill(RunSettings, chosen)
+        self.method, self.own = SOLVERS[solver], fill(SOLVERS[solver].Settings, chosen)
+        problem = problem if start is None else _starting_at(problem, start)
+        # What moves obstacles or sets tensions needs a problem of its own.
+        self.problem = copy.deepcopy(problem) if own_problem or problem.changes else problem
+        self.recorder = PathRecorder(self.problem) if self.settings.record_path else None
+        self.clock, self.iteration, self.rows = Clock(self.settings.time_kernels), 0, list[Row]()
+        self.x, self.row = problem.x0, Row()
+        self.interrupt, self.bar = threading.Event(), tqdm(disable=True)
+
+    @contextlib.contextmanager
+    def active(self, progress: bool = False) -> Iterator[None]:
+        self._threads = set_threads(self.settings.threads)
+        bar = tqdm(desc=self._name, disable=None if progress else True)
+        with single_threaded_blas(), deferred_interrupt() as self.interrupt, bar as self.bar:
+            yield
+
+    def limit(self) -> str | None:
+        """The status, if the run is to end."""
+        run = self.settings
+        return (
+            "interrupted" if self.interrupt.is_set()
+            else "iteration_limit" if self.iteration >= run.max_iterations
+            else "time_limit" if run.time_limit is not None and self.clock.seconds >= run.time_limit
+            else None
+        )  # fmt: skip
+
+    def iterate(self, solver: Solver) -> None:
+        with self.clock:
+            solver.step()
+        self.iteration += 1
+        if self.recorder:
+            self.recorder.add(solver.x)
+
+    def log(self, x: Array, energy: float, gradient_norm: float, contacts: int, columns: Row) -> Row:
+        """Add a row to the history. A callback that wants the run to end interrupts it."""
         row = {
-            "iteration": iteration,
-            "seconds": seconds,
+            "iteration": self.iteration,
+            "seconds": self.clock.seconds if self.iteration else 0.0,
             "energy": energy,
             "best_energy": min(energy, self.rows[-1]["best_energy"]) if self.rows else energy,
             "gradient_norm": gradient_norm,
-            "contacts": self._objective.contacts(),
+            "contacts": contacts,
             **columns,
+            **self.clock.columns(),
         }
         self.rows.append(row)
-        # Within rounding, the later point is the better one.
-        if energy <= row["best_energy"] + 1e-11 * abs(row["best_energy"]):
-            self.best_x, self.best = x, row
-            if self.recorder:
-                self.recorder.mark_best()
+        self.bar.set_postfix(energy=f"{row['best_energy']:.7g}", contacts=contacts, refresh=False)
+        self.bar.update(1 if self.bar.total else self.iteration - self.bar.n)
+        if self._callback and self._callback(x.copy(), dict(row)):
+            self.interrupt.set()
         return row
 
+    def keep(self, x: Array, row: Row) -> None:
+        """Make the latest point the one to report."""
+        self.x, self.row = x, row
+        if self.recorder:
+            self.recorder.mark_best()
 
-def _iterate(
-    problem: Problem, make: Callable[[], Solver], run: RunSettings, callback: Callback | None, bar: tqdm
-) -> tuple[str, _Log]:
-    with deferred_interrupt() as interrupt:
-        log, clock = _Log(problem, run.record_path), Clock(run.time_kernels)
-        with clock:
-            solver = make()
-        iteration, next_sample, went_back = 0, 0.0, False
+    def restart(self) -> None:
+        """Forget the way so far, but not its cost."""
+        self.recorder = self.recorder and PathRecorder(self.problem)
+
+    def minimise(self, problem: Problem, warm: bool = False, until_contact: bool = False) -> str:
+        """Returns the status, which is "touching" if it ends for a contact. A `warm` start is close to rest."""
+        objective, enough, least = Objective(problem), self.settings.tolerance * problem.load, np.inf
+        with self.clock:
+            solver = self.method(problem, self.own)
+            if warm:
+                solver.descend_from(problem.x0)
+        next_sample, went_back = 0.0, warm
         while True:
-            status = (
-                "interrupted" if interrupt.is_set()
-                else "stalled" if solver.stalled
-                else "iteration_limit" if iteration >= run.max_iterations
-                else "time_limit" if run.time_limit is not None and clock.seconds >= run.time_limit
-                else None
-            )  # fmt: skip
+            status = self.limit() or ("stalled" if solver.stalled else None)
             if status or solver.work >= next_sample:
-                row = log.sample(
-                    solver.x, iteration, clock.seconds if iteration else 0.0, solver.columns() | clock.columns()
-                )
-                next_sample = solver.work + min(run.sample_growth * solver.work, 2000)
-                bar.set_postfix(energy=f"{row['best_energy']:.7g}", contacts=row["contacts"], refresh=False)
-                bar.update(iteration - bar.n)
-                if callback and callback(solver.x.copy(), dict(row)):
-                    status = "interrupted"
-                if log.best["gradient_norm"] <= run.tolerance * problem.load:
+                energy, slope = objective.measure(solver.x)
+                if until_contact and objective.contacts():
+                    return "touching"
+                row, least = self.log(solver.x, energy, slope, objective.contacts(), solver.columns()), min(least, energy)
+                # Within rounding, the later point is the better one.
+                if energy <= least + (1e-8 if slope <= enough else 1e-11) * abs(least):
+                    self.keep(solver.x, row)
+                next_sample = solver.work + min(self.settings.sample_growth * solver.work, 2000)
+                status = "interrupted" if self.interrupt.is_set() else status
+                if self.row["gradient_norm"] <= enough:
                     status = "converged"
-                elif row["gradient_norm"] <= 1e-3 * run.tolerance * problem.load:
+                elif slope <= 1e-3 * enough:
                     status = status or "stalled"  # At rest in a worse minimum than an earlier sample.
                 if status == "stalled" and not went_back:
-                    with clock:
-                        status = None if solver.descend_from(log.best_x) else status
+                    with self.clock:
+                        status = None if solver.descend_from(self.x) else status
                     went_back = True
-                    if log.recorder:
-                        log.recorder.rewind()
-                if problem.alarm(log.best_x):
-                    status = "stalled"
-                if status:
-                    return status, log
-            with clock:
-                solver.step()
-            iteration += 1
-            if log.recorder:
-                log.recorder.add(solver.x)
+                    if self.recorder:
+                        self.recorder.rewind()
+                if status := "stalled" if problem.alarm(self.x) else status:
+                    return status
+            self.iterate(solver)
 
+    def result(self, status: str, findings: Row | None = None, arrays: dict[str, Array] | None = None) -> Result:
+        """`findings` and `arrays` go beside, or instead of, the scene's own."""
+        problem, description, findings = self.problem, self.problem.description, findings or {}
+        found, derived = description.report(self.x, IN_TIME if "steps" in findings else status)
+        warnings = [*findings.get("warnings", []), *found.get("warnings", [])]
+        found |= findings
+        if "steps" not in findings and (alarm := problem.alarm(self.x)):
+            warnings.append(alarm)
+        summary = {
+            "scene": description.name,
+            "kind": description.kind,
+            "solver": self._name,
+            "status": status,
+            "initial_energy": self.rows[0]["energy"],
+            "energy": self.row["energy"],
+            "gradient_norm": self.row["gradient_norm"],
+            "load": problem.load,
+            "length": problem.length,
+            "iterations": self.rows[-1]["iteration"],
+            "solve_seconds": self.rows[-1]["seconds"],
+            "threads": self._threads,
+            **found,
+            **({"warnings": warnings} if warnings else {}),
+            "settings": dataclasses.asdict(self.settings) | dataclasses.asdict(self.own),
+            "scene_settings": description.parameters,
+            "repairs": description.notes,
+            **provenance(),
+        }
+        stored = {**description.arrays, **derived, "x0": problem.x0, "x": self.x}
+        if self.recorder:
+            stored["path"] = self.recorder.path()
+        return Result(summary, pd.DataFrame(self.rows), stored | (arrays or {}))
 
-def run_solver(
-    problem: Problem,
-    solver: str,
-    settings: Mapping[str, Any],
-    start: ArrayLike | None = None,
-    callback: Callback | None = None,
-    progress: bool = False,
-) -> Result:
-    known = setting_names(solver)
-    for name in settings.keys() - known:
-        raise unknown_name(f"setting of {solver}", name, known)
-    chosen = {**problem.defaults, **settings}
-    run, own = fill(RunSettings, chosen), fill(SOLVERS[solver].Settings, chosen)
-    threads = set_threads(run.threads)
-    if start is not None:
-        start = finite(start, "start")
-        if start.shape != problem.x0.shape or (start != problem.x0)[~problem.free].any():
-            raise InputError(f"start must have the shape {problem.x0.shape}, and leave the fixed points in place")
-        for screen in problem.screens:
-            screen.start(start)
-        problem = copy.copy(problem)
-        problem.x0 = start
-    with single_threaded_blas(), tqdm(desc=solver, disable=None if progress else True) as bar:
-        status, log = _iterate(problem, lambda: SOLVERS[solver](problem, own), run, callback, bar)
-    description = problem.description
-    findings, derived = description.report(log.best_x, status)
-    if alarm := problem.alarm(log.best_x):
-        findings["warnings"] = [*findings.get("warnings", []), alarm]
-    summary = {
-        "scene": description.name,
-        "kind": description.kind,
-        "solver": solver,
-        "status": status,
-        "initial_energy": log.rows[0]["energy"],
-        "energy": log.best["energy"],
-        "gradient_norm": log.best["gradient_norm"],
-        "load": problem.load,
-        "length": problem.length,
-        "iterations": log.rows[-1]["iteration"],
-        "solve_seconds": log.rows[-1]["seconds"],
-        "threads": threads,
-        **findings,
-        "settings": dataclasses.asdict(run) | dataclasses.asdict(own),
-        "scene_settings": description.parameters,
-        "repairs": description.notes,
-        **provenance(),
-    }
-    arrays = {**description.arrays, **derived, "x0": problem.x0, "x": log.best_x}
-    if log.recorder:
-        arrays["path"] = log.recorder.path()
-    return Result(summary, pd.DataFrame(log.rows), arrays)
+    def to_end(self, progress: bool) -> Result:
+        with self.active(progress):
+            process = self.problem.process
+            return process(self) if process else self.result(self.minimise(self.problem))

@@ -27,7 +27,7 @@ class Frames:
             held, self._file = self._file, tempfile.TemporaryFile()  # noqa: SIM115
             weakref.finalize(self, self._file.close)
             self._file.write(held.getbuffer())
-        self._file.write(np.ascontiguousarray(frame, np.float64).data)
+        self._file.write(np.ascontiguousarray(frame, np.float64).ravel().data)
         self.last, self.count = frame, self.count + 1
 
     def truncate(self, count: int, last: Array) -> None:

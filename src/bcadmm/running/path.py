@@ -51,6 +51,11 @@ class PathRecorder:
         self._keep(self._pending)
         self._pending = []
 
+    def flush(self) -> int:
+        """Make the last point a frame, as must be done before obstacles move. Returns the number of frames."""
+        self._flush()
+        return self._frames.count
+
     def rewind(self) -> None:
         """Forget what came after the best point."""
         self._flush()

@@ -1,4 +1,4 @@
-"""Cloth and solids at rest under gravity and cables: f = -sum of mass * gravity . x."""
+"""Cloth and solids under gravity and cables: f = -sum of mass * gravity . x."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,10 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 from bcadmm.geometry import mesh
+from bcadmm.motion.bodies import simulate
+from bcadmm.motion.mechanics import STEP_TOLERANCE, Mechanics, Roughness, Timing
+from bcadmm.motion.settling import settle
+from bcadmm.motion.tracks import Track
 from bcadmm.problem import Description, Problem
 from bcadmm.scenes.bodies.answers import Answers
 from bcadmm.scenes.bodies.body import Assembly, Body
@@ -31,12 +35,15 @@ def deformable(
     cable_smoothing: float | None = None,
     width: float | None = None,
     weight: float | None = None,
-    hold: float = 0.0,
+    friction: float = 0.0,
+    timing: Timing | None = None,
+    tensions: Sequence[Track] = (),
     collisions: bool = True,
     zero_at_start: bool = True,
     as_printed: bool = True,
 ) -> Problem:
-    """`cables` is (cables, 3): two points, numbered through the bodies, and a tension.
+    """`cables` is (cables, 3): two points, numbered through the bodies, and a tension, which is the greatest
+    of its `tensions` if these are given.
 
     Unless `as_printed`, obstacles have flat faces, overlaps are parted, and steps may be longer than the barrier.
     """
@@ -55,8 +62,8 @@ def deformable(
     weight, length = weight or 2.5 * load * width**2, width if as_printed else max(width, length)
     x0, notes = (rest, []) if as_printed else parted(assembly, obstacles, width, gravity)
     terms: list[Term] = [*materials.terms]
-    if len(cables):
-        terms.append(Cables(ends, cables[:, 2], cable_smoothing or (0.1 * edge) ** 2))
+    if pull := Cables(ends, cables[:, 2], cable_smoothing or (0.1 * edge) ** 2) if len(cables) else None:
+        terms.append(pull)
     barrier, surfaces = {"width": width, "weight": weight}, []
     if collisions:
         surfaces = (
@@ -87,16 +94,31 @@ def deformable(
         "barrier_width": width,
         "barrier_weight": weight,
         "gravity_vector": gravity.tolist(),
-        "hold": hold,
+        "friction": friction,
+        "hold": friction,
+        **({"motion": timing._asdict()} if timing else {}),
         "shortest_share": SHORTEST,
         "body_stiffness": stiffnesses,
         "inversion_limit": all(body.inversion_limit for body in bodies if body.solid),
     }
     links = np.concatenate([ends, mesh.spokes(assembly.faces), mesh.spokes(assembly.elements)])
     loose = LoosePieces(x0, links, assembly.pinned, assembly.owner, gravity, arrays["obstacle_vertices"])
-    problem.alarm, problem.gentle = loose.alarm, loose.hold(masses, hold)
-    if message := problem.alarm(x0):
+    own = [friction if each.friction is None else each.friction for each in (*bodies, *obstacles)]
+    within = [outer if body.self_friction is None else body.self_friction for body, outer in zip(bodies, own)]
+    problem.mechanics = Mechanics(
+        masses, assembly.owner, loose.piece, g, surfaces,
+        Roughness(*map(np.array, (own[: len(bodies)], within, own[len(bodies) :]))),
+        assembly.pins, [each.vertices for each in obstacles],
+        [each.track for each in obstacles] + [track for body in bodies for track in body.pin_tracks or [Track()] * len(body.pins)],
+        np.array([np.broadcast_to(body.velocity, x0.shape[1]) for body in bodies])[assembly.owner] * problem.free[:, None],
+        smallest, pull, list(tensions) or [Track(values=np.array([[each]])) for each in cables[:, 2]], timing,
+    )  # fmt: skip
+    problem.alarm = loose.alarm
+    if timing:
+        problem.process, problem.changes, problem.defaults = simulate, True, {"tolerance": STEP_TOLERANCE}
+    elif message := problem.alarm(x0):
         raise InputError(message)
-    answers = Answers(problem, assembly, materials, surfaces, len(obstacles))
-    problem.description = Description("custom", "deformable", parameters, arrays, notes, answers)
+    elif collisions and any([*own[: len(bodies)], *within]):
+        problem.process = settle
+    problem.description = Description("custom", "deformable", parameters, arrays, notes, Answers(problem, assembly, materials))
     return problem

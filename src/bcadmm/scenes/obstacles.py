@@ -1,7 +1,7 @@
-"""Fixed obstacles in 3D."""
+"""Obstacles in 3D."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
@@ -11,17 +11,25 @@ from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.geometry import mesh
 from bcadmm.geometry.gradients import in_plane
 from bcadmm.geometry.mesh import box_corners, compact, encloses, is_closed
+from bcadmm.motion.tracks import Track, centre_of
 
 _LEVEL = 1e-6
+_SIDES = 32
+_ROUNDNESS = 0.995
+"""The share of a sphere's radius that its mesh is sure to hold."""
 
 
 @dataclass
 class Obstacle:
-    """A surface. A convex one is a single hull to the solver; any other is a hull per triangle."""
+    """A surface. A convex one is a single hull to the solver; any other is a hull per triangle. One with a `radius` is
+    a sphere: exact to the solver, and to all else a mesh inside it."""
 
     vertices: Array
     triangles: Array
     convex: bool = False
+    radius: float = 0.0
+    friction: float | None = None
+    track: Track = field(default_factory=Track)
 
     @classmethod
     def hull(cls, points: Array) -> "Obstacle":
@@ -42,7 +50,30 @@ class Obstacle:
     def box(cls, low: Sequence[float] | Array, high: Sequence[float] | Array) -> "Obstacle":
         return cls.hull(box_corners(low, high))
 
+    @classmethod
+    def sphere(cls, centre: Array, radius: float) -> "Obstacle":
+        from trimesh.creation import icosphere
+
+        ball = icosphere(3, radius)
+        return cls(ball.vertices + centre, np.array(ball.faces), convex=True, radius=radius)
+
+    @staticmethod
+    def cylinder_corners(start: Array, end: Array, radius: float) -> Array:
+        """Those of a prism that just holds it."""
+        if not (end - start).any():
+            raise InputError("a cylinder needs two different ends")
+        across, angles = np.linalg.svd([end - start])[2][1:], (np.arange(_SIDES) + 0.5) * 2 * np.pi / _SIDES
+        ring = radius / np.cos(np.pi / _SIDES) * np.c_[np.cos(angles), np.sin(angles)] @ across
+        return np.r_[start + ring, end + ring]
+
+    def outer(self) -> "Obstacle":
+        """One whose mesh holds all of this."""
+        centre = centre_of(self.vertices)
+        return replace(self, vertices=centre + (self.vertices - centre) / _ROUNDNESS) if self.radius else self
+
     def pieces(self) -> list[Array]:
+        if self.radius:
+            return [centre_of(self.vertices)[None]]
         return [self.vertices] if self.convex else list(self.vertices[self.triangles])
 
     def outward(self) -> float:
@@ -56,14 +87,16 @@ class Obstacle:
         return twins, (twins != np.arange(len(twins))) & (np.linalg.norm(normals - normals[twins], axis=1) < _LEVEL)
 
     def creases(self) -> list[Array]:
-        """The edges, each as its two ends."""
+        """The edges, each as its two ends; or a sphere's centre."""
+        if self.radius:
+            return self.pieces()
         sides = np.sort(mesh.faces_of(self.triangles)[~self._seams()[1]], axis=1)
         return list(self.vertices[np.unique(sides, axis=0)])
 
     def facets(self) -> list[Array]:
         """As `pieces`, but triangles that form a convex polygon are one."""
         if self.convex:
-            return self.pieces()
+            return [] if self.radius else self.pieces()
         twins, level = self._seams()
         group = mesh.components(len(self.triangles), np.c_[np.arange(len(twins)), twins][level] // 3)
         order, facets = np.argsort(group, kind="stable"), []
@@ -80,7 +113,7 @@ class Obstacle:
 
 def gathered(groups: Sequence[list[Array]]) -> tuple[list[Array], Array]:
     """The hulls of all groups, and the group that each belongs to."""
-    return [hull for group in groups for hull in group], np.repeat(np.arange(len(groups)), list(map(len, groups)))
+    return [hull for group in groups for hull in group], np.repeat(np.arange(len(groups)), [len(group) for group in groups]).astype(int)
 
 
 def refuse_inside(obstacles: Sequence[Obstacle], point: Array, name: str) -> None:

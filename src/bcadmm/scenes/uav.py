@@ -87,6 +87,7 @@ def flight(
     pieces, labels = gathered([obstacle.pieces() for obstacle in obstacles])
     refuse_inside(obstacles, waypoints[0], "waypoint 0")
     contact: dict[str, Any] = {"width": width, "radius": clearance, "obstacles": pieces, "self_contact": False}
+    contact["obstacle_radius"] = np.array([obstacle.radius for obstacle in obstacles])[labels]
 
     def name(hull: int) -> str:
         if hull < len(numbers) - 1:

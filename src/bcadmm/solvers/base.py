@@ -1,7 +1,7 @@
 """What the driver asks of a solver."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from bcadmm.arrays import Array
 from bcadmm.problem import Problem
@@ -20,6 +20,21 @@ class Solver(ABC):
         self.x: Array = problem.x0.copy()
         self.work = 0
         self.stalled = False
+
+    @property
+    def force(self) -> Array | None:
+        """Minus the gradient at x, or an estimate of it, if the solver has one at no cost."""
+        return None
+
+    @classmethod
+    def for_steps(cls, problem: Problem, settings: Any) -> "Solver":
+        """The solver for a sequence of like problems, each of which has inertia."""
+        return cls(problem, settings)
+
+    def resumed(self) -> Self:
+        """A solver for the problem as it is now. Its start, its obstacles, f's linear part and the terms that have
+        no stiffness of their own may have changed."""
+        return type(self)(self.problem, self.settings)
 
     @abstractmethod
     def step(self) -> None:

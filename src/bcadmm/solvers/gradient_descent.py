@@ -1,9 +1,11 @@
 """The paper's first baseline: a gradient step in x with a line search, then z = z(Ax)."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from bcadmm.arrays import Array
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
 from bcadmm.solvers.base import Solver
@@ -21,6 +23,16 @@ class GradientDescent(Solver):
         self._energy, self._gradient = self._objective.settle(self.x)
         self._rate = problem.length / problem.load
         self._velocity = np.zeros_like(self.x)
+
+    @property
+    def force(self) -> Array:
+        return -self._gradient
+
+    def resumed(self) -> Self:
+        self.x, self.stalled = self._objective.renew(), False
+        self._energy, self._gradient = self._objective.settle(self.x)
+        self._velocity[:] = 0.0
+        return self
 
     def step(self) -> None:
         self.work += 1

@@ -4,9 +4,11 @@ The search is over the regularisation that is added to the Hessian's diagonal.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from bcadmm.arrays import Array
 from bcadmm.linalg.hessian import Hessian
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
@@ -23,6 +25,15 @@ class Newton(Solver):
         self._objective, self._hessian = Objective(problem), Hessian(problem.quadratic, problem.free, self.x.shape[1])
         self._energy, self._gradient = self._objective.settle(self.x)
         self._shift = problem.load / problem.length
+
+    @property
+    def force(self) -> Array:
+        return -self._gradient
+
+    def resumed(self) -> Self:
+        self.x, self.stalled = self._objective.renew(), False
+        self._energy, self._gradient = self._objective.settle(self.x)
+        return self
 
     def step(self) -> None:
         self.work += NEWTON_WORK

@@ -8,6 +8,7 @@ and lets one factor serve several steps.
 
 from collections import deque
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class ProjectedNewton(Solver):
         longest = self.settings.max_step * self.problem.length
         share = longest / max(longest, np.abs(step).max())
         share *= self._objective.safe_fraction(self.x, share * step, self.settings.keep)
-        slope, noise = float(np.vdot(step, self._gradient)), 1e-12 * abs(self.energy)
+        slope, noise = float(np.vdot(step, self._gradient)), 1e-8 * abs(self.energy)
         for _ in range(20 if share > 0 and slope < 0 else 0):
             trial = self.x + share * step
             energy, gradient = self._objective.settle(trial)
@@ -89,6 +90,16 @@ class ProjectedNewton(Solver):
             share *= min(0.5, max(0.25, -0.5 * share * slope / (rise - share * slope)))
         self._objective.settle(self.x)
         return 0.0
+
+    @property
+    def force(self) -> Array:
+        return -self._gradient
+
+    def resumed(self) -> Self:
+        self.x, self.stalled = self._objective.renew(), False
+        self.energy, self._gradient = self._objective.settle(self.x)
+        self._reuses = self._failures = 0
+        return self
 
     def step(self) -> None:
         if fresh := self.is_due:

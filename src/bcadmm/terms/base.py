@@ -41,6 +41,11 @@ class Split(ABC):
     def accept(self) -> None:
         """Make the last trial the current point."""
 
+    def resume(self, x: Array) -> None:
+        """Make x the current point, whatever the way there, and keep the multipliers."""
+        self.check(x, np.zeros(len(x), np.bool_), False)
+        self.accept()
+
     def retune(self) -> bool:
         """Adapt the penalties to the barriers' stiffness, and say if they changed."""
         return False
@@ -104,6 +109,10 @@ class Term(ABC):
     @abstractmethod
     def safe_fraction(self, x: Array, trial: Array, keep: float) -> float:
         """A share of the straight step, at most 1, along which every gap retains the share `keep`."""
+
+    def safe_share(self, x: Array, trial: Array, keep: float) -> float:
+        """`safe_fraction`, with the term's obstacles going to where they are heading in the same time."""
+        return self.safe_fraction(x, trial, keep)
 
     @abstractmethod
     def splits(self, x: Array) -> list[Split]:

@@ -51,6 +51,11 @@ class Cables(RadialTerm):
         self.tension = one_each(tension, self.count, "tension")
         if not self.smoothing.all():
             raise InputError("a cable's smoothing must be positive")
+        self._lanes = in_lanes(np.c_[self.smoothing, self.tension])
+
+    def set_tension(self, tension: Array) -> None:
+        """For all working copies."""
+        self.tension[:], self._lanes[:] = tension, in_lanes(np.c_[self.smoothing, tension])
 
     def constants(self) -> Array:
-        return in_lanes(np.c_[self.smoothing, self.tension])
+        return self._lanes

@@ -1,6 +1,5 @@
 """What a designer asks besides the shape: stress, strain, and the forces of contacts and pins."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +8,10 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.geometry import mesh
 from bcadmm.geometry.gradients import gradient_rows
-from bcadmm.problem import Problem
+from bcadmm.motion.contacts import Contacts
+from bcadmm.problem import IN_TIME, Objective, Problem
 from bcadmm.scenes.bodies.body import Assembly, Body
 from bcadmm.scenes.bodies.materials import Materials
-from bcadmm.scenes.bodies.surfaces import Surface
 
 
 def _strain(body: Body, x: Array) -> tuple[Array, Array]:
@@ -29,8 +28,6 @@ class Answers:
     problem: Problem
     assembly: Assembly
     materials: Materials
-    surfaces: Sequence[Surface]
-    obstacles: int
 
     def _fields(self, x: Array) -> dict[str, Array]:
         """Cauchy's stress times a volume is the sum of each row's force times the row."""
@@ -46,18 +43,11 @@ class Answers:
         return {"stress": stress, "strain": strain.reshape(-1, d, d)}
 
     def __call__(self, x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
-        """Forces are those that the bodies exert on obstacles and pins."""
-        on_points, on_obstacles, force = np.zeros_like(x), np.zeros((self.obstacles, x.shape[1])), np.empty_like(x)
-        for surface in self.surfaces:
-            touches = surface.term.start(x).touches(x)
-            pushes = touches.loads[..., None] * touches.normals[:, None]
-            np.add.at(on_points, touches.points, pushes)
-            fixed = touches.obstacles >= 0
-            np.add.at(on_obstacles, surface.obstacle[touches.obstacles[fixed]], -pushes[fixed].sum(axis=1))
-        self.problem.smooth(x, force)
-        for term in self.problem.terms if self.assembly.pins else ():
-            term.start(x).settle(x, force)
-        shares = np.bincount(np.concatenate([[0], *self.assembly.pins]), minlength=len(x)) - (np.arange(len(x)) == 0)
-        pins = [(-force[pin] / shares[pin, None]).sum(axis=0).tolist() for pin in self.assembly.pins]
-        findings = {"obstacle_forces": on_obstacles.tolist(), "pin_forces": pins}
+        """Forces are those that the bodies exert on obstacles and pins. A run in time has its own."""
+        if status == IN_TIME:
+            return {}, self._fields(x)
+        mechanics, objective = self.problem.mechanics, Objective(self.problem, x)
+        gradient, contacts = objective.settle(x, whole=True)[1], Contacts(mechanics, objective, x)
+        on_points, on_obstacles = contacts.forces(contacts)
+        findings = {"obstacle_forces": on_obstacles.tolist(), "pin_forces": mechanics.pin_forces(gradient).tolist()}
         return findings, {**self._fields(x), "contact_force": on_points}

@@ -7,6 +7,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.geometry import mesh
+from bcadmm.motion.tracks import Track
 
 
 @dataclass
@@ -26,6 +27,10 @@ class Body:
     thickness: float = 0.0
     stretch_limit: float | None = None
     pins: list[Array] = field(default_factory=list)  # the points of each
+    pin_tracks: list[Track] = field(default_factory=list)  # if given, one for each
+    friction: float | None = None
+    self_friction: float | None = None
+    velocity: Sequence[float] | float = 0.0
     inversion_limit: bool = True
     limit_width: float | None = None
     limit_weight: float | None = None

@@ -14,8 +14,9 @@ from bcadmm.terms.contact.term import Contact
 
 _DEEPEST = 0.01
 """The deepest overlap that is mended, as a share of the body's extent."""
-_TOUCHING, _PINNED_GAP = 1e-4, 0.05
-"""In barrier widths: a gap that counts as none, and the one that a pinned point is given. Others get a width."""
+_TOUCHING, _PINNED_GAP, _GAP = 1e-4, 0.05, 1.6
+"""In barrier widths: a gap that counts as none, the one that a pinned point is given, and that of others, which is about
+where they would rest."""
 _FACING, _DIRECTIONS, _ROUNDS = 0.5, 100, 200
 
 
@@ -24,7 +25,7 @@ class _Triangles:
 
     def __init__(self, assembly: Assembly, obstacles: Sequence[Obstacle], width: float, up: Array) -> None:
         self.assembly, self.width, self.up, self.count = assembly, width, up, len(assembly.faces)
-        fixed = obstacle_arrays(obstacles)
+        fixed = obstacle_arrays([each.outer() for each in obstacles])
         self.fixed, labels = fixed["obstacle_vertices"][fixed["obstacle_triangles"]], fixed["obstacle_labels"]
         cells = [body.cells + offset for body, offset in zip(assembly.bodies, assembly.offsets)]
         self.point_piece = mesh.components(len(assembly.rest), np.concatenate([mesh.spokes(each) for each in cells]))
@@ -75,7 +76,7 @@ class _Triangles:
         choice = (heights[:, 1].max(axis=2) - heights[:, 0].min(axis=2)).argmin(axis=0)
         low, high = heights[choice, :, np.arange(len(pairs))].transpose(1, 0, 2)
         held = self.assembly.pinned[self.assembly.faces].any(axis=1)[np.where(pairs < self.count, pairs, a[:, None])]
-        gap = self.radius[pairs].sum(axis=1) + self.width * np.where(held.any(axis=1), _PINNED_GAP, 1.0)
+        gap = self.radius[pairs].sum(axis=1) + self.width * np.where(held.any(axis=1), _PINNED_GAP, _GAP)
         needed = gap[:, None] + np.c_[high.max(axis=1)[:, None] - low, high - low.min(axis=1)[:, None]]
         used = facing if facing.any() else ~facing
         return pairs[used], np.where(choice[:, None] == 0, theirs, own)[used], np.maximum(needed, 0.0)[used]

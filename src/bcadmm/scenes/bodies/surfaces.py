@@ -1,11 +1,13 @@
 """The contact terms of a scene: its bodies' surfaces against each other, and against the obstacles."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from bcadmm.arrays import Array
+from bcadmm.motion.mechanics import Surface
 from bcadmm.scenes.bodies.body import Assembly
 from bcadmm.scenes.obstacles import Obstacle, gathered
 from bcadmm.terms.contact.term import ANY_BODY, Contact
@@ -13,33 +15,35 @@ from bcadmm.terms.contact.term import ANY_BODY, Contact
 _TRIANGLES_PER_POINT = 6
 
 
-class Surface:
-    """A contact `term`, and for each of its moving hulls the body, and for each of its fixed ones the obstacle."""
+def _name(bodies: Array, obstacles: Array, part: str, hull: int) -> str:
+    if hull >= len(bodies):
+        return f"obstacle {obstacles[hull - len(bodies)]}"
+    return f"{part} {hull - np.searchsorted(bodies, bodies[hull])} of body {bodies[hull]}"
 
-    def __init__(self, assembly: Assembly, hulls: Array, fixed: Sequence[list[Array]], **contact: Any) -> None:
-        pieces, self.obstacle = gathered(fixed)
-        self.body, self._part = assembly.owner[hulls[:, 0]], "point" if hulls.shape[1] == 1 else "triangle"
-        labels = np.where(assembly.pinned[hulls].any(axis=1), ANY_BODY, self.body)
-        radius = 0.5 * assembly.thickness[hulls[:, 0]]
-        self.term = Contact(hulls, radius=radius, obstacles=pieces, bodies=labels, name=self._name, **contact)
 
-    def _name(self, hull: int) -> str:
-        if hull >= len(self.body):
-            return f"obstacle {self.obstacle[hull - len(self.body)]}"
-        return f"{self._part} {hull - np.searchsorted(self.body, self.body[hull])} of body {self.body[hull]}"
+def _surface(
+    assembly: Assembly, hulls: Array, obstacles: Sequence[Obstacle], parts: Callable[[Obstacle], list[Array]], **contact: Any
+) -> Surface:
+    (pieces, obstacle), body = gathered(list(map(parts, obstacles))), assembly.owner[hulls[:, 0]]
+    term = Contact(
+        hulls, radius=0.5 * assembly.thickness[hulls[:, 0]], obstacles=pieces,
+        obstacle_radius=np.array([each.radius for each in obstacles])[obstacle],
+        bodies=np.where(assembly.pinned[hulls].any(axis=1), ANY_BODY, body),
+        name=functools.partial(_name, body, obstacle, "point" if hulls.shape[1] == 1 else "triangle"), **contact,
+    )  # fmt: skip
+    return Surface(term, obstacle)
 
 
 def printed_surface(assembly: Assembly, obstacles: Sequence[Obstacle], **contact: Any) -> Surface:
     """The paper's potential for every pair. It sums over an obstacle's corners, which domes its faces."""
-    return Surface(assembly, assembly.faces, [each.pieces() for each in obstacles], **contact)
+    return _surface(assembly, assembly.faces, obstacles, Obstacle.pieces, **contact)
 
 
 def flat_surfaces(assembly: Assembly, obstacles: Sequence[Obstacle], width: float, weight: float) -> list[Surface]:
     """A triangle can enter an obstacle only by a corner of its own, or across an edge of the obstacle. So the
     obstacles' faces meet only points, which they push along their normals."""
-    surfaces = [Surface(assembly, assembly.faces, [each.creases() for each in obstacles], width=width, weight=weight)]
-    if obstacles:
-        points, faces = np.unique(assembly.faces)[:, None], [each.facets() for each in obstacles]
-        weight *= _TRIANGLES_PER_POINT
-        surfaces.append(Surface(assembly, points, faces, width=width, weight=weight, self_contact=False, flat=True))
+    surfaces = [_surface(assembly, assembly.faces, obstacles, Obstacle.creases, width=width, weight=weight)]
+    if any(not each.radius for each in obstacles):
+        points, barrier = np.unique(assembly.faces)[:, None], {"width": width, "weight": _TRIANGLES_PER_POINT * weight}
+        surfaces.append(_surface(assembly, points, obstacles, Obstacle.facets, self_contact=False, flat=True, **barrier))
     return surfaces

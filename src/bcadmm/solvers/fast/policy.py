@@ -9,8 +9,8 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.problem import Problem
 from bcadmm.settings import bounded
-from bcadmm.solvers.fast.limiter import Limiter
-from bcadmm.solvers.fast.x_step import Inertia, XStep
+from bcadmm.solvers.fast.iteration import Iteration
+from bcadmm.solvers.fast.x_step import Inertia
 
 # Points that only contact couples jam into a packing, and leave it sooner if they are light and left to rattle.
 # Elastic bodies only lose by rattling, so their weight follows the contacts' stiffness closely.
@@ -26,6 +26,7 @@ _SHORT, _LIGHTER, _LIGHTEST = 0.7, 1 / 4, 1 / 64
 """When no step reaches this share of the cap, it shrinks likewise."""
 _PRESSURE_RISE, _PRESSURE_FALL, _MOST_PRESSURE = 1.1, 0.9, 30.0
 """A deep jam outweighs light contacts, so their weight grows while steps have to be cancelled."""
+_PRIMING = 8
 
 
 @dataclass
@@ -52,9 +53,11 @@ class Progress(NamedTuple):
 
 
 class Policy:
-    """`progress` is None except right after a review."""
+    """Leads an `Iteration` from x. `progress` is None except right after a review."""
 
-    def __init__(self, problem: Problem, settings: Any, x_step: XStep, limiter: Limiter, x: Array) -> None:
+    def __init__(self, problem: Problem, settings: Any, x: Array) -> None:
+        self.iteration, self.count = Iteration(problem, x), 0
+        x_step, limiter = self.iteration.x_step, self.iteration.limiter
         self._settings, self._x_step, self._limiter = settings, x_step, limiter
         self._granular = granular = x_step.matrix.is_diagonal
         for name, value in (_GRANULAR if granular else _COUPLED).items():
@@ -73,7 +76,21 @@ class Policy:
         self._energies, self._reviewed_x = list[float](), x
         self.progress: Progress | None = None
 
-    def observe(self, iteration: int, x: Array, energy: float) -> None:
+    def step(self) -> None:
+        self._observe(self.count, self.iteration.x, self.iteration.relax())
+        self.iteration.move(self.inertia)
+        self._adapt(self.count, self.iteration.x)
+        self.count += 1
+
+    def prime(self) -> None:
+        """Let the multipliers and the weights take up the forces at x, so that a start near rest gets no kick."""
+        for _ in range(_PRIMING):
+            self.iteration.relax()
+            self._x_step.velocity[:] = 0.0
+            self._x_step.solve(self.iteration.force, self.inertia)[:] = 0.0
+            self._x_step.retune(self.inertia.base)
+
+    def _observe(self, iteration: int, x: Array, energy: float) -> None:
         if iteration == 0:
             self._energies.append(energy)
         elif iteration % _SAMPLE_EVERY == 0:
@@ -81,8 +98,7 @@ class Policy:
         if iteration % _SAMPLE_EVERY == 0 and energy < self._best[0]:
             self._best = energy, x
 
-    def adapt(self, iteration: int, x: Array) -> None:
-        """Call after each iteration."""
+    def _adapt(self, iteration: int, x: Array) -> None:
         self.progress = None
         if self._granular and (self._limiter.jammed or self._pressure > 1.0):
             change = _PRESSURE_RISE if self._limiter.jammed else _PRESSURE_FALL

@@ -11,8 +11,9 @@ from bcadmm.linalg.conjugate_gradients import IterativeHessian
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.fast.costs import Costs, costs_of
-from bcadmm.solvers.fast.iteration import Iteration
-from bcadmm.solvers.fast.policy import Progress, Settings
+from bcadmm.solvers.fast.policy import Policy, Progress, Settings
+from bcadmm.solvers.fast.stepping import Stepping
+from bcadmm.solvers.fast.x_step import XStep
 from bcadmm.solvers.projected_newton import ProjectedNewton
 
 _NEWTON = ProjectedNewton.Settings(memory=8)
@@ -36,11 +37,11 @@ _LEAST_GRADIENT_STEPS = 100.0
 class _Newton:
     """Projected Newton, with a record of its work and its energies."""
 
-    def __init__(self, problem: Problem, x: Array, objective: Objective, costs: Costs, iteration: Iteration) -> None:
+    def __init__(self, problem: Problem, x: Array, objective: Objective, costs: Costs, x_step: XStep) -> None:
         self._costs, self._hessian = costs, None
         allowed = costs.factorisation / costs.gradient_step
-        if iteration.x_step.system.factored and allowed > _LEAST_GRADIENT_STEPS:
-            precondition = iteration.x_step.precondition
+        if x_step.system.factored and allowed > _LEAST_GRADIENT_STEPS:
+            precondition = x_step.precondition
             self._hessian = IterativeHessian(problem.quadratic, problem.free, x.shape[1], precondition, allowed)
         self.method = ProjectedNewton(problem, _NEWTON, x, objective, self._hessian)
         self.log = [(0.0, self.method.energy)]
@@ -76,12 +77,16 @@ class FastSolver(Solver):
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        self._admm = Iteration(problem, settings, self.x)
+        self._admm = Policy(problem, settings, self.x)
         self._newton: _Newton | None = None
         self._ahead: list[Array] = []  # The next iterates, where a hand-over has settled them.
-        self._costs = costs_of(self._admm.x_step, self.x.shape[1], exact=False)
+        self._costs = costs_of(self._admm.iteration.x_step, self.x.shape[1], exact=False)
         # The work that each may do before the other's next trial, and the rate that ADMM must beat on its own trial.
         self._admm_stint, self._newton_stint, self._rate_to_beat = self._costs.newton, 0.0, -math.inf
+
+    @classmethod
+    def for_steps(cls, problem: Problem, settings: Any) -> Solver:
+        return Stepping(problem, settings)
 
     def step(self) -> None:
         if self._ahead:
@@ -90,20 +95,20 @@ class FastSolver(Solver):
             self._newton_step(self._newton)
         else:
             self._admm.step()
-            self.x, self.work = self._admm.x, self.work + 1
-            if self.settings.finish and self._admm.policy.progress:
-                self._review(self._admm.policy.progress, self._admm.count)
+            self.x, self.work = self._admm.iteration.x, self.work + 1
+            if self.settings.finish and self._admm.progress:
+                self._review(self._admm.progress, self._admm.count)
 
     def _newton_from(self, best: Array) -> _Newton:
         """It starts as near to an earlier iterate as a straight step can go."""
         if not self._newton_stint:
-            self._costs = costs_of(self._admm.x_step, self.x.shape[1], exact=True)
+            self._costs = costs_of(self._admm.iteration.x_step, self.x.shape[1], exact=True)
             self._newton_stint = max(_NEWTON_STINT * self._costs.newton, _LEAST_TRIAL / _ADMM_TRIAL)
         objective = Objective(self.problem, self.x)
         start = self.x + objective.safe_fraction(self.x, best - self.x, _RETREAT_KEEP) * (best - self.x)
         if objective.settle(self.x)[0] <= objective.settle(start)[0]:
             start = self.x
-        return _Newton(self.problem, start, objective, self._costs, self._admm)
+        return _Newton(self.problem, start, objective, self._costs, self._admm.iteration.x_step)
 
     def _review(self, progress: Progress, count: int) -> None:
         """Hand over if ADMM has lost its trial or makes no progress, or if Newton's method wins one."""
@@ -137,7 +142,7 @@ class FastSolver(Solver):
             self._newton_stint *= 1.5
         else:
             self._rate_to_beat, self._admm_stint = newton.rate(), _ADMM_TRIAL * self._newton_stint
-            self._newton, self._admm = None, Iteration(self.problem, self.settings, self.x)
+            self._newton, self._admm = None, Policy(self.problem, self.settings, self.x)
             self._admm.prime()
 
     def descend_from(self, x: Array) -> bool:
@@ -146,4 +151,4 @@ class FastSolver(Solver):
         return True
 
     def columns(self) -> dict[str, Any]:
-        return {"phase": "newton" if self._newton else "admm", "proximal_weight": self._admm.policy.inertia.base}
+        return {"phase": "newton" if self._newton else "admm", "proximal_weight": self._admm.inertia.base}

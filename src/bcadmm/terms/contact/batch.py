@@ -33,16 +33,18 @@ class Hulls(NamedTuple):
     most: int  # the points of the largest pair
     strength: float  # the barrier's weight / width^2: a force, so it also suits pairs with a narrower barrier
     flat: bool  # whether a point meets a fixed hull only at its nearest point
+    heading: Array  # where the fixed points go next
+    moves: Array  # (1,): how often these two have changed
 
     @inline
     def size(self, hull: int) -> int:
         return self.starts[hull + 1] - self.starts[hull]
 
     @inline
-    def gap_along(self, points: Array, a: int, b: int, n: Vec) -> float:
+    def gap_along(self, points: Array, fixed: Array, a: int, b: int, n: Vec) -> float:
         """The width of the empty slab with normal n between hulls a and b; negative if there is none."""
         members, first, second = self.members, self.starts[a], self.starts[b]
-        others = points if b < self.moving else self.fixed
+        others = points if b < self.moving else fixed
         low, high = dot(load(points, members[first]), n), dot(load(others, members[second]), n)
         if self.size(a) == 3 and self.size(b) == 3:  # Unrolled for two triangles.
             for i in range(1, 3):
@@ -64,9 +66,13 @@ class Pairs(NamedTuple):
     live: Array  # (pairs,) int32: 0 if the pair is new or outside its barrier, and otherwise its owner's to choose
 
     @inline
-    def gap_at(self, points: Array, p: int) -> float:
+    def gap_with(self, points: Array, fixed: Array, p: int) -> float:
         a, b = self.ends[p, 0], self.ends[p, 1]
-        return self.hulls.gap_along(points, a, b, row(self.planes, p)) - self.planes[p, RADIUS]
+        return self.hulls.gap_along(points, fixed, a, b, row(self.planes, p)) - self.planes[p, RADIUS]
+
+    @inline
+    def gap_at(self, points: Array, p: int) -> float:
+        return self.gap_with(points, self.hulls.fixed, p)
 
     @inline
     def kind(self, p: int) -> int:

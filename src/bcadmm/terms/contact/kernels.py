@@ -76,6 +76,12 @@ def evaluate(first: int, last: int, pairs: Pairs, points: Array, task: Evaluatio
     return total
 
 
+@batched(grain=3000)
+def measure(first: int, last: int, pairs: Pairs, points: Array) -> None:
+    for p in range(first, last):
+        pairs.gaps[p] = pairs.gap_at(points, p)
+
+
 @kernel
 def add_gradient(pairs: Pairs, loads: Array, out: Array) -> None:
     hulls = pairs.hulls
@@ -133,19 +139,19 @@ def hessians(
 
 
 @over_pairs
-def advance(first: int, last: int, pairs: Pairs, points: Array, ends: Array, keep: float, shares: Array) -> None:
+def advance(first: int, last: int, pairs: Pairs, points: Array, ends: Array, fixed_ends: Array, keep: float, shares: Array) -> None:
     """Lower `shares[first]` to a share of the step that these pairs survive, by conservative advancement."""
     most, closing, found, bound = pairs.hulls.most, scratch(np.int32, last - first), 0, 1.0
     room, end, now = new_room(most), lane_scratch(most, 3), lane_scratch(most, 3)
     for p in range(first, last):
         before, closing[found] = pairs.gap_at(points, p), p
         least = least_gap(before, 2.0 * pairs.planes[p, WIDTH], keep, False)
-        found += (before <= 0.0) | (pairs.gap_at(ends, p) < least)
+        found += (before <= 0.0) | (pairs.gap_with(ends, fixed_ends, p) < least)
     closing = closing[:found]
     sort_alike(closing, pairs)
     while len(closing):
         pair = next_batch(room, closing, points, pairs)
-        pair.gather(ends, pairs.hulls.fixed, end)
+        pair.gather(ends, fixed_ends, end)
         n, closing, time, least, pending = pair.plane(pairs)[0], closing[pair.used :], 0.0, 0.0, pair.width > 0.0
         for attempt in range(30):
             for i in range(pair.size):

@@ -20,6 +20,8 @@ from bcadmm.terms.contact.batch import BIAS, PLANE_COLUMNS, RADIUS, WIDTH, Hulls
 from bcadmm.terms.contact.plane import restart_planes
 
 _SET, _GROW, _LOOK = range(3)
+_LEGS_AHEAD = 1.0
+"""The box of an obstacle that moves has room for so many more moves like the present one."""
 
 
 class Rules(NamedTuple):
@@ -109,8 +111,8 @@ class PairList:
     def __init__(self, hulls: Hulls, rules: Rules, points: Array, skin: float, exact: float = 1.25) -> None:
         self.hulls, self.rules, self.skin, self._exact = hulls, rules, skin, exact
         self.padding, self.boxes = rules.radius + rules.width, np.zeros((len(rules.radius), 6))
-        moving, fixed = hulls.moving, hulls._replace(starts=hulls.starts[hulls.moving :])
-        _bound(len(fixed.starts) - 1, fixed, fixed.fixed, fixed.fixed, self.padding[moving:], _SET, self.boxes[moving:])
+        moving, self._obstacles, self._moves = hulls.moving, hulls._replace(starts=hulls.starts[hulls.moving :]), hulls.moves[0]
+        self._bound_obstacles(0.0, _SET)
         self._search: BallSweep | BroadPhase
         if hulls.most == 2 and rules.self_contact:
             self._search = BallSweep(np.r_[points[hulls.members[:moving]], hulls.fixed], moving)
@@ -119,6 +121,18 @@ class PairList:
         self._stores: list[list[Array]] = [[np.empty((0, PLANE_COLUMNS)), np.empty(0), np.empty(0, np.int32)]] * 2
         self._allocate(np.empty((0, 2), np.int32), np.zeros(moving + 1, np.int64))
         self.rebuild(points, points, skin)
+
+    def _bound_obstacles(self, skin: float, mode: int) -> float:
+        own, moving = self._obstacles, self.hulls.moving
+        return _bound(len(own.starts) - 1, own, own.fixed, own.heading, self.padding[moving:] + skin, mode, self.boxes[moving:])
+
+    def _obstacles_escaped(self) -> bool:
+        """If so, they get new boxes."""
+        self._moves, before = self.hulls.moves[0], self._moves
+        if escaped := self._moves != before and self._bound_obstacles(0.0, _LOOK) > 0:
+            self._bound_obstacles(self.skin + _LEGS_AHEAD * np.abs(self.hulls.heading - self.hulls.fixed).max(), _SET)
+            self._search.refit_fixed = True
+        return escaped
 
     def _allocate(self, ends: Array, offsets: Array) -> None:
         """Two stores take turns, as fresh memory is slow to touch."""
@@ -142,5 +156,5 @@ class PairList:
         _carry(parts, cuts, self.pairs, self.offsets, *old, self.rules, points, self._exact)
 
     def cover(self, points: Array, ends: Array) -> None:
-        if _bound(self.hulls.moving, self.hulls, points, ends, self.padding, _LOOK, self.boxes):
+        if self._obstacles_escaped() or _bound(self.hulls.moving, self.hulls, points, ends, self.padding, _LOOK, self.boxes):
             self.rebuild(points, ends, self.skin)

@@ -18,6 +18,7 @@ from bcadmm.linalg.vec import ZERO, add_scaled, dot, load, load_lanes, norm, sto
 from bcadmm.terms.barrier import CAUTIOUS, least_gap
 from bcadmm.terms.base import Split
 from bcadmm.terms.contact.batch import PARTS, WIDTH, Hulls, Pairs, parts_for
+from bcadmm.terms.contact.kernels import measure
 from bcadmm.terms.contact.pair_list import PairList, Rules
 from bcadmm.terms.contact.relaxation import LEAST_CLAIM, Relaxation, memory_blocks, relax_pairs
 from bcadmm.terms.contact.sums import Sums, collect
@@ -125,7 +126,7 @@ class ContactSplit(Split):
     """`extent` is a typical hull's extent, which sets the pair list's margin."""
 
     def __init__(self, hulls: Hulls, rules: Rules, matrix: PointMap, x: Array, extent: float) -> None:
-        self.map, self._x, self._proposed = matrix, x, x
+        self.map, self._x, self._proposed, self._moves = matrix, x, x, hulls.moves[0]
         self._points, self._trial, self._earlier_trial = (matrix.apply(x) for _ in range(3))
         self._near, sizes = PairList(hulls, rules, self._points, _SKIN * extent), np.diff(hulls.starts)
         if not matrix.is_identity:
@@ -190,6 +191,14 @@ class ContactSplit(Split):
 
     def accept(self) -> None:
         self._x, self._points, self._trial = self._proposed, self._trial, self._points
+
+    def resume(self, x: Array) -> None:
+        near = self._near
+        if x is not self._x or near.hulls.moves[0] != self._moves:
+            self._x, self._moves = x, near.hulls.moves[0]
+            near.cover(self.map.apply(x, self._points), self._points)
+            measure(near.count, near.pairs, self._points)
+            self._floors = np.empty(near.count)
 
     def energy(self) -> float:
         return self._energy

@@ -118,7 +118,7 @@ class Contact(Term):
             raise InputError(f"obstacles need {x.shape[1]} coordinates per vertex")
         fixed, sizes = np.concatenate([np.empty((0, x.shape[1])), *self._obstacles]), np.diff(self._starts)
         members, most = np.r_[self._members, : len(fixed)].astype(np.int32), sizes[: self._moving].max() + sizes.max()
-        return Hulls(self._starts, members, self._moving, fixed, int(most), self._strength, self._flat)
+        return Hulls(self._starts, members, self._moving, fixed, int(most), self._strength, self._flat, fixed.copy(), np.zeros(1, int))
 
     def _narrow_neighbours(self, hulls: Hulls, rest: Array) -> None:
         near = PairList(hulls, self._rules, self.points(rest), 0.5 * _SKIN * self.length_scale)
@@ -148,13 +148,24 @@ class Contact(Term):
         given = ends[:, 0] < self._given
         return (ends - self._rules.linked * (ends >= self._given))[given], gaps[given]
 
-    def touches(self, x: Array) -> Touches:
+    def obstacle_points(self) -> tuple[Array, Array]:
+        """The vertices of all obstacles, and the obstacle of each."""
+        assert self._hulls
+        return self._hulls.fixed.copy(), np.repeat(np.arange(len(self._obstacles)), [len(each) for each in self._obstacles])
+
+    def move_obstacles(self, points: Array, heading: Array) -> None:
+        """Put their vertices there for all working copies. The caller vouches for the way, by `safe_share`."""
+        assert self._hulls
+        self._hulls.fixed[:], self._hulls.heading[:] = points, heading
+        self._hulls.moves[0] += 1
+
+    def touches(self, x: Array, columns: int) -> Touches:
         """Of a working copy that is settled at x. The parts of a rim, which have numbers of their own, count too."""
         near, (starts, members, moving, *_) = self.near, self.near.hulls
-        task = kernels.Evaluation(kernels.HOLD_NORMAL, 0.0, kernels.NO_OFFSETS, np.zeros((near.count, self._movers)))
+        task = kernels.Evaluation(kernels.HOLD_NORMAL, 0.0, kernels.NO_OFFSETS, np.zeros((near.count, columns)))
         kernels.evaluate(near.count, near.pairs, self.points(x), task)
         live = np.flatnonzero(near.pairs.live)
-        (a, b), place = near.pairs.ends[live].T[..., None], np.arange(self._movers)
+        (a, b), place = near.pairs.ends[live].T[..., None], np.arange(columns)
         first = starts[a + 1] - starts[a]
         place = np.minimum(place, first - 1 + (starts[b + 1] - starts[b]) * (b < moving))
         points = members[np.where(place < first, starts[a] + place, starts[b] + place - first)]
@@ -231,11 +242,17 @@ class Contact(Term):
     def cover(self, x: Array, trial: Array) -> None:
         self.near.cover(self.points(x), self.points(trial))
 
-    def safe_fraction(self, x: Array, trial: Array, keep: float) -> float:
-        points, ends = self.points(x), self.points(trial)
-        self.near.cover(points, ends)
-        kernels.advance(self.near.count, self.near.pairs, points, ends, keep, shares := np.ones(self.near.count + 1))
+    def _advance(self, x: Array, trial: Array, fixed_ends: Array, keep: float) -> float:
+        near, points, ends = self.near, self.points(x), self.points(trial)
+        near.cover(points, ends)
+        kernels.advance(near.count, near.pairs, points, ends, fixed_ends, keep, shares := np.ones(near.count + 1))
         return float(shares.min())
+
+    def safe_fraction(self, x: Array, trial: Array, keep: float) -> float:
+        return self._advance(x, trial, self.near.hulls.fixed, keep)
+
+    def safe_share(self, x: Array, trial: Array, keep: float) -> float:
+        return self._advance(x, trial, self.near.hulls.heading, keep)
 
     def splits(self, x: Array) -> list[Split]:
         hulls, rules, extent = self.near.hulls, self._rules, max(self.length_scale, self.size)

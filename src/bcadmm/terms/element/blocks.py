@@ -178,6 +178,9 @@ class _BlockSplit(Split):
     def accept(self) -> None:
         self._x = self._trial
 
+    def resume(self, x: Array) -> None:
+        self._x = x
+
     def energy(self) -> float:
         return self._energy
 

@@ -1,0 +1,1 @@
+"""Time steps: a sequence of warm-started solves."""

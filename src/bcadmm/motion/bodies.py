@@ -1,0 +1,105 @@
+"""Cloth and solids in time, by the implicit Euler method, and the record of their run."""
+
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.motion.mechanics import Mechanics, Timing
+from bcadmm.motion.stepper import Stepper, Stopped
+from bcadmm.result import Result
+from bcadmm.running.driver import Run
+from bcadmm.running.frames import Frames
+
+_SERIES = ("states", "contact_forces", "obstacle_forces", "pin_forces")
+
+
+class Motion:
+    """`now` has the latest entry of each series. A step that was not finished leaves no trace in them."""
+
+    def __init__(self, run: Run, mechanics: Mechanics, timing: Timing) -> None:
+        self.run, self.mechanics, self.timing, self._slowing = run, mechanics, timing, 1 + timing.damping * timing.step
+        self.time, self.velocity, self.crushed, self._inexact = 0.0, mechanics.velocity, "", 0
+        self._pull(0.0)
+        tolerance = run.settings.tolerance * (mechanics.gravity or 9.81)
+        self._stepper = Stepper(run, mechanics, self._slowing / timing.step**2, tolerance)
+        self._stepper.moved = timing.step * self.velocity
+        self._series, self._poses, self._frames = dict[str, Frames](), list[Array](), list[int]()
+        self._record()
+
+    def _pull(self, time: float) -> None:
+        if self.mechanics.cables:
+            self.mechanics.cables.set_tension(np.concatenate([track.at(time) for track in self.mechanics.tensions]))
+
+    def _record(self) -> None:
+        run, stepper = self.run, self._stepper
+        self.now = dict(zip(_SERIES, (stepper.x, *stepper.forces())))
+        for name, value in self.now.items():
+            if name in self._series:
+                self._series[name].append(value)
+            else:
+                self._series[name] = Frames(value)
+        self._poses.append(stepper.scenery.maps)
+        columns = {"time": self.time, "error": stepper.error * run.settings.tolerance, **stepper.solver.columns()}
+        row = run.log(stepper.x, stepper.energy(), run.problem.norm(stepper.gradient), len(stepper.contacts.normal_forces), columns)
+        run.keep(stepper.x, row)
+        if run.recorder:
+            self._frames.append(run.recorder.flush())
+
+    def advance(self) -> str | None:
+        """Take a step. Returns the status, if it could not be finished."""
+        stepper, step = self._stepper, self.timing.step
+        end = len(self._poses) * step
+        self._pull(end)
+        try:
+            stepper.step(step / self._slowing * self.velocity, stepper.scenery.legs(self.time, end))
+        except Stopped as stop:
+            if stop.args[0] == "stalled":
+                self.crushed = (
+                    f"After {self.time:.6g} s a moving obstacle or pin can go no further without crushing or tearing "
+                    "a body; shorten its move. The result holds everything up to then."
+                )
+            return stop.args[0]
+        self.time, self.velocity, self._inexact = end, stepper.moved / step, self._inexact + (stepper.error > 1)
+        self._record()
+        return None
+
+    def _obstacles(self, poses: list[Array]) -> Array:
+        scenery = self._stepper.scenery
+        if all(pose is poses[0] for pose in poses):
+            return np.broadcast_to(first := scenery.obstacle_vertices(poses[0]), (len(poses), *first.shape))
+        frames = Frames(scenery.obstacle_vertices(poses[0]))
+        for pose in poses[1:]:
+            frames.append(scenery.obstacle_vertices(pose))
+        return frames.array()
+
+    def result(self, status: str | None = None) -> Result:
+        run, stepper, steps = self.run, self._stepper, len(self._poses) - 1
+        arrays = {name: frames.array() for name, frames in self._series.items()}
+        arrays |= {
+            "times": self.timing.step * np.arange(steps + 1),
+            "obstacle_states": self._obstacles(self._poses),
+            "contact_force": self.now["contact_forces"],
+            "velocity": self.velocity,
+            "driven": stepper.scenery.driven(len(run.x), (np.array(self._poses) != self._poses[0]).any(axis=(0, 2, 3))),
+        }
+        if run.recorder:
+            poses = (stepper.poses + [self._poses[-1]] * self._frames[-1])[: self._frames[-1]]
+            arrays |= {"obstacle_path": self._obstacles(poses), "state_frames": np.array(self._frames) - 1}
+        inexact = f"{self._inexact} of {steps} steps missed the tolerance; raise step_iterations, or shorten the step."
+        findings = {
+            "steps": steps,
+            "simulated_seconds": self.time,
+            **{name: self.now[name].tolist() for name in ("obstacle_forces", "pin_forces")},
+            "warnings": list(filter(None, [self.crushed, self._inexact and inexact])),
+        }
+        return run.result(status or ("stalled" if findings["warnings"] else "converged"), findings, arrays)
+
+
+def simulate(run: Run) -> Result:
+    mechanics = run.problem.mechanics
+    run.bar.total = count = mechanics.timing.count
+    run.bar.update(-1)
+    motion = Motion(run, mechanics, mechanics.timing)
+    for _ in range(count):
+        if status := run.limit() or motion.advance():
+            return motion.result(status)
+    return motion.result()

@@ -1,0 +1,213 @@
+"""One implicit step of cloth and solids. With w each point's mass over the step squared, it minimises
+
+    E(x) + friction + sum of w / 2 |x - start - drift|^2.
+
+Friction holds the normal forces of the last solve, so a step takes a few rounds. Obstacles and pins go to their new
+places in legs that are proved free of collision, and the bodies give way in between.
+"""
+
+import copy
+import math
+
+import numpy as np
+import scipy.sparse as sp
+
+from bcadmm.arrays import Array
+from bcadmm.compiled import kernel, scratch
+from bcadmm.linalg.vec import ZERO, add, dot, row, store
+from bcadmm.motion.contacts import Contacts
+from bcadmm.motion.mechanics import Mechanics
+from bcadmm.motion.scenery import Scenery
+from bcadmm.problem import Objective
+from bcadmm.running.driver import Run
+from bcadmm.terms.friction import Friction
+import os
+T=lambda k,d: float(os.environ.get(k,d))
+
+SCATTER = T("SCATTER", 30.0)
+"""The points' own unbalanced accelerations may be this many times a whole piece's."""
+_ROUNDS, _PER_ROUND = int(T("ROUNDS",3)), T("PERROUND",0.1)
+"""Friction is renewed at most so often in a step, each time when the error has fallen to this share."""
+_KEEP = T("KEEP",0.6)
+_LOOSE, _BRIEF = T("LOOSE",30.0), int(T("BRIEF",12))
+"""Between two moves of the obstacles, a solve ends at this many tolerances, or after so much work."""
+_PATIENCE, _HEADWAY = 20, 0.01
+"""A body is being crushed if so many moves bring the obstacles less than this share of a leg further."""
+_BLIND = 20
+"""The iterations between two tests, for a solver that has no estimate of the force."""
+
+
+class Stopped(Exception):
+    """A step could not be finished. Its argument is the run's status."""
+
+
+@kernel
+def _unbalanced(force: Array, masses: Array, piece: Array, totals: Array) -> float:
+    """The largest acceleration of a piece, or root mean square over `SCATTER` in one. Fixed points have piece -1."""
+    sums, squares, largest = scratch(np.float64, len(totals), 3), scratch(np.float64, len(totals)), 0.0
+    for k in range(len(totals)):
+        store(sums, k, ZERO)
+        squares[k] = 0.0
+    for i in range(len(force)):
+        if piece[i] >= 0:
+            store(sums, piece[i], add(row(sums, piece[i]), row(force, i)))
+            squares[piece[i]] += dot(row(force, i), row(force, i)) / masses[i]
+    for k in range(len(totals)):
+        largest = max(largest, max(dot(row(sums, k), row(sums, k)) / totals[k], squares[k] / (SCATTER * SCATTER)) / totals[k])
+    return math.sqrt(largest)
+
+
+class Stepper:
+    """`rate` is w over the mass. An `error` of 1 is an unbalanced acceleration of `tolerance`."""
+
+    def __init__(self, run: Run, mechanics: Mechanics, rate: float, tolerance: float) -> None:
+        self._run, self._mechanics, self._tolerance = run, mechanics, tolerance or 1e-300
+        self._static, self._weight = run.problem, rate * mechanics.masses[:, None]
+        self._smooth = run.problem.with_quadratic(run.problem.quadratic + sp.diags_array(self._weight[:, 0]))
+        self._problem, self._objective = copy.copy(self._smooth), Objective(self._smooth)
+        self._piece = np.where(run.problem.free, mechanics.piece, -1)
+        self._totals = np.bincount(mechanics.piece, mechanics.masses)
+        self.x, self.scenery, self.moved = run.problem.x0, Scenery(mechanics, run.problem.x0), np.zeros_like(run.problem.x0)
+        self._aim, self.error, self.poses = self.x, 0.0, [self.scenery.maps]
+        self.gradient = self._objective.settle(self.x, whole=True)[1]
+        self.contacts = self.rubbing = Contacts(mechanics, self._objective, self.x)
+        self.friction: Friction | None = None
+        self._load(self.x, self.x)
+        self._measure()
+        with run.clock:
+            self.solver = run.method.for_steps(self._problem, run.own)
+
+    def _load(self, start: Array, aim: Array) -> None:
+        """Make f that of a step from `start` which would coast to `aim`."""
+        self._smooth.centre[:], linear = start, self._smooth.linear
+        self._rest_energy, self._aim = self._static.smooth(start, linear), aim
+        linear -= self._weight * (aim - start)
+
+    def _error_of(self, force: Array) -> float:
+        return _unbalanced(force, self._mechanics.masses, self._piece, self._totals) / self._tolerance
+
+    def _measure(self, again: bool = False) -> None:
+        """`again`, only the friction has changed."""
+        if not again:
+            self._energy, self._frictionless = self._objective.settle(self.x, whole=True)
+        self.gradient = self._frictionless.copy()
+        if self.friction:
+            self.friction.energy(self.x, self.gradient)
+        self.error = self._error_of(self.gradient)
+
+    def energy(self) -> float:
+        """E, without inertia and friction."""
+        start = self._smooth.centre
+        inertia = np.vdot(self._weight * (self.x - start), 0.5 * (self.x + start) - self._aim)
+        return self._energy - float(inertia) + self._rest_energy - self._smooth.constant
+
+    def _solve(self, goal: float, work: float = math.inf) -> None:
+        """Until the error is `goal`; a goal under 1 is a share of the first error."""
+        run, trust = self._run, 1.0
+        with run.clock:
+            self._problem.x0, self._problem.terms = self.x, [*self._smooth.terms, *filter(None, [self.friction])]
+            solver = self.solver = self.solver.resumed()
+            estimate = None if solver.force is None else self._error_of(solver.force)
+        goal, work, count = goal if goal >= 1 else max(1.0, goal * (estimate or 0.0)), solver.work + work, 0
+        while True:
+            over = solver.stalled or solver.work >= work or run.iteration >= self._last_iteration
+            with run.clock:
+                estimate = None if solver.force is None else self._error_of(solver.force)
+                if over or (count % _BLIND == 0 if estimate is None else estimate <= trust * goal):
+                    self.x = solver.x
+                    self._measure()
+                    if over or self.error <= goal:
+                        return
+                    trust = max(0.25, goal / self.error) * min(trust, (estimate or goal) / goal)
+            if status := run.limit():
+                self.x = solver.x
+                raise Stopped(status)
+            run.iterate(solver)
+            count += 1
+
+    def _rub(self, touch: bool) -> None:
+        """Renew the friction; to `touch`, from the contacts at x."""
+        with self._run.clock:
+            if touch:
+                self.contacts = Contacts(self._mechanics, self._objective, self.x)
+            self.rubbing = copy.copy(self.contacts)
+            self.friction = self.rubbing.friction(self._earlier, self._start, self.scenery.shifts(self._first_pose))
+
+    def _jump(self, guess: Array, pose: Array | None) -> float:
+        """Move the bodies by the guess, and the scenery to the pose, as far as is safe. Returns that share."""
+        recorder = self._run.recorder
+        if recorder:
+            self._note_poses(recorder.flush())
+        with self._run.clock:
+            trials = [self.x + guess]
+            if pose is not None:
+                self.scenery.head_for(pose)
+                trials = [self.scenery.with_pins(trial, pose) for trial in (*trials, self.x.copy())]
+            share, end = -1.0, self.x
+            for trial in trials:
+                if share < 1 and (own := self._objective.safe_share(self.x, trial, _KEEP)) > share:
+                    share, end = own, trial
+            self.x = end if share == 1 else self.x + share * (end - self.x)
+            if pose is not None:
+                self.scenery.advance(pose, share)
+        if recorder:
+            recorder.add(self.x)
+            self._note_poses(recorder.flush())
+        return share
+
+    def _note_poses(self, frames: int) -> None:
+        self.poses += [self.scenery.maps] * (frames - len(self.poses))
+
+    def _drive(self, legs: list[Array], aim: Array) -> None:
+        """Inertia follows the share of the step that the scenery has covered, so the bodies keep pace with it."""
+        way, first_aim = self.moved / len(legs), self._aim
+        for number, pose in enumerate(legs):
+            done = [0.0]
+            while True:
+                before, left = self.x, 1 - done[-1]
+                share = self._jump(left * way, pose)
+                done.append(1 - left * (1 - share))
+                if share == 1 and number == len(legs) - 1:
+                    return
+                if len(done) > _PATIENCE and done[-1] - done[-1 - _PATIENCE] < _HEADWAY * left:
+                    raise Stopped("stalled")
+                self._load(self._start, first_aim + (number + done[-1]) / len(legs) * (aim - first_aim))
+                self._rub(False)
+                self._solve(_LOOSE, _BRIEF * len(done))
+                if share == 1:
+                    break
+                way = (self.x - before) / (left * share) if share > 0.05 else way
+
+    def step(self, drift: Array, legs: list[Array]) -> None:
+        self._start, self._earlier, self._first_pose = self.x, self.rubbing, self.scenery.maps
+        self._last_iteration = self._run.iteration + self._run.settings.step_iterations
+        if legs:
+            self._drive(legs, self._start + drift)
+            self._last_iteration = self._run.iteration + self._run.settings.step_iterations
+        elif self.moved.any():
+            self._jump(self.moved * self._static.free[:, None], None)
+        self._load(self._start, self._start + drift)
+        self._rub(False)
+        for left in range(_ROUNDS, 0, -1):
+            self._solve(_PER_ROUND if left > 1 and self.friction else 1.0)
+            if left == 1:
+                with self._run.clock:
+                    self.contacts = Contacts(self._mechanics, self._objective, self.x)
+                break
+            self._rub(True)
+            with self._run.clock:
+                self._measure(again=True)
+            if self.error <= 1:
+                break
+        self.rubbing.hold(self.friction, self.x)
+        self.moved = self.x - self._start
+
+    def abandon(self) -> None:
+        """Take the point that an unfinished step has reached, where no scenery moves."""
+        self._measure()
+        self.contacts = Contacts(self._mechanics, self._objective, self.x)
+        self.rubbing.hold(self.friction, self.x)
+
+    def forces(self) -> tuple[Array, Array, Array]:
+        """Of contact and friction on each point; on each obstacle; and on each pin."""
+        return *self.contacts.forces(self.rubbing), self._mechanics.pin_forces(self.gradient)
