@@ -33,7 +33,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--record-path", action="store_const", const=True, help="keep the path from start to result")
     verify = commands.add_parser("verify", help="check a result without the solver's geometry code")
     verify.add_argument("folder", type=Path, metavar="DIR")
-    show = commands.add_parser("show", help="draw a result and its convergence; animate a recorded path")
+    show = commands.add_parser("show", help="draw a result and its convergence; animate a motion or a path")
     show.add_argument("folder", type=Path, metavar="DIR")
     show.add_argument("--colour", "--color", choices=("body", "stress"), default="body", help="of cloth and solids")
     return parser
@@ -83,10 +83,10 @@ def _solve(arguments: argparse.Namespace) -> int:
     save_result(result, arguments.out)
     summary = result.summary
     print(f"{result.status}: {result.message}")
-    print(
-        f"energy {summary['initial_energy']:.7g} -> {result.energy:.7g} in {summary['iterations']:,} iterations "
-        f"and {summary['solve_seconds']:.3g} s; wrote {arguments.out}"
-    )
+    outcome = f"energy {summary['initial_energy']:.7g} -> {result.energy:.7g}"
+    if "steps" in summary:
+        outcome = f"simulated {summary['simulated_seconds']:.6g} s, in {summary['steps']:,} steps,"
+    print(f"{outcome} in {summary['iterations']:,} iterations and {summary['solve_seconds']:.3g} s; wrote {arguments.out}")
     return 130 if result.status == "interrupted" else 0
 
 

@@ -20,6 +20,7 @@ from bcadmm.running.frames import stretches
 FORMAT_VERSION = 1
 _OWN_FILES = {
     "summary.json", "history.csv", "solution.npz", "solution.vtu", "trajectory.csv", "picture.png", "animation.gif",
+    "solution.pvd", "steps",
 }  # fmt: skip
 _STAGING = ".partial-"
 
@@ -31,7 +32,7 @@ def check_destination(folder: Path) -> None:
         raise InputError(f"{existing} is a file; the result needs a folder")
     if not os.access(existing, os.W_OK):
         raise InputError(f"no permission to write in {existing}")
-    clashes = sorted(name for name in _OWN_FILES if (folder / name).exists())
+    clashes = sorted(name for name in _OWN_FILES if (folder / name).is_file())
     if clashes and not _holds_result(folder):
         raise InputError(f"{folder} holds {clashes[0]}, which is not from a bcadmm result; choose another folder")
 
@@ -60,6 +61,16 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else str(value)
 
 
+def _replace_steps(old: Path, new: Path) -> None:
+    """Replace the files of the time steps, and leave any others."""
+    for path in [*old.glob("bodies_*.vtu"), *old.glob("obstacles_*.vtu")]:
+        path.unlink()
+    for path in new.glob("*"):
+        path.replace(old / path.name)
+    if not any(old.iterdir()):
+        old.rmdir()
+
+
 def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
     """Write a result folder. It replaces an earlier result there, and leaves all other files alone.
 
@@ -80,7 +91,9 @@ def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
         raise
     (folder / "summary.json").unlink(missing_ok=True)
     for name in [*(_OWN_FILES - {"summary.json"}), "summary.json"]:
-        if (staging / name).exists():
+        if (folder / name).is_dir():
+            _replace_steps(folder / name, staging / name)
+        elif (staging / name).exists():
             (staging / name).replace(folder / name)
         else:
             (folder / name).unlink(missing_ok=True)

@@ -44,18 +44,43 @@ def _flight(result: Result, folder: Path) -> None:
     table.to_csv(folder / "trajectory.csv", index=False)
 
 
+def _cells(result: Result) -> list[Any]:
+    if result.summary["kind"] != "deformable":
+        return [("vertex", np.arange(len(result.x))[:, None])]
+    triangles, elements = result.arrays["triangles"], result.arrays["elements"]
+    return [("triangle", triangles)] + [("tetra", elements)] * (elements.shape[1] == 4 and len(elements) > 0)
+
+
+def _series(result: Result, folder: Path) -> None:
+    """A file for the bodies at each time, one for each pose of the obstacles, and their list."""
+    import meshio
+
+    arrays, lines, before, placed = result.arrays, [], result.arrays["x0"], np.empty(0)
+    (folder / "steps").mkdir()
+    series = [itertools.chain.from_iterable(stretches(arrays[name])) for name in ("states", "contact_forces", "obstacle_states")]
+    for number, (time, x, force, fixed) in enumerate(zip(arrays["times"].tolist(), *series)):
+        velocity = (x - before) / arrays["times"][1] if number else arrays["start_velocity"]
+        fields = {"contact_force": force, "displacement": x - arrays["rest"], "velocity": velocity}
+        names, before = [f"steps/bodies_{number:05d}.vtu"], x.copy()
+        meshio.write_points_cells(folder / names[0], x, _cells(result), fields)
+        if len(fixed) and not np.array_equal(fixed, placed):
+            pose, placed = f"steps/obstacles_{number:05d}.vtu", fixed.copy()
+            meshio.write_points_cells(folder / pose, fixed, [("triangle", arrays["obstacle_triangles"])])
+        names += [pose] if len(fixed) else []
+        lines += [f'<DataSet timestep="{time!r}" part="{part}" file="{name}"/>' for part, name in enumerate(names)]
+    text = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1">', "<Collection>", *lines]
+    (folder / "solution.pvd").write_text("\n".join([*text, "</Collection>", "</VTKFile>", ""]), encoding="utf-8")
+
+
 def _mesh(result: Result, folder: Path) -> None:
     import meshio
 
-    arrays = result.arrays
+    arrays, cells = result.arrays, _cells(result)
     x0, x = (
         np.pad(points, [(0, 0), (0, 3 - points.shape[1])]) for points in (arrays.get("rest", arrays["x0"]), result.x)
     )
-    cells: list[Any] = [("vertex", np.arange(len(x))[:, None])]
-    if result.summary["kind"] == "deformable":
-        cells = [("triangle", arrays["triangles"])]
-        if arrays["elements"].shape[1] == 4 and len(arrays["elements"]):
-            cells.append(("tetra", arrays["elements"]))
+    if "states" in arrays:
+        _series(result, folder)
     fields = {"displacement": x - x0}
     for name in arrays.keys() & {"stress", "strain", "contact_force"}:
         fields[name] = np.pad(arrays[name], [(0, 0), *((0, 3 - n) for n in arrays[name].shape[1:])]).reshape(len(x), -1)

@@ -78,7 +78,7 @@ class Motion:
             "times": self.timing.step * np.arange(steps + 1),
             "obstacle_states": self._obstacles(self._poses),
             "contact_force": self.now["contact_forces"],
-            "velocity": self.velocity,
+            "start_velocity": self.mechanics.velocity,
             "driven": stepper.scenery.driven(len(run.x), (np.array(self._poses) != self._poses[0]).any(axis=(0, 2, 3))),
         }
         if run.recorder:

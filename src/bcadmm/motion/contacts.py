@@ -11,7 +11,7 @@ from bcadmm.problem import Objective
 from bcadmm.terms.contact.term import Touches
 from bcadmm.terms.friction import Friction, Grips
 
-_GIVE = 0.1
+_GIVE = 0.5
 """Before a contact slips, it gives way by mu times this share of the barrier's width."""
 _SLIGHT = 1e-3
 """A contact has no friction if that would stay under this share of the problem's load."""

@@ -2,7 +2,7 @@
 
     E(x) + friction + sum of w / 2 |x - start - drift|^2.
 
-Friction holds the normal forces of the last solve, so a step takes a few rounds. Obstacles and pins go to their new
+Friction holds the normal forces of the last solve, so a step takes two. Obstacles and pins go to their new
 places in legs that are proved free of collision, and the bodies give way in between.
 """
 
@@ -21,16 +21,14 @@ from bcadmm.motion.scenery import Scenery
 from bcadmm.problem import Objective
 from bcadmm.running.driver import Run
 from bcadmm.terms.friction import Friction
-import os
-T=lambda k,d: float(os.environ.get(k,d))
 
-SCATTER = T("SCATTER", 30.0)
-"""The points' own unbalanced accelerations may be this many times a whole piece's."""
-_ROUNDS, _PER_ROUND = int(T("ROUNDS",3)), T("PERROUND",0.1)
-"""Friction is renewed at most so often in a step, each time when the error has fallen to this share."""
-_KEEP = T("KEEP",0.6)
-_LOOSE, _BRIEF = T("LOOSE",30.0), int(T("BRIEF",12))
-"""Between two moves of the obstacles, a solve ends at this many tolerances, or after so much work."""
+SCATTER = 300.0
+"""The root mean square of the points' own unbalanced accelerations may be this many times a whole piece's."""
+_FIRST_ROUND, _ROUGH = 0.1, 1000.0
+"""Friction is renewed once in a step: when the error has fallen to this share, and to so many tolerances."""
+_KEEP = 0.4
+_LOOSE, _BRIEF = 300.0, 12
+"""Between two moves of the obstacles, a solve ends at this many tolerances, or after so much work for each move."""
 _PATIENCE, _HEADWAY = 20, 0.01
 """A body is being crushed if so many moves bring the obstacles less than this share of a leg further."""
 _BLIND = 20
@@ -108,7 +106,7 @@ class Stepper:
             self._problem.x0, self._problem.terms = self.x, [*self._smooth.terms, *filter(None, [self.friction])]
             solver = self.solver = self.solver.resumed()
             estimate = None if solver.force is None else self._error_of(solver.force)
-        goal, work, count = goal if goal >= 1 else max(1.0, goal * (estimate or 0.0)), solver.work + work, 0
+        goal, work, count = goal if goal >= 1 else min(_ROUGH, max(1.0, goal * (estimate or 0.0))), solver.work + work, 0
         while True:
             over = solver.stalled or solver.work >= work or run.iteration >= self._last_iteration
             with run.clock:
@@ -125,11 +123,13 @@ class Stepper:
             run.iterate(solver)
             count += 1
 
-    def _rub(self, touch: bool) -> None:
-        """Renew the friction; to `touch`, from the contacts at x."""
+    def _touch(self) -> None:
         with self._run.clock:
-            if touch:
-                self.contacts = Contacts(self._mechanics, self._objective, self.x)
+            self.contacts = Contacts(self._mechanics, self._objective, self.x)
+
+    def _rub(self) -> None:
+        """Renew the friction, from the last contacts."""
+        with self._run.clock:
             self.rubbing = copy.copy(self.contacts)
             self.friction = self.rubbing.friction(self._earlier, self._start, self.scenery.shifts(self._first_pose))
 
@@ -172,7 +172,7 @@ class Stepper:
                 if len(done) > _PATIENCE and done[-1] - done[-1 - _PATIENCE] < _HEADWAY * left:
                     raise Stopped("stalled")
                 self._load(self._start, first_aim + (number + done[-1]) / len(legs) * (aim - first_aim))
-                self._rub(False)
+                self._rub()
                 self._solve(_LOOSE, _BRIEF * len(done))
                 if share == 1:
                     break
@@ -187,25 +187,22 @@ class Stepper:
         elif self.moved.any():
             self._jump(self.moved * self._static.free[:, None], None)
         self._load(self._start, self._start + drift)
-        self._rub(False)
-        for left in range(_ROUNDS, 0, -1):
-            self._solve(_PER_ROUND if left > 1 and self.friction else 1.0)
-            if left == 1:
-                with self._run.clock:
-                    self.contacts = Contacts(self._mechanics, self._objective, self.x)
-                break
-            self._rub(True)
-            with self._run.clock:
-                self._measure(again=True)
-            if self.error <= 1:
-                break
+        self._rub()
+        self._solve(_FIRST_ROUND if self.friction else 1.0)
+        self._touch()
+        self._rub()
+        with self._run.clock:
+            self._measure(again=True)
+        if self.error > 1:
+            self._solve(1.0)
+            self._touch()
         self.rubbing.hold(self.friction, self.x)
         self.moved = self.x - self._start
 
     def abandon(self) -> None:
         """Take the point that an unfinished step has reached, where no scenery moves."""
         self._measure()
-        self.contacts = Contacts(self._mechanics, self._objective, self.x)
+        self._touch()
         self.rubbing.hold(self.friction, self.x)
 
     def forces(self) -> tuple[Array, Array, Array]:

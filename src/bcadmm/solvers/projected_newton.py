@@ -98,7 +98,8 @@ class ProjectedNewton(Solver):
     def resumed(self) -> Self:
         self.x, self.stalled = self._objective.renew(), False
         self.energy, self._gradient = self._objective.settle(self.x)
-        self._reuses = self._failures = 0
+        self._failures = 0
+        self._secants.clear()
         return self
 
     def step(self) -> None:

@@ -13,7 +13,7 @@ from bcadmm.verification.report import Report
 from bcadmm.verification.toolkit import ToolkitScene
 
 
-def _check_contact(result: Result, frames: Array, report: Report) -> None:
+def _check_contact(result: Result, frames: Array, scenery: Array, report: Report) -> None:
     arrays, triangles = result.arrays, result.arrays["triangles"]
     edges = np.empty((0, 2), np.int64)
     if frames.shape[2] == 2:
@@ -21,21 +21,25 @@ def _check_contact(result: Result, frames: Array, report: Report) -> None:
         sides, uses = np.unique(sides, axis=0, return_counts=True)
         edges, triangles = sides[uses == 1], triangles[:0]
     scene = ToolkitScene(result, arrays["x0"], triangles, edges, self_contact=True)
+
+    def whole(frame: int) -> Array:
+        return np.r_[frames[frame], scenery[frame]]
+
     for frame in {0, len(frames) - 1}:
-        report.require(not scene.intersects(frames[frame]), f"surfaces intersect in frame {frame}")
+        report.require(not scene.intersects(whole(frame)), f"surfaces intersect in frame {frame}")
     if report.ok:
-        hit = next((i for i, step in enumerate(itertools.pairwise(frames)) if scene.collides(*step)), None)
+        hit = next((i for i in range(len(frames) - 1) if scene.collides(whole(i), whole(i + 1))), None)
         report.require(hit is None, f"surfaces collide between frames {hit} and the next")
     reach = 4 * result.summary["length"]
     sampled = np.unique(np.linspace(0, len(frames) - 1, 12).round().astype(int))
-    report.measures["least_clearance"] = min(scene.distance(frames[frame], reach) for frame in sampled)
+    report.measures["least_clearance"] = min(scene.distance(whole(frame), reach) for frame in sampled)
     if len(triangles):
         links = coo_array((np.ones(triangles.size), (triangles.ravel(), np.roll(triangles, 1, 1).ravel())))
         links.resize(frames.shape[1], frames.shape[1])
         surface = np.unique(triangles)
         probes = surface[np.unique(connected_components(links, directed=False)[1][surface], return_index=True)[1]]
-        fixed = (arrays[f"obstacle_{name}"] for name in ("vertices", "triangles", "labels"))
-        report.require(not inside_closed(result.x[probes], *fixed).any(), "a body lies inside an obstacle")
+        fixed = scenery[-1], arrays["obstacle_triangles"], arrays["obstacle_labels"]
+        report.require(not inside_closed(frames[-1][probes], *fixed).any(), "a body lies inside an obstacle")
 
 
 def _check_strain(result: Result, frames: Array, report: Report) -> None:
@@ -76,11 +80,29 @@ def _check_volumes(result: Result, frames: Array, report: Report) -> None:
     report.require(not len(inverted), f"{len(inverted)} elements invert, among them {inverted[:8].tolist()}")
 
 
-def check_bodies(result: Result, frames: Array, report: Report) -> None:
-    _check_contact(result, frames, report)
+def _check_frames(result: Result, frames: Array, scenery: Array, report: Report) -> None:
+    _check_contact(result, frames, scenery, report)
     if len(result.arrays["edges"]):
         _check_strain(result, frames, report)
     if len(result.arrays["elements"]):
         _check_volumes(result, frames, report)
-    pinned = result.arrays["pinned"]
-    report.require((frames[:, pinned] == result.arrays["x0"][pinned]).all(), "a pinned point moved")
+    held = result.arrays["pinned"] & ~result.arrays.get("driven", np.False_)
+    report.require((frames[:, held] == result.arrays["x0"][held]).all(), "a pinned point moved")
+
+
+def check_bodies(result: Result, frames: Array, report: Report) -> None:
+    """The way between two states of a motion is no straight line, so without the path each is checked alone."""
+    arrays, fixed = result.arrays, result.arrays["obstacle_vertices"]
+    if "states" not in arrays:
+        _check_frames(result, frames, np.broadcast_to(fixed, (len(frames), *fixed.shape)), report)
+    elif result.path is not None:
+        for path, states in (("path", "states"), ("obstacle_path", "obstacle_states")):
+            on_path = all(np.array_equal(arrays[path][at], own) for at, own in zip(arrays["state_frames"], arrays[states]))
+            report.require(on_path, f"the {states} do not lie on the {path}")
+        _check_frames(result, frames, arrays["obstacle_path"], report)
+    else:
+        report.frames, report.joined = len(arrays["states"]), False
+        for number in range(report.frames):
+            own = Report(1)
+            _check_frames(result, arrays["states"][number, None], arrays["obstacle_states"][number, None], own)
+            report.include(own, f"state {number}")

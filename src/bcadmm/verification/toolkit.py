@@ -1,4 +1,4 @@
-"""Moving surfaces and fixed obstacles in the form that the IPC Toolkit checks."""
+"""Moving surfaces and obstacles in the form that the IPC Toolkit checks."""
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class ToolkitScene:
             self.mesh.can_collide = ipctk.make_vertex_patches_filter(moving.astype(np.int32))
 
     def _place(self, points: Array) -> Array:
+        """The `points` may be followed by the obstacles' vertices, if those have moved."""
         return np.asfortranarray((np.concatenate([points, self._fixed])[self._used] - self._centre) / self._scale)
 
     def intersects(self, points: Array) -> bool:

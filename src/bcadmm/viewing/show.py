@@ -1,5 +1,7 @@
 """`bcadmm show`: a picture of a result beside its convergence, and an animation of its path."""
 
+import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +24,8 @@ from bcadmm.viewing.pictures import (
 from bcadmm.viewing.render import Surface, View, render
 from bcadmm.viewing.style import BLUE, PAGE, new_figure, save
 
-_ANIMATION_FRAMES = 30
+_ANIMATION_FRAMES, _MOST_FRAMES, _SHORTEST_PAUSE = 30, 150, 50
+_MOST_TRAIL = 4_000_000
 
 
 def _view(result: Result, subject: Array, samples: int) -> View:
@@ -72,27 +75,65 @@ def _draw(axes: Axes, result: Result, frames: Array, view: View | None, stress: 
         axes.axis("off")
 
 
-def _animate(result: Result, path: Array, target: Path) -> None:
+def _between(frames: Array, place: float) -> Array:
+    whole = min(int(place), len(frames) - 2)
+    return frames[whole] + (place - whole) * (frames[whole + 1] - frames[whole])
+
+
+def _schedule(result: Result, path: Array) -> tuple[Array, float]:
+    """The places along the path to draw, and the milliseconds between two. A motion plays in true time."""
+    if "times" in result.arrays:
+        seconds = result.arrays["times"][-1]
+        pause = 10 * math.ceil(max(_SHORTEST_PAUSE, 1000 * seconds / _MOST_FRAMES) / 10)  # A GIF counts in 10 ms.
+        return np.linspace(0, len(path) - 1, max(2, 1 + round(1000 * seconds / pause))), pause
     travelled = np.r_[0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=2).mean(axis=1))]
-    places = np.interp(np.linspace(0, travelled[-1], _ANIMATION_FRAMES), travelled, np.arange(len(path)))
-    subject = path[:: len(path) // 20 + 1].reshape(-1, path.shape[2])
-    view = _view(result, np.r_[subject, result.x], 4) if path.shape[2] == 3 else None
-    images = []
+    return np.interp(np.linspace(0, travelled[-1], _ANIMATION_FRAMES), travelled, np.arange(len(path))), 100
+
+
+def _posed(result: Result, place: float) -> Result:
+    """With the obstacles where they are then."""
+    if len(result.arrays.get("obstacle_states", ())) < 2:
+        return result
+    return replace(result, arrays=result.arrays | {"obstacle_vertices": _between(result.arrays["obstacle_states"], place)})
+
+
+def animate(result: Result, target: Path, size: tuple[float, float] = (4.8, 4.8)) -> None:
+    path, timed = result.arrays.get("states", result.path), "times" in result.arrays
+    assert path is not None
+    subject, (places, pause) = path[:: len(path) // 20 + 1].reshape(-1, path.shape[2]), _schedule(result, path)
+    view, images = _view(result, np.r_[subject, result.x], 4) if path.shape[2] == 3 else None, []
     for place in places:
-        whole = min(int(place), len(path) - 2)
-        between = path[whole] + (place - whole) * (path[whole + 1] - path[whole])
-        figure, axes = new_figure(4.8, 4.8)
-        _draw(axes, result, np.concatenate([path[: whole + 1], between[None]]), view)
+        figure, axes = new_figure(*size)
+        before = path[:0] if timed or view else path[: int(place) + 1]
+        _draw(axes, _posed(result, place), np.concatenate([before, _between(path, place)[None]]), view)
+        if timed:
+            axes.set_title(f"{place * result.arrays['times'][1]:.1f} s")
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         images.append(Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3]))
-    images[0].save(target, save_all=True, append_images=images[1:], duration=[100] * (len(images) - 1) + [1500], loop=0)
+    pauses = [pause] * (len(images) - 1) + [pause if timed else 1500]
+    images[0].save(target, save_all=True, append_images=images[1:], duration=pauses, loop=0)
+
+
+def _plot_history(upper: Axes, lower: Axes, result: Result) -> None:
+    history = result.history
+    if "time" in history:
+        name = "arrived" if "arrived" in history else "energy"
+        upper.plot(history.time, history[name], color=BLUE)
+        upper.set(ylabel=name)
+        lower.plot(history.time[1:], np.diff(history.iteration), color=BLUE)
+        lower.set(xlabel="time (s)", ylabel="iterations in the step", ylim=(0, None))
+    else:
+        upper.plot(history.seconds, history.best_energy, color=BLUE)
+        upper.set(ylabel="best energy")
+        lower.plot(history.seconds, history.gradient_norm.clip(lower=1e-12 * result.summary["load"]), color=BLUE)
+        lower.set(xlabel="solver time (s)", ylabel="gradient max-norm", yscale="log")
 
 
 def show(folder: Path, stress: bool = False) -> list[Path]:
-    """Write picture.png, and animation.gif for a recorded path, into the folder."""
+    """Write picture.png, and animation.gif for a motion or a recorded path, into the folder."""
     result = load_result(folder)
-    summary, history, path = result.summary, result.history, result.path
+    summary, path = result.summary, result.arrays.get("states", result.path)
     figure, panels = new_figure(PAGE, 4.0, 2, 2, width_ratios=[3, 2])
     grid = panels[0, 0].get_gridspec()
     for axes in panels[:, 0]:
@@ -101,15 +142,14 @@ def show(folder: Path, stress: bool = False) -> list[Path]:
     picture = figure.add_subplot(grid[:, 0])
     if stress:
         figure.colorbar(stress_scale(result), ax=picture, location="bottom", shrink=0.6, label="von Mises stress")
-    _draw(picture, result, result.x[None] if path is None else path, view, stress)
-    panels[0, 1].plot(history.seconds, history.best_energy, color=BLUE)
-    panels[0, 1].set(ylabel="best energy")
-    panels[1, 1].plot(history.seconds, history.gradient_norm.clip(lower=1e-12 * summary["load"]), color=BLUE)
-    panels[1, 1].set(xlabel="solver time (s)", ylabel="gradient max-norm", yscale="log")
+    last = result if path is None else _posed(result, len(path) - 1)
+    trails = result.x[None][:0] if path is None or view else path[:: 1 + path.size // _MOST_TRAIL]
+    _draw(picture, last, np.r_[trails, result.x[None]], view, stress)
+    _plot_history(*panels[:, 1], result)
     figure.suptitle(f"{summary['scene']}, {summary['solver']}: {result.status}")
     written = [folder / "picture.png"]
     save(figure, written[0])
     if path is not None and len(path) > 1:
         written.append(folder / "animation.gif")
-        _animate(result, path, written[1])
+        animate(result, written[1])
     return written

@@ -16,8 +16,10 @@ def validation(store: Store) -> Figure:
     finest, axes = table.groupby(["check", "case"], sort=False).last(), figure.add_subplot(grid[:, 0])
     rows, used = np.arange(len(finest)), (finest.error / finest.allowed).abs()
     axes.barh(rows, used, color=np.where(finest.passed, BLUE, RED))
-    for row, share, error, allowed in zip(rows, used, finest.error, finest.allowed):
-        axes.text(min(share, 1.0) + 0.03, row, f"{100 * abs(error):.2g}% of {100 * allowed:g}%", va="center", size=7)
+    for row, (share, check) in enumerate(zip(used, finest.itertuples())):
+        text = f"{100 * abs(check.error):.2g}% of {100 * check.allowed:g}%"
+        text = text if check.right else f"{abs(check.error):.1g} of {check.allowed:g}"
+        axes.text(min(share, 1.0) + 0.03, row, text, va="center", size=7)
     axes.axvline(1.0, color=DARK, lw=0.8)
     axes.set(xlim=(0, 1.5), ylim=(len(rows) - 0.4, -0.6), xlabel="error over the error allowed")
     axes.set_yticks(rows, [f"{check}: {case}" for check, case in finest.index])

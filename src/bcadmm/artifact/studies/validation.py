@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bcadmm.artifact.studies import statics
+from bcadmm.artifact.studies import dynamics, statics
 
 Row = tuple[str, str, float, float, float, float]
 
@@ -23,10 +23,24 @@ def _at_rest(quick: bool) -> Iterator[Row]:
     yield "reactions", "sum to the weight", 2, *statics.reactions(2), 0.001
 
 
+def _in_motion(quick: bool) -> Iterator[Row]:
+    yield "block", "holds at 25°", 30, *dynamics.holding(), 1e-5
+    yield "block", "accelerates at 30°", 30, *dynamics.sliding(), 0.03
+    yield "block", "stays on a slick floor", 30, *dynamics.drifting(), 1e-6
+    for rate in (15, 30) if quick else (30, 60, 120, 240, 480):
+        yield "block, way to stop", "μ = 0.5", rate, *dynamics.stopping(rate), 0.03
+    yield "capstan", "slips at exp(μπ)", 30, *dynamics.capstan(12 if quick else 40), 0.1
+    yield "cantilever", "first frequency", 500, *dynamics.ringing(1 if quick else 8), 0.03
+    yield "collision", "keeps its momentum", 100, *dynamics.colliding(), 0.001
+
+
 def run(quick: bool) -> pd.DataFrame:
-    """A check `passed` if its finest `resolution` is within what is `allowed`."""
-    table = pd.DataFrame(_at_rest(quick), columns=["check", "case", "resolution", "measured", "right", "allowed"])
-    table["unit"] = "cells across"
-    table["error"] = table.measured / table.right - 1
+    """A check `passed` if its finest `resolution` is within what is `allowed`. Where 0 is right, the error is the
+    measured value itself, in metres or metres per second."""
+    columns, parts = ["check", "case", "resolution", "measured", "right", "allowed"], []
+    for rows, unit in ((_at_rest, "cells across"), (_in_motion, "steps per second")):
+        parts.append(pd.DataFrame(rows(quick), columns=columns).assign(unit=unit))
+    table = pd.concat(parts, ignore_index=True)
+    table["error"] = (table.measured - table.right) / table.right.replace(0.0, 1.0)
     finest = table.groupby(["check", "case"]).error.transform("last")
     return table.assign(passed=finest.abs() <= table.allowed)

@@ -4,72 +4,23 @@ unit of work. The one that rests gets a trial now and then, and waits longer aft
 import math
 from typing import Any
 
-import numpy as np
-
 from bcadmm.arrays import Array
-from bcadmm.linalg.conjugate_gradients import IterativeHessian
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
-from bcadmm.solvers.fast.costs import Costs, costs_of
+from bcadmm.solvers.fast.costs import costs_of
+from bcadmm.solvers.fast.finish import NEWTON, Finish
 from bcadmm.solvers.fast.policy import Policy, Progress, Settings
 from bcadmm.solvers.fast.stepping import Stepping
-from bcadmm.solvers.fast.x_step import XStep
-from bcadmm.solvers.projected_newton import ProjectedNewton
 
-_NEWTON = ProjectedNewton.Settings(memory=8)
 _RETREAT_KEEP = 0.1
-_REUSE = 0.2
-"""The cost of a step with an old factor, as a share of an assembly."""
 _SWIFT = 0.1
 """Newton's method gets no trial while ADMM covers this share of its longest step for the same work."""
 _NEWTON_TRIAL, _HANDICAP = 4, 0.5
 """Its trial has so many steps, and must gain this share of what ADMM would: first steps are its most cautious."""
 _BACKOFF = 3.0
-_CONVERGING = 0.3
-"""ADMM gets no trial while each quarter of the work of Newton's method gains under this share of the last."""
 _NEWTON_STINT, _ADMM_TRIAL, _LEAST_TRIAL = 8.0, 0.25, 72
 """Newton's method first runs for so many of its steps. ADMM's trial then takes this share of the work, or so many
 iterations."""
-_LEAST_GRADIENT_STEPS = 100.0
-"""Conjugate gradients replace a factorisation that costs more than so many of their steps."""
-
-
-class _Newton:
-    """Projected Newton, with a record of its work and its energies."""
-
-    def __init__(self, problem: Problem, x: Array, objective: Objective, costs: Costs, x_step: XStep) -> None:
-        self._costs, self._hessian = costs, None
-        allowed = costs.factorisation / costs.gradient_step
-        if x_step.system.factored and allowed > _LEAST_GRADIENT_STEPS:
-            precondition = x_step.precondition
-            self._hessian = IterativeHessian(problem.quadratic, problem.free, x.shape[1], precondition, allowed)
-        self.method = ProjectedNewton(problem, _NEWTON, x, objective, self._hessian)
-        self.log = [(0.0, self.method.energy)]
-
-    def step(self) -> float:
-        """Returns its cost."""
-        costs, hessian = self._costs, self._hessian
-        steps, fresh = hessian.steps if hessian else 0, self.method.is_due
-        self.method.step()
-        cost = costs.assembly * (1.0 if fresh else _REUSE)
-        if hessian and hessian.iterative:
-            cost += (hessian.steps - steps) * costs.gradient_step
-        else:
-            cost += costs.factorisation * fresh
-        self.log.append((self.log[-1][0] + cost, self.method.energy))
-        return cost
-
-    def _gain(self, start: float, end: float) -> float:
-        """The energy gained between these shares of the work."""
-        works, energies = zip(*self.log)
-        return -float(np.diff(np.interp([start * works[-1], end * works[-1]], works, energies))[0])
-
-    def is_converging(self) -> bool:
-        return self._gain(0.75, 1.0) <= _CONVERGING * self._gain(0.5, 0.75)
-
-    def rate(self) -> float:
-        """The energy gained per unit of work, lately."""
-        return self._gain(0.75, 1.0) / (0.25 * self.log[-1][0])
 
 
 class FastSolver(Solver):
@@ -78,7 +29,7 @@ class FastSolver(Solver):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self._admm = Policy(problem, settings, self.x)
-        self._newton: _Newton | None = None
+        self._newton: Finish | None = None
         self._ahead: list[Array] = []  # The next iterates, where a hand-over has settled them.
         self._costs = costs_of(self._admm.iteration.x_step, self.x.shape[1], exact=False)
         # The work that each may do before the other's next trial, and the rate that ADMM must beat on its own trial.
@@ -99,7 +50,7 @@ class FastSolver(Solver):
             if self.settings.finish and self._admm.progress:
                 self._review(self._admm.progress, self._admm.count)
 
-    def _newton_from(self, best: Array) -> _Newton:
+    def _newton_from(self, best: Array) -> Finish:
         """It starts as near to an earlier iterate as a straight step can go."""
         if not self._newton_stint:
             self._costs = costs_of(self._admm.iteration.x_step, self.x.shape[1], exact=True)
@@ -108,7 +59,7 @@ class FastSolver(Solver):
         start = self.x + objective.safe_fraction(self.x, best - self.x, _RETREAT_KEEP) * (best - self.x)
         if objective.settle(self.x)[0] <= objective.settle(start)[0]:
             start = self.x
-        return _Newton(self.problem, start, objective, self._costs, self._admm.iteration.x_step)
+        return Finish(self.problem, start, objective, self._costs, self._admm.iteration.x_step)
 
     def _review(self, progress: Progress, count: int) -> None:
         """Hand over if ADMM has lost its trial or makes no progress, or if Newton's method wins one."""
@@ -119,7 +70,7 @@ class FastSolver(Solver):
             self._newton_stint *= _BACKOFF if on_trial else 1.0
             self._newton = self._newton_from(progress.best_x)
             self._ahead = [self._newton.method.x]
-        elif due and progress.speed * self._costs.newton < _SWIFT * _NEWTON.max_step * self.problem.length:
+        elif due and progress.speed * self._costs.newton < _SWIFT * NEWTON.max_step * self.problem.length:
             self._try_newton(progress, count)
 
     def _try_newton(self, progress: Progress, count: int) -> None:
@@ -133,7 +84,7 @@ class FastSolver(Solver):
         if progress.best - newton.method.energy > _HANDICAP * progress.rate * cost:
             self._newton, self._ahead = newton, iterates
 
-    def _newton_step(self, newton: _Newton) -> None:
+    def _newton_step(self, newton: Finish) -> None:
         self.work += math.ceil(newton.step())
         self.x, self.stalled = newton.method.x, newton.method.stalled
         if newton.log[-1][0] < self._newton_stint:

@@ -1,5 +1,9 @@
-"""The fast iteration in a sequence of time steps. Inertia makes each problem well conditioned, and its state carries
-over from one to the next. Newton's method finishes those on which the iteration has spent too much."""
+"""The fast iteration in a sequence of time steps.
+
+Inertia makes each problem strongly convex, so the iteration needs next to no proximal weight of its own, and carries
+a share of each whole step into the next. Its state outlasts a time step. Newton's method finishes a problem on which
+the iteration has spent too much, as it does where stiff bodies rest on each other.
+"""
 
 import math
 from typing import Any, Self
@@ -7,71 +11,76 @@ from typing import Any, Self
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.linalg.hessian import Hessian
-from bcadmm.problem import Problem
+from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.fast.costs import costs_of
+from bcadmm.solvers.fast.finish import Finish
 from bcadmm.solvers.fast.iteration import Iteration
-from bcadmm.solvers.fast.limiter import Limiter
-from bcadmm.solvers.fast.x_step import Inertia, XStep
-from bcadmm.solvers.projected_newton import ProjectedNewton
-import os
-T=lambda k,d: float(os.environ.get(k,d))
+from bcadmm.solvers.fast.x_step import Inertia
 
-_CAP, _CARRY, _CONTACT_WEIGHT, _RETUNE_EVERY = T("CAP",5.0), T("CARRY",0.8), T("CW",0.8), int(T("RETUNE",6))
-_STINT = T("STINT",8.0)
-"""The iteration may spend the work of so many Newton steps on one problem."""
+_CAP, _CARRY, _CONTACT_WEIGHT, _SLIDING, _RETUNE_EVERY = 5.0, 0.9, 0.6, 0.99, 10
+_BASE = 30.0
+"""The proximal weight of a point that touches nothing, over the least inertia. It lets a new contact bite."""
+_LONGEST_STINT, _SHORTEST_STINT, _FALL, _RECOVERY = 12.0, 1.0, 0.3, 1.4
+"""The iteration may spend the work of so many Newton steps on one problem. That falls whenever it is not enough,
+and recovers whenever it is."""
+_REST = 10
+"""When even the shortest stint is not enough, Newton's method has the next so many problems to itself."""
 
 
 class Stepping(Solver):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        self._admm = admm = Iteration(problem, self.x, exact=bool(T("EXACT",1)))
-        self._base = 1e-6 * float(problem.quadratic.diagonal().min())
-        self._inertia = Inertia(T("MOM",0.0), self._base, _CONTACT_WEIGHT, T("SLIDING",0.99), False)
+        self._admm = admm = Iteration(problem, self.x)
+        self._inertia = Inertia(0.0, _BASE * float(problem.quadratic.diagonal().min()), _CONTACT_WEIGHT, _SLIDING, False)
         admm.limiter.cap = _CAP * problem.length
-        admm.x_step.retune(self._base)
-        self._step = np.zeros_like(self.x)
-        self._newton: ProjectedNewton | None = None
-        self._finishing, self._spent = False, 0
-        self._stint = self._longest = _STINT * costs_of(admm.x_step, self.x.shape[1], exact=True).newton
-        self._relax()
-
-    def _relax(self) -> None:
-        self._admm.relax()
+        admm.x_step.retune(self._inertia.base)
+        self._costs, self._stint = costs_of(admm.x_step, self.x.shape[1], exact=True), _LONGEST_STINT
+        self._newton: Finish | None = None
+        self._step, self._finishing, self._spent, self._resting = np.zeros_like(self.x), False, 0, 0
 
     @property
     def force(self) -> Array:
-        return self._newton.force if self._newton and self._finishing else self._admm.force
+        return self._newton.method.force if self._newton and self._finishing else self._admm.force
 
     def resumed(self) -> Self:
-        self._admm.resume(self.problem.x0)
+        if self._spent and self._finishing:
+            self._resting = _REST * (self._stint == _SHORTEST_STINT)
+            self._stint = max(_SHORTEST_STINT, _FALL * self._stint)
+        elif self._spent:
+            self._stint = min(_LONGEST_STINT, _RECOVERY * self._stint)
         self.x, self.stalled, self._finishing, self._spent = self.problem.x0, False, False, 0
-        self._step[:] = 0.0
-        self._relax()
-        if self._admm.x_step.starved:
-            self._admm.x_step.retune(self._base)
+        if self._resting:
+            self._resting -= 1
+            self._hand_over()
+        else:
+            self._step[:] = 0.0
+            self._admm.resume(self.x)
+            self._admm.relax()
         return self
 
     def step(self) -> None:
-        self.work, self._spent = self.work + 1, self._spent + 1
-        if self._spent > self._stint:
-            return self._finish()
         admm = self._admm
+        if not self._finishing and self._spent > self._stint * self._costs.newton:
+            self._hand_over()
+        if self._newton and self._finishing:
+            self.work += math.ceil(self._newton.step())
+            self.x, self.stalled = self._newton.method.x, self._newton.method.stalled
+            return
         carry = _CARRY if np.vdot(admm.force, self._step) > 0 else 0.0
         self._step = admm.move(self._inertia, carry * self._step)
-        self.x = admm.x
-        self._relax()
+        self.x, self.work, self._spent = admm.x, self.work + 1, self._spent + 1
         if self.work % _RETUNE_EVERY == 0 or admm.x_step.starved:
-            admm.x_step.retune(self._base)
+            admm.x_step.retune(self._inertia.base)
+        admm.relax()
 
-    def _finish(self) -> None:
-        if not self._finishing:
-            self.problem.x0, self._finishing = self.x, True
-            self._newton = self._newton.resumed() if self._newton else ProjectedNewton(self.problem, ProjectedNewton.Settings(memory=8))
-        assert self._newton
-        self._newton.step()
-        self.x, self.stalled = self._newton.x, self._newton.stalled
+    def _hand_over(self) -> None:
+        problem = self.problem
+        problem.x0, self._finishing = self.x, True
+        if self._newton:
+            self._newton.resume()
+        else:
+            self._newton = Finish(problem, self.x, Objective(problem), self._costs, self._admm.x_step)
 
     def columns(self) -> dict[str, Any]:
         return {"phase": "newton" if self._finishing else "admm"}

@@ -15,7 +15,7 @@ from bcadmm.terms.base import Split
 
 _DEMAND_DECAY = 0.95
 _DRIFT, _EXCESS = 4.0, 0.3
-"""A factor is renewed if a point needs `_DRIFT` times its weight, or the median point under `_EXCESS` of it."""
+"""A factor is renewed if a point needs `_DRIFT` times its weight, or the median point or the sum under `_EXCESS` of it."""
 
 
 class Weight(NamedTuple):
@@ -70,10 +70,10 @@ def _add_momentum(
 class XStep:
     """`velocity` is the last step. `starved` says that the factor's weights are too light to wait for a review."""
 
-    def __init__(self, problem: Problem, splits: Sequence[Split], exact: bool) -> None:
+    def __init__(self, problem: Problem, splits: Sequence[Split]) -> None:
         self._elastic = [split for split in splits if split.penalties is not None]
         self.matrix = PenaltyMatrix(problem.quadratic, [split.map for split in self._elastic])
-        self.system, count = StepSystem(self._assemble(), problem.free, approximate=not exact), len(problem.x0)
+        self.system, count = StepSystem(self._assemble(), problem.free, approximate=True), len(problem.x0)
         self.weight = Weight(np.zeros(count), np.zeros((6, count)), np.zeros((7, count)), np.zeros(count))
         self.velocity, self.starved = np.zeros_like(problem.x0), False
 
@@ -99,7 +99,7 @@ class XStep:
         wanted, total = base + self.weight.needed, self.weight.total
         if any(changed):
             self.system.update(self._assemble())
-        elif self.system.factored and (wanted < _DRIFT * total).all() and np.median(wanted / total) > _EXCESS:
+        elif self.system.factored and (wanted < _DRIFT * total).all() and np.median(wanted / total) > _EXCESS and wanted.sum() > _EXCESS * total.sum():
             return
         total[:] = wanted
         self.system.plan(total)

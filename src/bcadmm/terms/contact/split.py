@@ -23,7 +23,7 @@ from bcadmm.terms.contact.pair_list import PairList, Rules
 from bcadmm.terms.contact.relaxation import LEAST_CLAIM, Relaxation, memory_blocks, relax_pairs
 from bcadmm.terms.contact.sums import Sums, collect
 
-_SKIN = 0.07
+SKIN = 0.07
 """The margin of a hull's box, as a share of a typical hull's extent."""
 _SWERVE = 0.3
 """A box has room for a turn of this share of the present step."""
@@ -128,7 +128,7 @@ class ContactSplit(Split):
     def __init__(self, hulls: Hulls, rules: Rules, matrix: PointMap, x: Array, extent: float) -> None:
         self.map, self._x, self._proposed, self._moves = matrix, x, x, hulls.moves[0]
         self._points, self._trial, self._earlier_trial = (matrix.apply(x) for _ in range(3))
-        self._near, sizes = PairList(hulls, rules, self._points, _SKIN * extent), np.diff(hulls.starts)
+        self._near, sizes = PairList(hulls, rules, self._points, SKIN * extent), np.diff(hulls.starts)
         if not matrix.is_identity:
             self._spread = abs(matrix.matrix)
             self._gathering = self._spread.T.tocsr()

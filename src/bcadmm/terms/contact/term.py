@@ -24,12 +24,14 @@ from bcadmm.terms.contact.batch import RADIUS, WIDTH, Hulls
 from bcadmm.terms.contact.copies import ContactCopies
 from bcadmm.terms.contact.disc_split import DiscSplit
 from bcadmm.terms.contact.pair_list import PairList, Rules
-from bcadmm.terms.contact.split import ContactSplit
+from bcadmm.terms.contact.split import SKIN, ContactSplit
 
 ANY_BODY = -2
 """The label of a hull that counts as a neighbour of every body and obstacle, as a pinned one should."""
 _SKIN = 0.5
 """The margin of a hull's box, in barrier widths."""
+_POINT_SKIN = 8.0
+"""That of points that meet only obstacles, which make few pairs."""
 _UPCOMING = 4.0
 """Pairs closer than so many barrier widths may soon have a Hessian."""
 _Z_TOLERANCE = 1e-6
@@ -98,7 +100,7 @@ class Contact(Term):
 
         self._given_name, self._given, self._movers = name, count, max(sizes[:count]) * (1 + self_contact)
         self._hulls: Hulls | None = None
-        self._flat = bool(flat)
+        self._flat, self._skin = bool(flat), _POINT_SKIN * width * (flat and not self_contact)
         self.length_scale = float(width)
 
     def _name(self, h: int) -> str:
@@ -190,7 +192,7 @@ class Contact(Term):
             self._hulls = self._join(x)
             self._narrow_neighbours(self._hulls, x)
         working = copy.copy(self)
-        working.near = PairList(self._hulls, self._rules, self.points(x), _SKIN * self.length_scale)
+        working.near = PairList(self._hulls, self._rules, self.points(x), max(self._skin, _SKIN * self.length_scale))
         _, ends, planes, gaps, _ = working.near.pairs
         if len(gaps) and gaps.min() <= 1e-9 * self.length_scale:
             (a, b), radius = ends[gaps.argmin()].tolist(), planes[gaps.argmin(), RADIUS]
@@ -256,6 +258,7 @@ class Contact(Term):
 
     def splits(self, x: Array) -> list[Split]:
         hulls, rules, extent = self.near.hulls, self._rules, max(self.length_scale, self.size)
+        extent = max(extent, self._skin / SKIN)
         is_crowd = rules.self_contact and hulls.moving == len(x) and np.array_equal(self._members, np.arange(len(x)))
         if not is_crowd or len(rules.neighbours) or not self.map.is_identity:
             return [ContactSplit(hulls, rules, self.map, x, extent)]

@@ -84,7 +84,7 @@ class Bending(DistanceTerm):
     ) -> None:  # fmt: skip
         (triangles, rest), nu = checked_simplices(triangles, rest, 3), checked_ratio(poisson_ratio)
         size, count, centred = areas(rest, triangles), len(triangles), rest - rest.mean(axis=0)
-        rigid = np.broadcast_to(clamped, len(rest))[triangles].all(axis=1)
+        rigid = np.asarray(np.broadcast_to(clamped, len(rest))[triangles].all(axis=1))
         # The rows are scaled to lengths, like those of a spring, so that the same penalties suit them.
         curvature = sp.diags_array(np.repeat(np.sqrt(size), 3)) @ bending_rows(rest, triangles, nu, rigid)
         curved = (curvature @ centred).reshape(count, 3, 3) * (not flat)

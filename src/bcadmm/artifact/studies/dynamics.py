@@ -1,0 +1,95 @@
+"""Friction and motion against closed forms. Each check returns what was measured and what is right."""
+
+from typing import Any
+
+import numpy as np
+
+from bcadmm.api import solve
+from bcadmm.arrays import Array
+from bcadmm.artifact.studies.files import block, box, scene
+from bcadmm.result import Result
+
+G, FRICTION = 9.81, 0.5
+_SOLID = {"youngs_modulus": 1e7, "density": 1000}
+
+
+def _centres(result: Result, body: int = 0) -> Array:
+    """Of mass, at each time."""
+    arrays = result.arrays
+    cells = arrays["elements"][arrays["body"][arrays["elements"][:, 0]] == body]
+    volumes = np.linalg.det(arrays["rest"][cells[:, 1:]] - arrays["rest"][cells[:, :1]])
+    return np.average(arrays["states"][:, cells].mean(axis=2), axis=1, weights=volumes)
+
+
+def _on_a_slope(degrees: float, duration: float, rate: float = 30, speed: float = 0, **keys: Any) -> Array:
+    """The centre of a flat block. The floor is level, and gravity leans."""
+    body = {"mesh": block([0.1, 0.1, 0.04], [3, 3, 1]), "velocity": [speed, 0, 0], **_SOLID}
+    keys |= {"gravity": [G * np.sin(np.radians(degrees)), 0, -G * np.cos(np.radians(degrees))]}
+    floor, motion = {"box": box([-1, -2, -1], [9, 3, 0])}, {"duration": duration, "step": 1 / rate}
+    return _centres(solve(scene(kind="deformable", motion=motion, bodies=[body], obstacles=[floor], **{"friction": FRICTION} | keys)))
+
+
+def holding() -> tuple[float, float]:
+    """The speed from the second to the fourth second."""
+    way = _on_a_slope(25, 4)
+    return float(np.linalg.norm(way[120] - way[60])) / 2, 0.0
+
+
+def sliding() -> tuple[float, float]:
+    way = _on_a_slope(30, 2)[:, 0]
+    return (way[60] - 2 * way[40] + way[20]) / (20 / 30) ** 2, G * (0.5 - FRICTION * np.sqrt(0.75))
+
+
+def drifting() -> tuple[float, float]:
+    """The way in five seconds, far from the floor's middle."""
+    way = _on_a_slope(0, 5, friction=0)
+    return float(np.linalg.norm((way[-1] - way[0])[:2])), 0.0
+
+
+def stopping(rate: float) -> tuple[float, float]:
+    way = _on_a_slope(0, 0.6, rate, speed=2)[:, 0]
+    return way[-1] - way[0], 2**2 / (2 * FRICTION * G)
+
+
+def capstan(cells: int) -> tuple[float, float]:
+    """A heavy strip lies half round a cylinder, and a pin lets one end down or pulls it. The ratio of the two pulls,
+    less the weight of the part that hangs, gives that of the strip's tensions. A dense body at its other end loads it."""
+    radius, hanging, friction = 0.05, 0.1, 0.3
+    arc = np.pi * (bend := radius + 0.002)
+    points, triangles = block([arc + 2 * hanging, 0.02], [round(cells * (1 + 2 * hanging / arc)), 2])
+    along = points[:, 0] - hanging
+    turn = np.clip(along, 0, arc) / bend
+    drop = np.abs(along - turn * bend)
+    wrapped = np.c_[-bend * np.cos(turn), points[:, 1], bend * np.sin(turn) - drop]
+    end = [[-1, -1, -1], [0, 1, -hanging + 1e-6]]
+    pull = box(*end) | {"move": [{"time": 1, "translate": [0, 0, 0]}, {"time": 3, "translate": [0, 0, -0.02]}]}
+    strip = {"mesh": (wrapped, triangles), "material": "cloth", "stiffness": 5e3, "bending": 0, "density": 0.01, "pin": pull}
+    weight = {"mesh": block([0.02] * 3, [1] * 3), "translate": [bend - 0.01, 0, -0.3], "pin": box([-1] * 3, [1] * 3)}
+    cables = [{"from": [bend, y, -hanging], "to": [bend, y, -0.28], "tension": 0.5} for y in (0, 0.02)]
+    problem = scene(
+        kind="deformable", friction=friction, motion={"duration": 3, "damping": 5}, bodies=[strip, weight], cables=cables,
+        obstacles=[{"cylinder": {"from": [0, -0.1, 0], "to": [0, 0.1, 0], "radius": radius}}], barrier={"width": 1e-3},
+    )  # fmt: skip
+    forces = solve(problem).arrays["pin_forces"][-30:, :, 2].mean(axis=0)
+    return forces[0] / (forces[1] + 0.02**3 * G), np.exp(friction * np.pi)
+
+
+def ringing(cells: int) -> tuple[float, float]:
+    """A slender beam that gravity meets at once. Its frequency is 3.516 sqrt(E I / rho A) / 2 pi L^2."""
+    length, side, right = 0.5, 0.05, 3.516 * np.sqrt(1e8 / 1000 / 12) * 0.05 / (2 * np.pi * 0.5**2)
+    body = {"mesh": block([length, side / cells, side], [10 * cells, 1, cells]), "youngs_modulus": 1e8, "poisson_ratio": 0}
+    body |= {"density": 1000, "pin": box([-1, -1, -1], [0, 1, 1])}
+    result = solve(scene(kind="deformable", motion={"duration": 0.3, "step": 1 / 500}, bodies=[body]))
+    speed, times = np.diff(_centres(result)[:, 2]), result.arrays["times"][1:]
+    at = np.flatnonzero(speed[:-1] * speed[1:] < 0)
+    turning = times[at] + times[0] * speed[at] / (speed[at] - speed[at + 1])
+    return 0.5 / np.diff(turning).mean(), right
+
+
+def colliding() -> tuple[float, float]:
+    """A cube glances off one that is three times as heavy. What is measured is 1 plus the change over the momentum."""
+    cube = {"mesh": block([0.1] * 3, [3] * 3), "youngs_modulus": 1e5}
+    bodies = [cube | {"density": 1000, "velocity": [1, 0, 0]}, cube | {"density": 3000, "translate": [0.15, 0.04, 0.02]}]
+    result = solve(scene(kind="deformable", gravity=[0, 0, 0], motion={"duration": 0.5, "step": 0.01}, bodies=bodies))
+    first, second = (np.diff(_centres(result, body)[-2:], axis=0)[0] / 0.01 for body in (0, 1))
+    return 1 + float(np.linalg.norm(first + 3 * second - [1, 0, 0])) if second[0] > 0.1 else np.nan, 1.0
