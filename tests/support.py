@@ -59,6 +59,13 @@ def write_scene(folder, **scene):
     return path
 
 
+def with_friction(folder, path, friction):
+    document = yaml.safe_load(path.read_text())
+    for body in document["bodies"]:
+        body["mesh"] = str(path.parent / body["mesh"])
+    return write_scene(folder, **document | {"friction": friction})
+
+
 def solve_checked(scene, solver="bcadmm", **settings):
     """Solve with the path recorded, and require the independent check to pass."""
     problem = scene if isinstance(scene, bcadmm.Problem) else bcadmm.load_scene(scene)

@@ -6,7 +6,20 @@ import graphlib
 from bcadmm import sources
 
 ORDER = ["errors", "arrays", "settings", "sources", "result", "compiled", "linalg", "geometry", "terms", "problem"]
-ORDER += ["solvers", "running", "motion", "routes", "scenes", "io", "api", "verification", "viewing", "cli", "__main__", "artifact"]
+ORDER += [
+    "solvers",
+    "running",
+    "motion",
+    "routes",
+    "scenes",
+    "io",
+    "api",
+    "verification",
+    "viewing",
+    "cli",
+    "__main__",
+    "artifact",
+]
 
 
 def imports():

@@ -85,8 +85,10 @@ def _solve(arguments: argparse.Namespace) -> int:
     print(f"{result.status}: {result.message}")
     outcome = f"energy {summary['initial_energy']:.7g} -> {result.energy:.7g}"
     if "steps" in summary:
-        outcome = f"simulated {summary['simulated_seconds']:.6g} s, in {summary['steps']:,} steps,"
-    print(f"{outcome} in {summary['iterations']:,} iterations and {summary['solve_seconds']:.3g} s; wrote {arguments.out}")
+        outcome = f"simulated {summary['simulated_seconds']:.6g} s ({summary['steps']:,} steps)"
+    print(
+        f"{outcome} in {summary['iterations']:,} iterations and {summary['solve_seconds']:.3g} s; wrote {arguments.out}"
+    )
     return 130 if result.status == "interrupted" else 0
 
 

@@ -151,7 +151,7 @@ def test_a_start_almost_touching_is_solved(tmp_path):
     assert result.status == "converged" and result.x[:, 2].max() < 0.05
 
 
-def test_the_hold_steadies_a_body_but_lets_it_go_down_a_slope(tmp_path):
+def test_hold_is_read_as_the_friction(tmp_path):
     write_block(tmp_path / "solid.vtk", (2, 2, 2))
 
     def shift(degrees, **hold):
@@ -162,5 +162,5 @@ def test_the_hold_steadies_a_body_but_lets_it_go_down_a_slope(tmp_path):
         assert result.status == "converged"
         return result.x[:, 0].mean() - 0.5
 
-    assert abs(shift(0)) < 0.01 and 0 < shift(2) < 0.05
-    assert shift(2, hold=0) > 2.5 and shift(20) > 2.5
+    assert abs(shift(0)) < 0.001 and 0 < shift(2) < 0.05
+    assert shift(2, hold=0) > 2.5 and shift(10, hold=0.1) > 2.5 and shift(25) > 2.5

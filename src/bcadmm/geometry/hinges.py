@@ -49,7 +49,7 @@ def bending_rows(points: Array, triangles: Array, poisson_ratio: float, rigid: A
         """How a unit of each curvature turns the surface in the middle of a side against a triangle beside it."""
         parts = height / 2, side * length * (0.5 - foot), length**2 * foot * (foot - 1) / (2 * height)
         tensors = _tensor(across, across), _tensor(across, along), _tensor(along, along)
-        return sum(part[:, None] * tensor for part, tensor in zip(parts, tensors))
+        return np.einsum("ks,ksc->sc", parts, tensors)
 
     own, far_foot = turn(foot, height, 1.0), np.where(ends[twins, 1] == ends[:, 1], foot[twins], 1 - foot[twins])
     whole = own + soft[twins, None] * turn(far_foot, height[twins], -1.0)

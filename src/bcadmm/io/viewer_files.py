@@ -57,7 +57,10 @@ def _series(result: Result, folder: Path) -> None:
 
     arrays, lines, before, placed = result.arrays, [], result.arrays["x0"], np.empty(0)
     (folder / "steps").mkdir()
-    series = [itertools.chain.from_iterable(stretches(arrays[name])) for name in ("states", "contact_forces", "obstacle_states")]
+    series = [
+        itertools.chain.from_iterable(stretches(arrays[name]))
+        for name in ("states", "contact_forces", "obstacle_states")
+    ]
     for number, (time, x, force, fixed) in enumerate(zip(arrays["times"].tolist(), *series)):
         velocity = (x - before) / arrays["times"][1] if number else arrays["start_velocity"]
         fields = {"contact_force": force, "displacement": x - arrays["rest"], "velocity": velocity}

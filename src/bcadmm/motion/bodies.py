@@ -9,6 +9,7 @@ from bcadmm.result import Result
 from bcadmm.running.driver import Run
 from bcadmm.running.frames import Frames
 
+_SCATTER = 100.0
 _SERIES = ("states", "contact_forces", "obstacle_forces", "pin_forces")
 
 
@@ -20,7 +21,7 @@ class Motion:
         self.time, self.velocity, self.crushed, self._inexact = 0.0, mechanics.velocity, "", 0
         self._pull(0.0)
         tolerance = run.settings.tolerance * (mechanics.gravity or 9.81)
-        self._stepper = Stepper(run, mechanics, self._slowing / timing.step**2, tolerance)
+        self._stepper = Stepper(run, mechanics, self._slowing / timing.step**2, tolerance, _SCATTER)
         self._stepper.moved = timing.step * self.velocity
         self._series, self._poses, self._frames = dict[str, Frames](), list[Array](), list[int]()
         self._record()
@@ -39,7 +40,13 @@ class Motion:
                 self._series[name] = Frames(value)
         self._poses.append(stepper.scenery.maps)
         columns = {"time": self.time, "error": stepper.error * run.settings.tolerance, **stepper.solver.columns()}
-        row = run.log(stepper.x, stepper.energy(), run.problem.norm(stepper.gradient), len(stepper.contacts.normal_forces), columns)
+        row = run.log(
+            stepper.x,
+            stepper.energy(),
+            run.problem.norm(stepper.gradient),
+            len(stepper.contacts.normal_forces),
+            columns,
+        )
         run.keep(stepper.x, row)
         if run.recorder:
             self._frames.append(run.recorder.flush())
@@ -96,8 +103,8 @@ class Motion:
 
 def simulate(run: Run) -> Result:
     mechanics = run.problem.mechanics
-    run.bar.total = count = mechanics.timing.count
-    run.bar.update(-1)
+    count = mechanics.timing.steps
+    run.bar.reset(total=count)
     motion = Motion(run, mechanics, mechanics.timing)
     for _ in range(count):
         if status := run.limit() or motion.advance():

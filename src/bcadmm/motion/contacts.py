@@ -30,7 +30,9 @@ class Contacts:
             touches = objective.working(term).touches(x, 2 * x.shape[1])
             parts.append(touches._replace(obstacles=np.r_[obstacle, -1][np.maximum(touches.obstacles, -1)]))
             keys.append(number << 60 | touches.hulls @ [1 << 30, 1])
-        none = Touches(np.empty((0, 2)), keys[0], x[:0], np.empty((0, 2 * x.shape[1]), int), np.empty((0, 2 * x.shape[1])))
+        none = Touches(
+            np.empty((0, 2)), keys[0], x[:0], np.empty((0, 2 * x.shape[1]), int), np.empty((0, 2 * x.shape[1]))
+        )
         self._touches, self._keys = Touches(*map(np.concatenate, zip(none, *parts))), np.concatenate(keys)
         self.normal_forces = np.maximum(self._touches.loads, 0.0).sum(axis=1)
         self._shares = self._touches.loads / np.maximum(self.normal_forces, 1e-300)[:, None]
@@ -53,7 +55,7 @@ class Contacts:
         if not len(rough):
             return None
         points, shares, obstacles = self._touches.points[rough], self._shares[rough], self._touches.obstacles[rough]
-        stiffness = self.normal_forces[rough] / (_GIVE * self._mechanics.surfaces[0].term.length_scale)
+        stiffness = self.normal_forces[rough] / (_GIVE * self._mechanics.width)
         anchors = (shares[:, None] @ start[points])[:, 0]
         if shifts is not None:
             anchors[obstacles >= 0] = mapped(shifts[obstacles[obstacles >= 0]], anchors[obstacles >= 0])
@@ -61,7 +63,9 @@ class Contacts:
             order, keys = np.argsort(earlier._keys), self._keys[rough]
             at = order[np.minimum(np.searchsorted(earlier._keys, keys, sorter=order), len(order) - 1)]
             anchors -= earlier._tractions[at] * ((earlier._keys[at] == keys) / stiffness)[:, None]
-        return Friction(points, shares, Grips(self._touches.normals[rough], anchors, bounds[rough], stiffness), self._count)
+        return Friction(
+            points, shares, Grips(self._touches.normals[rough], anchors, bounds[rough], stiffness), self._count
+        )
 
     def hold(self, friction: Friction | None, x: Array) -> None:
         """Note the tractions at x of the term that `friction` last gave."""

@@ -24,8 +24,8 @@ class Timing(NamedTuple):
     damping: float = 0.0
 
     @property
-    def count(self) -> int:
-        """Of steps. A duration that is a whole number of them but for its rounding takes that number."""
+    def steps(self) -> int:
+        """A duration that is a whole number of them but for its rounding takes that number."""
         return max(1, math.ceil(self.duration / self.step - 0.2))
 
 
@@ -55,6 +55,7 @@ class Mechanics:
     tracks: list[Track]  # of the obstacles, and then of the pins
     velocity: Array
     size: float  # of the smallest body
+    width: float  # of the barrier
     cables: Cables | None = None
     tensions: list[Track] = field(default_factory=list)
     timing: Timing | None = None
@@ -62,4 +63,6 @@ class Mechanics:
     def pin_forces(self, gradient: Array) -> Array:
         """What the bodies exert on each pin. A point in several pins loads them equally."""
         uses = np.bincount(np.concatenate([np.empty(0, int), *self.pins]), minlength=len(gradient))
-        return np.array([-(gradient[pin] / uses[pin, None]).sum(axis=0) for pin in self.pins]).reshape(-1, gradient.shape[1])
+        return np.array([-(gradient[pin] / uses[pin, None]).sum(axis=0) for pin in self.pins]).reshape(
+            -1, gradient.shape[1]
+        )

@@ -15,7 +15,9 @@ class Scenery:
 
     def __init__(self, mechanics: Mechanics, x0: Array) -> None:
         self._mechanics, self._count = mechanics, len(mechanics.obstacles)
-        self._centres = np.array([centre_of(points) for points in (*mechanics.obstacles, *(x0[pin] for pin in mechanics.pins))]).reshape(-1, 3)
+        self._centres = np.array(
+            [centre_of(points) for points in (*mechanics.obstacles, *(x0[pin] for pin in mechanics.pins))]
+        ).reshape(-1, 3)
         self._pinned = np.concatenate([np.empty(0, int), *mechanics.pins])
         self._pin = self._count + np.repeat(np.arange(len(mechanics.pins)), [len(pin) for pin in mechanics.pins])
         self._pinned_at = x0[self._pinned]
@@ -30,6 +32,11 @@ class Scenery:
             return []
         count = 1 + int(np.abs(changes[:, 3:]).sum(axis=1).max() / _LONGEST_TURN)
         return [maps_at(tracks, self._centres, time) for time in np.linspace(start, end, count + 1)[1:]]
+
+    def distance(self, maps: Array) -> float:
+        """The longest way of a vertex to that pose, along an axis."""
+        pins = mapped((maps - self.maps)[self._pin], self._pinned_at)
+        return float(np.abs(np.r_[self.obstacle_vertices(maps - self.maps), pins]).max(initial=1e-300))
 
     def head_for(self, maps: Array) -> None:
         for (term, obstacle), (points, hull) in zip(self._mechanics.surfaces, self._placed):

@@ -21,6 +21,7 @@ _COAST = 0.9
 """Something much slower than that keeps this share of its speed, or a slow slide would take very many steps."""
 _TOLERANCE, _STILL = 5e-3, 0.02
 """Of a step, as a share of the load's acceleration; and the share of a free body's speed that counts as none."""
+_SCATTER = 20.0
 _AGREEMENT, _FINAL_ROUNDS = 0.01, 40
 """At the end, the friction that was held differs from that of the final contacts by this share of their forces."""
 
@@ -29,16 +30,20 @@ def _sink(run: Run, mechanics: Mechanics) -> tuple[Stepper, str | None]:
     problem, sink = run.problem, _SINK * mechanics.size
     tension = mechanics.cables.tension.max() if mechanics.cables else 0.0
     acceleration = max(mechanics.gravity, tension / mechanics.masses.sum()) or 9.81
-    stepper, speed = Stepper(run, mechanics, acceleration / sink, _TOLERANCE * acceleration), 0.0
-    status, slow = None, -1
+    stepper, speed = Stepper(run, mechanics, acceleration / sink, _TOLERANCE * acceleration, _SCATTER), 0.0
+    status, slow, energy = None, -1, np.inf
     while True:
-        row = run.log(stepper.x, stepper.energy(), problem.norm(stepper.gradient), len(stepper.contacts.normal_forces), {})
+        row = run.log(
+            stepper.x, stepper.energy(), problem.norm(stepper.gradient), len(stepper.contacts.normal_forces), {}
+        )
         run.keep(stepper.x, row)
         slow = slow + 1 if speed < _STILL else 0
         if (status := status or ("stalled" if problem.alarm(stepper.x) else run.limit())) or slow > 1:
             return stepper, status
+        coast, energy = min(_COAST, max(0.0, 1 - speed)) * (row["energy"] < energy), row["energy"]
+        stepper.moved *= coast > 0 or speed > _COAST
         try:
-            stepper.step(min(_COAST, max(0.0, 1 - speed)) * stepper.moved, [])
+            stepper.step(coast * stepper.moved, [])
         except Stopped as stop:
             status = stop.args[0]
             stepper.abandon()

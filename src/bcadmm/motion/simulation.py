@@ -32,7 +32,12 @@ class Simulation:
         timing = problem.mechanics.timing or Timing(0.0, 1 / 30)
         if step is not None and not one_each(step, 1, "step")[0]:
             raise InputError("step must be above 0")
-        self._run = Run(problem, solver, {"tolerance": problem.defaults.get("tolerance", STEP_TOLERANCE), **settings}, own_problem=True)
+        self._run = Run(
+            problem,
+            solver,
+            {"tolerance": problem.defaults.get("tolerance", STEP_TOLERANCE), **settings},
+            own_problem=True,
+        )
         self._mechanics: Mechanics = self._run.problem.mechanics
         with self._run.active():
             self._motion = Motion(self._run, self._mechanics, timing._replace(step=step or timing.step))

@@ -22,15 +22,16 @@ from bcadmm.problem import Objective
 from bcadmm.running.driver import Run
 from bcadmm.terms.friction import Friction
 
-SCATTER = 300.0
-"""The root mean square of the points' own unbalanced accelerations may be this many times a whole piece's."""
 _FIRST_ROUND, _ROUGH = 0.1, 1000.0
 """Friction is renewed once in a step: when the error has fallen to this share, and to so many tolerances."""
 _KEEP = 0.4
 _LOOSE, _BRIEF = 300.0, 12
 """Between two moves of the obstacles, a solve ends at this many tolerances, or after so much work for each move."""
-_PATIENCE, _HEADWAY = 20, 0.01
-"""A body is being crushed if so many moves bring the obstacles less than this share of a leg further."""
+_PATIENCE, _HEADWAY, _HOPELESS = 20, 0.2, 1e8
+"""A body is being crushed if so many moves bring the obstacles less than this share of a barrier's width further,
+or all leave an error of so many tolerances."""
+_SECANT = 2
+"""The bodies' next move is guessed from so many of their last."""
 _BLIND = 20
 """The iterations between two tests, for a solver that has no estimate of the force."""
 
@@ -40,8 +41,8 @@ class Stopped(Exception):
 
 
 @kernel
-def _unbalanced(force: Array, masses: Array, piece: Array, totals: Array) -> float:
-    """The largest acceleration of a piece, or root mean square over `SCATTER` in one. Fixed points have piece -1."""
+def _unbalanced(force: Array, masses: Array, piece: Array, totals: Array, scatter: float) -> float:
+    """The largest acceleration of a piece, or root mean square over `scatter` in one. Fixed points have piece -1."""
     sums, squares, largest = scratch(np.float64, len(totals), 3), scratch(np.float64, len(totals)), 0.0
     for k in range(len(totals)):
         store(sums, k, ZERO)
@@ -51,21 +52,29 @@ def _unbalanced(force: Array, masses: Array, piece: Array, totals: Array) -> flo
             store(sums, piece[i], add(row(sums, piece[i]), row(force, i)))
             squares[piece[i]] += dot(row(force, i), row(force, i)) / masses[i]
     for k in range(len(totals)):
-        largest = max(largest, max(dot(row(sums, k), row(sums, k)) / totals[k], squares[k] / (SCATTER * SCATTER)) / totals[k])
+        largest = max(
+            largest, max(dot(row(sums, k), row(sums, k)) / totals[k], squares[k] / (scatter * scatter)) / totals[k]
+        )
     return math.sqrt(largest)
 
 
 class Stepper:
-    """`rate` is w over the mass. An `error` of 1 is an unbalanced acceleration of `tolerance`."""
+    """`rate` is w over the mass. An `error` of 1 is an unbalanced acceleration of `tolerance` for a
+    whole piece, or `scatter` times that as the root mean square over its points."""
 
-    def __init__(self, run: Run, mechanics: Mechanics, rate: float, tolerance: float) -> None:
+    def __init__(self, run: Run, mechanics: Mechanics, rate: float, tolerance: float, scatter: float) -> None:
+        self._scatter = scatter
         self._run, self._mechanics, self._tolerance = run, mechanics, tolerance or 1e-300
         self._static, self._weight = run.problem, rate * mechanics.masses[:, None]
         self._smooth = run.problem.with_quadratic(run.problem.quadratic + sp.diags_array(self._weight[:, 0]))
         self._problem, self._objective = copy.copy(self._smooth), Objective(self._smooth)
         self._piece = np.where(run.problem.free, mechanics.piece, -1)
         self._totals = np.bincount(mechanics.piece, mechanics.masses)
-        self.x, self.scenery, self.moved = run.problem.x0, Scenery(mechanics, run.problem.x0), np.zeros_like(run.problem.x0)
+        self.x, self.scenery, self.moved = (
+            run.problem.x0,
+            Scenery(mechanics, run.problem.x0),
+            np.zeros_like(run.problem.x0),
+        )
         self._aim, self.error, self.poses = self.x, 0.0, [self.scenery.maps]
         self.gradient = self._objective.settle(self.x, whole=True)[1]
         self.contacts = self.rubbing = Contacts(mechanics, self._objective, self.x)
@@ -82,7 +91,7 @@ class Stepper:
         linear -= self._weight * (aim - start)
 
     def _error_of(self, force: Array) -> float:
-        return _unbalanced(force, self._mechanics.masses, self._piece, self._totals) / self._tolerance
+        return _unbalanced(force, self._mechanics.masses, self._piece, self._totals, self._scatter) / self._tolerance
 
     def _measure(self, again: bool = False) -> None:
         """`again`, only the friction has changed."""
@@ -106,7 +115,11 @@ class Stepper:
             self._problem.x0, self._problem.terms = self.x, [*self._smooth.terms, *filter(None, [self.friction])]
             solver = self.solver = self.solver.resumed()
             estimate = None if solver.force is None else self._error_of(solver.force)
-        goal, work, count = goal if goal >= 1 else min(_ROUGH, max(1.0, goal * (estimate or 0.0))), solver.work + work, 0
+        goal, work, count = (
+            goal if goal >= 1 else min(_ROUGH, max(1.0, goal * (estimate or 0.0))),
+            solver.work + work,
+            0,
+        )
         while True:
             over = solver.stalled or solver.work >= work or run.iteration >= self._last_iteration
             with run.clock:
@@ -160,34 +173,39 @@ class Stepper:
 
     def _drive(self, legs: list[Array], aim: Array) -> None:
         """Inertia follows the share of the step that the scenery has covered, so the bodies keep pace with it."""
-        way, first_aim = self.moved / len(legs), self._aim
+        way, first_aim, hopeless = self.moved / len(legs), self._aim, 0
         for number, pose in enumerate(legs):
-            done = [0.0]
-            while True:
-                before, left = self.x, 1 - done[-1]
-                share = self._jump(left * way, pose)
-                done.append(1 - left * (1 - share))
-                if share == 1 and number == len(legs) - 1:
+            moves = [(0.0, self.x)]  # The share of the leg that is done, and the bodies there.
+            headway = _HEADWAY * self._mechanics.width / self.scenery.distance(pose)
+            while moves[-1][0] < 1:
+                left = 1 - moves[-1][0]
+                done = 1 - left * (1 - self._jump(left * way, pose))
+                if done == 1 and number == len(legs) - 1:
                     return
-                if len(done) > _PATIENCE and done[-1] - done[-1 - _PATIENCE] < _HEADWAY * left:
+                stuck = len(moves) > _PATIENCE and done - moves[-_PATIENCE][0] < min(headway, 0.1 * left)
+                if stuck or hopeless > _PATIENCE:
                     raise Stopped("stalled")
-                self._load(self._start, first_aim + (number + done[-1]) / len(legs) * (aim - first_aim))
+                self._load(self._start, first_aim + (number + done) / len(legs) * (aim - first_aim))
                 self._rub()
-                self._solve(_LOOSE, _BRIEF * len(done))
-                if share == 1:
-                    break
-                way = (self.x - before) / (left * share) if share > 0.05 else way
+                self._allow_iterations()
+                self._solve(_LOOSE, _BRIEF * len(moves))
+                hopeless = (hopeless + 1) * (self.error > _HOPELESS)
+                moves = [*moves[-_PATIENCE:], (done, self.x)]
+                earlier, there = moves[max(0, len(moves) - 1 - _SECANT)]
+                way = (self.x - there) / (done - earlier) if done > earlier else way
+
+    def _allow_iterations(self) -> None:
+        self._last_iteration = self._run.iteration + self._run.settings.step_iterations
 
     def step(self, drift: Array, legs: list[Array]) -> None:
         self._start, self._earlier, self._first_pose = self.x, self.rubbing, self.scenery.maps
-        self._last_iteration = self._run.iteration + self._run.settings.step_iterations
         if legs:
             self._drive(legs, self._start + drift)
-            self._last_iteration = self._run.iteration + self._run.settings.step_iterations
         elif self.moved.any():
             self._jump(self.moved * self._static.free[:, None], None)
         self._load(self._start, self._start + drift)
         self._rub()
+        self._allow_iterations()
         self._solve(_FIRST_ROUND if self.friction else 1.0)
         self._touch()
         self._rub()

@@ -135,7 +135,7 @@ class Run:
         }
         self.rows.append(row)
         self.bar.set_postfix(energy=f"{row['best_energy']:.7g}", contacts=contacts, refresh=False)
-        self.bar.update(1 if self.bar.total else self.iteration - self.bar.n)
+        self.bar.update((len(self.rows) - 1 if self.bar.total else self.iteration) - self.bar.n)
         if self._callback and self._callback(x.copy(), dict(row)):
             self.interrupt.set()
         return row
@@ -164,7 +164,10 @@ class Run:
                 energy, slope = objective.measure(solver.x)
                 if until_contact and objective.contacts():
                     return "touching"
-                row, least = self.log(solver.x, energy, slope, objective.contacts(), solver.columns()), min(least, energy)
+                row, least = (
+                    self.log(solver.x, energy, slope, objective.contacts(), solver.columns()),
+                    min(least, energy),
+                )
                 # Within rounding, the later point is the better one.
                 if energy <= least + (1e-8 if slope <= enough else 1e-11) * abs(least):
                     self.keep(solver.x, row)

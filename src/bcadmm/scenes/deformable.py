@@ -24,6 +24,15 @@ from bcadmm.terms.cable import Cables
 
 _NARROW = 0.0015
 """The barrier's width, as a share of the smallest body's extent. Surfaces rest less than two widths apart."""
+_AT_REST = 1.6
+"""A motion starts from gaps of so many widths. In narrower ones the barrier would throw a body off."""
+
+
+def _roughness(bodies: Sequence[Body], obstacles: Sequence[Obstacle], friction: float) -> Roughness:
+    own = [friction if body.friction is None else body.friction for body in bodies]
+    within = [outer if body.self_friction is None else body.self_friction for body, outer in zip(bodies, own)]
+    fixed = [friction if each.friction is None else each.friction for each in obstacles]
+    return Roughness(*map(np.array, (own, within, fixed)))
 
 
 def deformable(
@@ -60,7 +69,9 @@ def deformable(
     )
     width = width or (length if all(body.stiffness for body in bodies) else min(length, _NARROW * smallest))
     weight, length = weight or 2.5 * load * width**2, width if as_printed else max(width, length)
-    x0, notes = (rest, []) if as_printed else parted(assembly, obstacles, width, gravity)
+    x0, notes = (
+        (rest, []) if as_printed else parted(assembly, obstacles, width * (_AT_REST if timing else 1.0), gravity)
+    )
     terms: list[Term] = [*materials.terms]
     if pull := Cables(ends, cables[:, 2], cable_smoothing or (0.1 * edge) ** 2) if len(cables) else None:
         terms.append(pull)
@@ -103,22 +114,21 @@ def deformable(
     }
     links = np.concatenate([ends, mesh.spokes(assembly.faces), mesh.spokes(assembly.elements)])
     loose = LoosePieces(x0, links, assembly.pinned, assembly.owner, gravity, arrays["obstacle_vertices"])
-    own = [friction if each.friction is None else each.friction for each in (*bodies, *obstacles)]
-    within = [outer if body.self_friction is None else body.self_friction for body, outer in zip(bodies, own)]
+    roughness, velocity = _roughness(bodies, obstacles, friction), assembly.velocities()
     problem.mechanics = Mechanics(
-        masses, assembly.owner, loose.piece, g, surfaces,
-        Roughness(*map(np.array, (own[: len(bodies)], within, own[len(bodies) :]))),
-        assembly.pins, [each.vertices for each in obstacles],
-        [each.track for each in obstacles] + [track for body in bodies for track in body.pin_tracks or [Track()] * len(body.pins)],
-        np.array([np.broadcast_to(body.velocity, x0.shape[1]) for body in bodies])[assembly.owner] * problem.free[:, None],
-        smallest, pull, list(tensions) or [Track(values=np.array([[each]])) for each in cables[:, 2]], timing,
+        masses=masses, owner=assembly.owner, piece=loose.piece, gravity=g, surfaces=surfaces, roughness=roughness,
+        pins=assembly.pins, obstacles=[each.vertices for each in obstacles], velocity=velocity, size=smallest,
+        tracks=[each.track for each in obstacles] + assembly.pin_tracks(), width=width, cables=pull, timing=timing,
+        tensions=list(tensions) or [Track(values=np.array([[each]])) for each in cables[:, 2]],
     )  # fmt: skip
     problem.alarm = loose.alarm
     if timing:
         problem.process, problem.changes, problem.defaults = simulate, True, {"tolerance": STEP_TOLERANCE}
     elif message := problem.alarm(x0):
         raise InputError(message)
-    elif collisions and any([*own[: len(bodies)], *within]):
+    elif collisions and (roughness.bodies.any() or roughness.within.any()):
         problem.process = settle
-    problem.description = Description("custom", "deformable", parameters, arrays, notes, Answers(problem, assembly, materials))
+    problem.description = Description(
+        "custom", "deformable", parameters, arrays, notes, Answers(problem, assembly, materials)
+    )
     return problem

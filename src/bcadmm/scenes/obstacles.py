@@ -113,7 +113,9 @@ class Obstacle:
 
 def gathered(groups: Sequence[list[Array]]) -> tuple[list[Array], Array]:
     """The hulls of all groups, and the group that each belongs to."""
-    return [hull for group in groups for hull in group], np.repeat(np.arange(len(groups)), [len(group) for group in groups]).astype(int)
+    return [hull for group in groups for hull in group], np.repeat(
+        np.arange(len(groups)), [len(group) for group in groups]
+    ).astype(int)
 
 
 def refuse_inside(obstacles: Sequence[Obstacle], point: Array, name: str) -> None:

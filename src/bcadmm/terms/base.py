@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Protocol, Self
 
+import numpy as np
+
 from bcadmm.arrays import Array
 from bcadmm.linalg.sparse import Curvature, PointMap
 

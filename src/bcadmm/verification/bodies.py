@@ -1,7 +1,5 @@
 """Intersections, strains and volumes of cloth and solids."""
 
-import itertools
-
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -97,7 +95,9 @@ def check_bodies(result: Result, frames: Array, report: Report) -> None:
         _check_frames(result, frames, np.broadcast_to(fixed, (len(frames), *fixed.shape)), report)
     elif result.path is not None:
         for path, states in (("path", "states"), ("obstacle_path", "obstacle_states")):
-            on_path = all(np.array_equal(arrays[path][at], own) for at, own in zip(arrays["state_frames"], arrays[states]))
+            on_path = all(
+                np.array_equal(arrays[path][at], own) for at, own in zip(arrays["state_frames"], arrays[states])
+            )
             report.require(on_path, f"the {states} do not lie on the {path}")
         _check_frames(result, frames, arrays["obstacle_path"], report)
     else:

@@ -53,7 +53,8 @@ def stressed_surfaces(result: Result) -> list[Surface]:
     triangles, scale = result.arrays["triangles"], stress_scale(result)
     bands = np.round(np.clip(scale.norm(von_mises(result.arrays["stress"])[triangles].mean(axis=1)), 0, 1) * 24) / 24
     return [
-        Surface(*compact(result.x, triangles[bands == band]), to_hex(scale.cmap(float(band)))) for band in np.unique(bands)
+        Surface(*compact(result.x, triangles[bands == band]), to_hex(scale.cmap(float(band))))
+        for band in np.unique(bands)
     ]
 
 

@@ -94,7 +94,9 @@ def _posed(result: Result, place: float) -> Result:
     """With the obstacles where they are then."""
     if len(result.arrays.get("obstacle_states", ())) < 2:
         return result
-    return replace(result, arrays=result.arrays | {"obstacle_vertices": _between(result.arrays["obstacle_states"], place)})
+    return replace(
+        result, arrays=result.arrays | {"obstacle_vertices": _between(result.arrays["obstacle_states"], place)}
+    )
 
 
 def animate(result: Result, target: Path, size: tuple[float, float] = (4.8, 4.8)) -> None:
@@ -145,7 +147,7 @@ def show(folder: Path, stress: bool = False) -> list[Path]:
     last = result if path is None else _posed(result, len(path) - 1)
     trails = result.x[None][:0] if path is None or view else path[:: 1 + path.size // _MOST_TRAIL]
     _draw(picture, last, np.r_[trails, result.x[None]], view, stress)
-    _plot_history(*panels[:, 1], result)
+    _plot_history(panels[0, 1], panels[1, 1], result)
     figure.suptitle(f"{summary['scene']}, {summary['solver']}: {result.status}")
     written = [folder / "picture.png"]
     save(figure, written[0])

@@ -31,7 +31,10 @@ def _curves(experiment: str, caption: str) -> Entry:
 
 
 _BENCHMARKS = ("navigation", "cloth", "drape", "needles", "uav", "beam", "solid", "gripper")
-STUDIES = {"validation": "Materials, forces and motion against closed forms and scikit-fem."}
+STUDIES = {
+    "validation": "Materials, forces and motion against closed forms and scikit-fem.",
+    "motion": "Two scenes in time at one tolerance. The distance is the largest between a body's two last centres.",
+}
 FIGURES = {
     "fig01_non_smooth": _diagram("A disc reaches its goal past a triangle, along the path of bcadmm-paper."),
     "fig02_non_smooth_cases": _diagram("The distance to the triangle has a unit gradient outside, and none inside."),

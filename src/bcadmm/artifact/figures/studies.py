@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bcadmm.artifact.tables import Store
-from bcadmm.viewing.style import BLUE, DARK, GREEN, GREY, ORANGE, PAGE, RED, new_figure
+from bcadmm.viewing.style import BLUE, DARK, GREEN, GREY, ORANGE, PAGE, RED, SOLVER_STYLES, new_figure, shared_legend
 
 
 def validation(store: Store) -> Figure:
@@ -32,4 +32,30 @@ def validation(store: Store) -> Figure:
         axes.set_xticks(own.resolution.unique(), [f"{each:g}" for each in own.resolution.unique()])
         axes.minorticks_off()
         axes.legend()
+    return figure
+
+
+def motion(store: Store) -> Figure:
+    table = store.table("motion")
+    figure, axes = new_figure(PAGE, 2.9)
+    cases = list(table.groupby(["scene", "points"], sort=False))
+    for row, (_, own) in enumerate(cases):
+        for offset, run in zip((-0.19, 0.19), own.itertuples()):
+            axes.barh(row + offset, run.seconds, 0.36, color=SOLVER_STYLES[run.solver]["color"], label=run.solver)
+            text = f"{run.seconds:.3g} s"
+            if run.solver != "bcadmm":
+                part = f" for the first {run.simulated_seconds:.2g} s" * (run.status == "time_limit")
+                text += (
+                    f"{part}: {run.seconds / (run.our_seconds or np.nan):.2g}× ours, {1000 * run.distance:.2g} mm apart"
+                )
+            axes.text(
+                1.05 * run.seconds, row + offset, text + " NOT FEASIBLE" * (not run.feasible), va="center", size=7
+            )
+        axes.vlines(own.simulated_seconds.max(), row - 0.42, row + 0.42, DARK, lw=1.2, label="real time")
+    axes.set(xscale="log", xlabel="seconds to simulate", ylim=(len(cases) - 0.5, -0.5))
+    axes.set_xlim(
+        0.5 * min(table.seconds[table.seconds > 0].min(), table.simulated_seconds.max() / 2), 40 * table.seconds.max()
+    )
+    axes.set_yticks(range(len(cases)), [f"{scene}\n{points:,} points" for (scene, points), _ in cases])
+    shared_legend(figure)
     return figure

@@ -26,7 +26,11 @@ def _on_a_slope(degrees: float, duration: float, rate: float = 30, speed: float 
     body = {"mesh": block([0.1, 0.1, 0.04], [3, 3, 1]), "velocity": [speed, 0, 0], **_SOLID}
     keys |= {"gravity": [G * np.sin(np.radians(degrees)), 0, -G * np.cos(np.radians(degrees))]}
     floor, motion = {"box": box([-1, -2, -1], [9, 3, 0])}, {"duration": duration, "step": 1 / rate}
-    return _centres(solve(scene(kind="deformable", motion=motion, bodies=[body], obstacles=[floor], **{"friction": FRICTION} | keys)))
+    return _centres(
+        solve(
+            scene(kind="deformable", motion=motion, bodies=[body], obstacles=[floor], **{"friction": FRICTION} | keys)
+        )
+    )
 
 
 def holding() -> tuple[float, float]:
@@ -41,9 +45,9 @@ def sliding() -> tuple[float, float]:
 
 
 def drifting() -> tuple[float, float]:
-    """The way in five seconds, far from the floor's middle."""
+    """The mean speed over five seconds, far from the floor's middle."""
     way = _on_a_slope(0, 5, friction=0)
-    return float(np.linalg.norm((way[-1] - way[0])[:2])), 0.0
+    return float(np.linalg.norm((way[-1] - way[0])[:2])) / 5, 0.0
 
 
 def stopping(rate: float) -> tuple[float, float]:
@@ -52,8 +56,8 @@ def stopping(rate: float) -> tuple[float, float]:
 
 
 def capstan(cells: int) -> tuple[float, float]:
-    """A heavy strip lies half round a cylinder, and a pin lets one end down or pulls it. The ratio of the two pulls,
-    less the weight of the part that hangs, gives that of the strip's tensions. A dense body at its other end loads it."""
+    """A light strip lies half round a cylinder. Cables to a pinned block load one end, and a pin draws the other
+    down. What is measured is the ratio of the two pulls while the strip slips."""
     radius, hanging, friction = 0.05, 0.1, 0.3
     arc = np.pi * (bend := radius + 0.002)
     points, triangles = block([arc + 2 * hanging, 0.02], [round(cells * (1 + 2 * hanging / arc)), 2])
@@ -61,13 +65,22 @@ def capstan(cells: int) -> tuple[float, float]:
     turn = np.clip(along, 0, arc) / bend
     drop = np.abs(along - turn * bend)
     wrapped = np.c_[-bend * np.cos(turn), points[:, 1], bend * np.sin(turn) - drop]
-    end = [[-1, -1, -1], [0, 1, -hanging + 1e-6]]
-    pull = box(*end) | {"move": [{"time": 1, "translate": [0, 0, 0]}, {"time": 3, "translate": [0, 0, -0.02]}]}
-    strip = {"mesh": (wrapped, triangles), "material": "cloth", "stiffness": 5e3, "bending": 0, "density": 0.01, "pin": pull}
+    pull = box([-1, -1, -1], [0, 1, -hanging + 1e-6]) | {
+        "move": [{"time": 1, "translate": [0, 0, 0]}, {"time": 3, "translate": [0, 0, -0.02]}]
+    }
+    strip = {
+        "mesh": (wrapped, triangles),
+        "material": "cloth",
+        "stiffness": 5e3,
+        "bending": 0,
+        "density": 0.01,
+        "pin": pull,
+    }
     weight = {"mesh": block([0.02] * 3, [1] * 3), "translate": [bend - 0.01, 0, -0.3], "pin": box([-1] * 3, [1] * 3)}
     cables = [{"from": [bend, y, -hanging], "to": [bend, y, -0.28], "tension": 0.5} for y in (0, 0.02)]
     problem = scene(
-        kind="deformable", friction=friction, motion={"duration": 3, "damping": 5}, bodies=[strip, weight], cables=cables,
+        kind="deformable", friction=friction, motion={"duration": 3, "damping": 5}, bodies=[strip, weight],
+        cables=cables,
         obstacles=[{"cylinder": {"from": [0, -0.1, 0], "to": [0, 0.1, 0], "radius": radius}}], barrier={"width": 1e-3},
     )  # fmt: skip
     forces = solve(problem).arrays["pin_forces"][-30:, :, 2].mean(axis=0)
@@ -77,7 +90,11 @@ def capstan(cells: int) -> tuple[float, float]:
 def ringing(cells: int) -> tuple[float, float]:
     """A slender beam that gravity meets at once. Its frequency is 3.516 sqrt(E I / rho A) / 2 pi L^2."""
     length, side, right = 0.5, 0.05, 3.516 * np.sqrt(1e8 / 1000 / 12) * 0.05 / (2 * np.pi * 0.5**2)
-    body = {"mesh": block([length, side / cells, side], [10 * cells, 1, cells]), "youngs_modulus": 1e8, "poisson_ratio": 0}
+    body = {
+        "mesh": block([length, side / cells, side], [10 * cells, 1, cells]),
+        "youngs_modulus": 1e8,
+        "poisson_ratio": 0,
+    }
     body |= {"density": 1000, "pin": box([-1, -1, -1], [0, 1, 1])}
     result = solve(scene(kind="deformable", motion={"duration": 0.3, "step": 1 / 500}, bodies=[body]))
     speed, times = np.diff(_centres(result)[:, 2]), result.arrays["times"][1:]
@@ -89,7 +106,10 @@ def ringing(cells: int) -> tuple[float, float]:
 def colliding() -> tuple[float, float]:
     """A cube glances off one that is three times as heavy. What is measured is 1 plus the change over the momentum."""
     cube = {"mesh": block([0.1] * 3, [3] * 3), "youngs_modulus": 1e5}
-    bodies = [cube | {"density": 1000, "velocity": [1, 0, 0]}, cube | {"density": 3000, "translate": [0.15, 0.04, 0.02]}]
+    bodies = [
+        cube | {"density": 1000, "velocity": [1, 0, 0]},
+        cube | {"density": 3000, "translate": [0.15, 0.04, 0.02]},
+    ]
     result = solve(scene(kind="deformable", gravity=[0, 0, 0], motion={"duration": 0.5, "step": 0.01}, bodies=bodies))
     first, second = (np.diff(_centres(result, body)[-2:], axis=0)[0] / 0.01 for body in (0, 1))
     return 1 + float(np.linalg.norm(first + 3 * second - [1, 0, 0])) if second[0] > 0.1 else np.nan, 1.0

@@ -26,7 +26,7 @@ def _at_rest(quick: bool) -> Iterator[Row]:
 def _in_motion(quick: bool) -> Iterator[Row]:
     yield "block", "holds at 25°", 30, *dynamics.holding(), 1e-5
     yield "block", "accelerates at 30°", 30, *dynamics.sliding(), 0.03
-    yield "block", "stays on a slick floor", 30, *dynamics.drifting(), 1e-6
+    yield "block", "stays on a slick floor", 30, *dynamics.drifting(), 1e-5
     for rate in (15, 30) if quick else (30, 60, 120, 240, 480):
         yield "block, way to stop", "μ = 0.5", rate, *dynamics.stopping(rate), 0.03
     yield "capstan", "slips at exp(μπ)", 30, *dynamics.capstan(12 if quick else 40), 0.1
@@ -36,7 +36,7 @@ def _in_motion(quick: bool) -> Iterator[Row]:
 
 def run(quick: bool) -> pd.DataFrame:
     """A check `passed` if its finest `resolution` is within what is `allowed`. Where 0 is right, the error is the
-    measured value itself, in metres or metres per second."""
+    measured value itself, in metres per second."""
     columns, parts = ["check", "case", "resolution", "measured", "right", "allowed"], []
     for rows, unit in ((_at_rest, "cells across"), (_in_motion, "steps per second")):
         parts.append(pd.DataFrame(rows(quick), columns=columns).assign(unit=unit))

@@ -76,9 +76,10 @@ def read(source: Source) -> Problem:
             cables.append([first, second, tensions[-1].values.max()])
     if {"friction", "hold"} <= scene.keys():
         raise InputError("hold is the former name of friction; give only friction")
+    friction = scene["friction"] if "friction" in scene else scene.get("hold", _FRICTION)
     return deformable(
         bodies, np.array(scene.get("gravity", [0, 0, -9.81]), float), source.obstacles(),
-        np.array(cables, float).reshape(-1, 3), friction=float(scene.get("friction", scene.get("hold", _FRICTION))),
+        np.array(cables, float).reshape(-1, 3), friction=float(friction),
         timing=Timing(**{"step": _STEP} | scene["motion"]) if "motion" in scene else None, tensions=tensions,
         as_printed=False, **source.barrier,
     )  # fmt: skip

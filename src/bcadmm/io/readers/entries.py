@@ -94,13 +94,17 @@ class Source:
     def track(self, key: str, times: list[float], values: Array) -> Track:
         self.require_motion(key)
         for row in np.flatnonzero(np.diff(times) <= 0):
-            raise InputError(f"{key}[{row + 1}] has the time {times[row + 1]:g}, after {times[row]:g}; times must increase")
+            raise InputError(
+                f"{key}[{row + 1}] has the time {times[row + 1]:g}, after {times[row]:g}; times must increase"
+            )
         return Track(np.array(times, float), values)
 
     def move(self, entry: Entry) -> Track:
         if "move" not in entry:
             return Track()
-        track = self.track("move", [frame["time"] for frame in entry["move"]], np.array(list(map(_pose, entry["move"]))))
+        track = self.track(
+            "move", [frame["time"] for frame in entry["move"]], np.array(list(map(_pose, entry["move"])))
+        )
         if track.times[0] > 0:
             return Track(np.r_[0.0, track.times], np.r_[np.zeros((1, POSE)), track.values])
         if track.values[0].any():

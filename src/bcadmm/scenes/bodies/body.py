@@ -79,5 +79,12 @@ class Assembly:
         self.elements = np.concatenate([np.empty((0, self.rest.shape[1] + 1), np.int64), *solids])
         self.thickness = np.array([body.thickness for body in bodies])[self.owner]
 
+    def velocities(self) -> Array:
+        own = np.array([np.broadcast_to(body.velocity, self.rest.shape[1]) for body in self.bodies], float)
+        return own[self.owner] * ~self.pinned[:, None]
+
+    def pin_tracks(self) -> list[Track]:
+        return [track for body in self.bodies for track in body.pin_tracks or [Track()] * len(body.pins)]
+
     def lengths(self, edges: Array) -> Array:
         return np.linalg.norm(self.rest[edges[:, 0]] - self.rest[edges[:, 1]], axis=1)

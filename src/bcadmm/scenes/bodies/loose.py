@@ -25,4 +25,3 @@ class LoosePieces:
             return None
         body = self._owner[self.piece == falling.argmax()][0]
         return f"Nothing stops the fall of body {body}: pin it, or put an obstacle under it that it cannot slide off."
-

@@ -14,9 +14,8 @@ from bcadmm.terms.contact.term import Contact
 
 _DEEPEST = 0.01
 """The deepest overlap that is mended, as a share of the body's extent."""
-_TOUCHING, _PINNED_GAP, _GAP = 1e-4, 0.05, 1.6
-"""In barrier widths: a gap that counts as none, the one that a pinned point is given, and that of others, which is about
-where they would rest."""
+_TOUCHING, _PINNED_GAP = 1e-4, 0.05
+"""As shares of the usual gap: one that counts as none, and the one that a pinned point is given."""
 _FACING, _DIRECTIONS, _ROUNDS = 0.5, 100, 200
 
 
@@ -76,7 +75,7 @@ class _Triangles:
         choice = (heights[:, 1].max(axis=2) - heights[:, 0].min(axis=2)).argmin(axis=0)
         low, high = heights[choice, :, np.arange(len(pairs))].transpose(1, 0, 2)
         held = self.assembly.pinned[self.assembly.faces].any(axis=1)[np.where(pairs < self.count, pairs, a[:, None])]
-        gap = self.radius[pairs].sum(axis=1) + self.width * np.where(held.any(axis=1), _PINNED_GAP, _GAP)
+        gap = self.radius[pairs].sum(axis=1) + self.width * np.where(held.any(axis=1), _PINNED_GAP, 1.0)
         needed = gap[:, None] + np.c_[high.max(axis=1)[:, None] - low, high - low.min(axis=1)[:, None]]
         used = facing if facing.any() else ~facing
         return pairs[used], np.where(choice[:, None] == 0, theirs, own)[used], np.maximum(needed, 0.0)[used]
@@ -139,7 +138,7 @@ def refuse_enclosed(assembly: Assembly, obstacles: Sequence[Obstacle], x: Array)
 
 
 def parted(assembly: Assembly, obstacles: Sequence[Obstacle], width: float, gravity: Array) -> tuple[Array, list[str]]:
-    """A strictly feasible start, and a note for each body that had to move. Whole pieces move if that is enough."""
+    """A start with gaps of `width`, and a note for each body that had to move. Whole pieces move if that is enough."""
     scene = _Triangles(assembly, obstacles, width, -gravity / (np.linalg.norm(gravity) or 1.0) + [0, 0, 1e-3])
     if not len(pairs := scene.overlaps(assembly.rest)):
         return assembly.rest, []

@@ -22,7 +22,11 @@ def _name(bodies: Array, obstacles: Array, part: str, hull: int) -> str:
 
 
 def _surface(
-    assembly: Assembly, hulls: Array, obstacles: Sequence[Obstacle], parts: Callable[[Obstacle], list[Array]], **contact: Any
+    assembly: Assembly,
+    hulls: Array,
+    obstacles: Sequence[Obstacle],
+    parts: Callable[[Obstacle], list[Array]],
+    **contact: Any,
 ) -> Surface:
     (pieces, obstacle), body = gathered(list(map(parts, obstacles))), assembly.owner[hulls[:, 0]]
     term = Contact(
@@ -45,5 +49,7 @@ def flat_surfaces(assembly: Assembly, obstacles: Sequence[Obstacle], width: floa
     surfaces = [_surface(assembly, assembly.faces, obstacles, Obstacle.creases, width=width, weight=weight)]
     if any(not each.radius for each in obstacles):
         points, barrier = np.unique(assembly.faces)[:, None], {"width": width, "weight": _TRIANGLES_PER_POINT * weight}
-        surfaces.append(_surface(assembly, points, obstacles, Obstacle.facets, self_contact=False, flat=True, **barrier))
+        surfaces.append(
+            _surface(assembly, points, obstacles, Obstacle.facets, self_contact=False, flat=True, **barrier)
+        )
     return surfaces

@@ -32,7 +32,9 @@ class Stepping(Solver):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self._admm = admm = Iteration(problem, self.x)
-        self._inertia = Inertia(0.0, _BASE * float(problem.quadratic.diagonal().min()), _CONTACT_WEIGHT, _SLIDING, False)
+        self._inertia = Inertia(
+            0.0, _BASE * float(problem.quadratic.diagonal().min()), _CONTACT_WEIGHT, _SLIDING, False
+        )
         admm.limiter.cap = _CAP * problem.length
         admm.x_step.retune(self._inertia.base)
         self._costs, self._stint = costs_of(admm.x_step, self.x.shape[1], exact=True), _LONGEST_STINT

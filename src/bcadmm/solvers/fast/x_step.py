@@ -15,7 +15,7 @@ from bcadmm.terms.base import Split
 
 _DEMAND_DECAY = 0.95
 _DRIFT, _EXCESS = 4.0, 0.3
-"""A factor is renewed if a point needs `_DRIFT` times its weight, or the median point or the sum under `_EXCESS` of it."""
+"""A factor is renewed if a point needs `_DRIFT` times its weight, or the median or the sum under `_EXCESS` of it."""
 
 
 class Weight(NamedTuple):
@@ -99,7 +99,12 @@ class XStep:
         wanted, total = base + self.weight.needed, self.weight.total
         if any(changed):
             self.system.update(self._assemble())
-        elif self.system.factored and (wanted < _DRIFT * total).all() and np.median(wanted / total) > _EXCESS and wanted.sum() > _EXCESS * total.sum():
+        elif (
+            self.system.factored
+            and (wanted < _DRIFT * total).all()
+            and np.median(wanted / total) > _EXCESS
+            and wanted.sum() > _EXCESS * total.sum()
+        ):
             return
         total[:] = wanted
         self.system.plan(total)

@@ -139,7 +139,9 @@ def hessians(
 
 
 @over_pairs
-def advance(first: int, last: int, pairs: Pairs, points: Array, ends: Array, fixed_ends: Array, keep: float, shares: Array) -> None:
+def advance(
+    first: int, last: int, pairs: Pairs, points: Array, ends: Array, fixed_ends: Array, keep: float, shares: Array
+) -> None:
     """Lower `shares[first]` to a share of the step that these pairs survive, by conservative advancement."""
     most, closing, found, bound = pairs.hulls.most, scratch(np.int32, last - first), 0, 1.0
     room, end, now = new_room(most), lane_scratch(most, 3), lane_scratch(most, 3)

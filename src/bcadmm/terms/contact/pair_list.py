@@ -111,7 +111,11 @@ class PairList:
     def __init__(self, hulls: Hulls, rules: Rules, points: Array, skin: float, exact: float = 1.25) -> None:
         self.hulls, self.rules, self.skin, self._exact = hulls, rules, skin, exact
         self.padding, self.boxes = rules.radius + rules.width, np.zeros((len(rules.radius), 6))
-        moving, self._obstacles, self._moves = hulls.moving, hulls._replace(starts=hulls.starts[hulls.moving :]), hulls.moves[0]
+        moving, self._obstacles, self._moves = (
+            hulls.moving,
+            hulls._replace(starts=hulls.starts[hulls.moving :]),
+            hulls.moves[0],
+        )
         self._bound_obstacles(0.0, _SET)
         self._search: BallSweep | BroadPhase
         if hulls.most == 2 and rules.self_contact:
@@ -124,7 +128,9 @@ class PairList:
 
     def _bound_obstacles(self, skin: float, mode: int) -> float:
         own, moving = self._obstacles, self.hulls.moving
-        return _bound(len(own.starts) - 1, own, own.fixed, own.heading, self.padding[moving:] + skin, mode, self.boxes[moving:])
+        return _bound(
+            len(own.starts) - 1, own, own.fixed, own.heading, self.padding[moving:] + skin, mode, self.boxes[moving:]
+        )
 
     def _obstacles_escaped(self) -> bool:
         """If so, they get new boxes."""
@@ -156,5 +162,7 @@ class PairList:
         _carry(parts, cuts, self.pairs, self.offsets, *old, self.rules, points, self._exact)
 
     def cover(self, points: Array, ends: Array) -> None:
-        if self._obstacles_escaped() or _bound(self.hulls.moving, self.hulls, points, ends, self.padding, _LOOK, self.boxes):
+        if self._obstacles_escaped() or _bound(
+            self.hulls.moving, self.hulls, points, ends, self.padding, _LOOK, self.boxes
+        ):
             self.rebuild(points, ends, self.skin)

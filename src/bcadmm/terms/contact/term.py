@@ -120,7 +120,17 @@ class Contact(Term):
             raise InputError(f"obstacles need {x.shape[1]} coordinates per vertex")
         fixed, sizes = np.concatenate([np.empty((0, x.shape[1])), *self._obstacles]), np.diff(self._starts)
         members, most = np.r_[self._members, : len(fixed)].astype(np.int32), sizes[: self._moving].max() + sizes.max()
-        return Hulls(self._starts, members, self._moving, fixed, int(most), self._strength, self._flat, fixed.copy(), np.zeros(1, int))
+        return Hulls(
+            self._starts,
+            members,
+            self._moving,
+            fixed,
+            int(most),
+            self._strength,
+            self._flat,
+            fixed.copy(),
+            np.zeros(1, int),
+        )
 
     def _narrow_neighbours(self, hulls: Hulls, rest: Array) -> None:
         near = PairList(hulls, self._rules, self.points(rest), 0.5 * _SKIN * self.length_scale)
@@ -153,7 +163,9 @@ class Contact(Term):
     def obstacle_points(self) -> tuple[Array, Array]:
         """The vertices of all obstacles, and the obstacle of each."""
         assert self._hulls
-        return self._hulls.fixed.copy(), np.repeat(np.arange(len(self._obstacles)), [len(each) for each in self._obstacles])
+        return self._hulls.fixed.copy(), np.repeat(
+            np.arange(len(self._obstacles)), [len(each) for each in self._obstacles]
+        )
 
     def move_obstacles(self, points: Array, heading: Array) -> None:
         """Put their vertices there for all working copies. The caller vouches for the way, by `safe_share`."""
