@@ -6,20 +6,8 @@ import graphlib
 from bcadmm import sources
 
 ORDER = ["errors", "arrays", "settings", "sources", "result", "compiled", "linalg", "geometry", "terms", "problem"]
-ORDER += [
-    "solvers",
-    "running",
-    "motion",
-    "routes",
-    "scenes",
-    "io",
-    "api",
-    "verification",
-    "viewing",
-    "cli",
-    "__main__",
-    "artifact",
-]
+ORDER += ["solvers", "running", "routes", "motion", "scenes", "io", "api", "verification", "viewing", "cli"]
+ORDER += ["__main__", "artifact"]
 
 
 def imports():

@@ -16,6 +16,7 @@ MESSAGES = {
     "interrupted": "The run was stopped on request.",
 }
 _IN_TIME = {"converged": "Every time step was solved.", "stalled": "The motion did not go as asked."}
+_WALKED = {"converged": "Every agent arrived.", "stalled": "The duration ended the run."}
 
 
 @dataclass
@@ -47,12 +48,14 @@ class Result:
     def message(self) -> str:
         """What the status means, and what else the user should know."""
         meanings = MESSAGES | _IN_TIME if "steps" in self.summary else MESSAGES
+        if "makespan" in self.summary:
+            meanings = MESSAGES | _WALKED
         return " ".join([meanings[self.status], *self.summary.get("warnings", [])])
 
 
-def polygons_in(arrays: dict[str, Array]) -> list[Array]:
-    """The corners of each polygon among a navigation scene's arrays."""
-    return np.split(arrays["polygon_vertices"], arrays["polygon_starts"][1:])[:-1]
+def polygons_in(arrays: dict[str, Array], kind: str = "polygon") -> list[Array]:
+    """The corners of each polygon, or each boundary, among a navigation scene's arrays."""
+    return np.split(arrays[f"{kind}_vertices"], arrays[f"{kind}_starts"][1:])[:-1] if f"{kind}_starts" in arrays else []
 
 
 def von_mises(stress: Array) -> Array:

@@ -1,10 +1,11 @@
-"""Tables of agents: x, y, goal_x, goal_y and an optional radius."""
+"""Tables of agents: x, y, goal_x, goal_y and an optional radius and max_speed."""
 
 import csv
 import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,26 @@ from bcadmm.io.text import parse_number, read_text
 
 MAX_AGENTS = 200_000
 _SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average)\W*", re.IGNORECASE)
-_COLUMNS = ("x", "y", "goal_x", "goal_y", "radius")
+_COLUMNS = ("x", "y", "goal_x", "goal_y", "radius", "max_speed")
 _DELIMITERS = ";\t,| "
 _KEYS = [name.replace("_", "") for name in _COLUMNS]
 
 Row = tuple[int, list[str]]
+
+
+class Agents(NamedTuple):
+    """A radius or a speed that is not given is NaN."""
+
+    start: Array
+    goal: Array
+    radius: Array
+    speed: Array
+    lines: list[int]  # in their file, if they have one
+    notes: list[str]
+
+    @classmethod
+    def plain(cls, start: Array, goal: Array, lines: list[int]) -> "Agents":
+        return cls(start, goal, np.full(len(start), np.nan), np.full(len(start), np.nan), lines, [])
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -48,9 +64,9 @@ def _locate(path: Path, lines: list[str]) -> tuple[Iterator[Row], dict[str, int]
                 return (row for row in rows if row[1] != cells), places, len(cells)
     for delimiter in _DELIMITERS:
         _, cells = next(_rows(lines, delimiter), (0, []))
-        if len(cells) in (4, 5) and all(parse_number(cell) is not None for cell in cells):
+        if len(cells) in (4, 5, 6) and all(parse_number(cell) is not None for cell in cells):
             return _rows(lines, delimiter), {name: at for at, name in enumerate(_COLUMNS[: len(cells)])}, len(cells)
-    raise InputError(f"{path} needs a header row with the columns x, y, goal_x, goal_y and, if wanted, radius")
+    raise InputError(f"{path} needs a header row with the columns x, y, goal_x, goal_y and, if wanted, radius and max_speed")
 
 
 def _column(path: Path, name: str, cells: list[str], rows: list[Row]) -> Array:
@@ -59,16 +75,16 @@ def _column(path: Path, name: str, cells: list[str], rows: list[Row]) -> Array:
     except ValueError:
         values = np.array(list(map(parse_number, cells)), float)
     wrong = ~np.isfinite(values)
-    if name == "radius":
+    if positive := name in _COLUMNS[4:]:
         wrong = (wrong & np.array(list(map(bool, cells)))) | (values <= 0)
     if wrong.any():
-        at, wanted = wrong.argmax(), "a positive number" if name == "radius" else "a plain number"
+        at, wanted = wrong.argmax(), "a positive number" if positive else "a plain number"
         raise InputError(f"{path}, line {rows[at][0]}: {name} is '{cells[at]}'; write {wanted} such as 1.5")
     return values
 
 
-def read_agents(path: Path) -> tuple[Array, Array, Array, list[str]]:
-    """Starts, goals, radii and notes. A radius that is not given is NaN."""
+def read_agents(path: Path, count: int | None = None) -> Agents:
+    """The first `count` of them."""
     try:
         listed, places, columns = _locate(path, read_text(path).split("\n"))
         rows = list(itertools.islice(listed, MAX_AGENTS + 1))
@@ -86,7 +102,7 @@ def read_agents(path: Path) -> tuple[Array, Array, Array, list[str]]:
                 f"{path}, line {number}: {len(cells)} values for {columns} columns; "
                 "with decimal commas, separate the columns by semicolons"
             )
-    table, marks = np.full((len(rows), 5), np.nan), dict[str, str]()
+    table, marks = np.full((len(rows), 6), np.nan), dict[str, str]()
     for name, place in places.items():
         cells = [cells[place] if place < len(cells) else "" for _, cells in rows]
         table[:, _COLUMNS.index(name)] = _column(path, name, cells, rows)
@@ -99,8 +115,9 @@ def read_agents(path: Path) -> tuple[Array, Array, Array, list[str]]:
     if (
         len(table) > 3
         and table[-1, 4] > 0
-        and np.allclose(table[-1], table[:-1].sum(axis=0), rtol=1e-6, atol=1e-3 * table[-1, 4])
+        and np.allclose(table[-1, :5], table[:-1, :5].sum(axis=0), rtol=1e-6, atol=1e-3 * table[-1, 4])
     ):
         table, sums = table[:-1], sums | {rows[-1][0]}
     notes = [f"left out line {number}, which sums up the others" for number in sorted(sums)]
-    return table[:, :2].copy(), table[:, 2:4].copy(), table[:, 4].copy(), notes
+    table, lines = table[:count], [number for number, _ in rows[: len(table)][:count]]
+    return Agents(table[:, :2].copy(), table[:, 2:4].copy(), table[:, 4].copy(), table[:, 5].copy(), lines, notes)

@@ -7,6 +7,9 @@ $defs:
   xy: {type: array, items: {type: number}, minItems: 2, maxItems: 2, description: "two numbers [x, y]"}
   xyz: {type: array, items: {type: number}, minItems: 3, maxItems: 3, description: "three numbers [x, y, z]"}
   agents: {type: array, items: {$ref: "#/$defs/xy"}, minItems: 1, description: "a list with one [x, y] per agent"}
+  each:
+    description: a number above 0, or one per agent
+    anyOf: [{$ref: "#/$defs/positive"}, {type: array, items: {$ref: "#/$defs/positive"}}]
   box:
     type: object
     description: "{min: [x, y, z], max: [x, y, z]}"
@@ -90,16 +93,24 @@ $defs:
 
   navigation:
     type: object
-    description: either agents (a CSV file), or start and goal
+    description: either agents (a CSV or MovingAI scenario file), or start and goal
     properties:
       kind: {}
       format_version: {$ref: "#/$defs/version"}
       agents: {$ref: "#/$defs/file"}
+      map: {$ref: "#/$defs/file"}
+      cell_size: {$ref: "#/$defs/positive"}
+      count: {type: integer, minimum: 1, description: a whole number above 0}
+      boundary: {type: array, items: {$ref: "#/$defs/xy"}, minItems: 3, description: "three or more corners [x, y]"}
+      max_speed: {$ref: "#/$defs/each"}
+      motion:
+        type: object
+        description: "{step: seconds, duration: seconds}"
+        properties: {duration: {$ref: "#/$defs/positive"}, step: {$ref: "#/$defs/positive"}}
+        additionalProperties: false
       start: {$ref: "#/$defs/agents"}
       goal: {$ref: "#/$defs/agents"}
-      radius:
-        description: a number above 0, or one per agent
-        anyOf: [{$ref: "#/$defs/positive"}, {type: array, items: {$ref: "#/$defs/positive"}}]
+      radius: {$ref: "#/$defs/each"}
       obstacles:
         type: array
         description: a list of obstacles

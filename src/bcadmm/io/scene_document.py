@@ -21,7 +21,7 @@ MAX_VALUES = 1_000_000
 MAX_WAYPOINTS = 3_000
 _MAX_DEPTH = 12
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_FILE_KEYS = ("mesh", "agents")
+_FILE_KEYS = ("mesh", "agents", "map")
 
 
 @functools.cache

@@ -16,21 +16,28 @@ MAX_ROWS = 500_000
 _log = logging.getLogger("bcadmm")
 
 
+def _taken(frames: Array, numbers: Array) -> Array:
+    first, parts = 0, []
+    for part in stretches(frames):
+        parts.append(part[numbers[(numbers >= first) & (numbers < first + len(part))] - first])
+        first += len(part)
+    return np.concatenate(parts).reshape(-1, 2)
+
+
 def _agents(result: Result, folder: Path) -> None:
-    """A long path gives only evenly spaced frames, under their own numbers."""
-    frames = np.array([result.arrays["x0"], result.x]) if result.path is None else result.path
+    """A long path gives only evenly spaced frames, under their own numbers. A velocity holds until the next step."""
+    frames = result.arrays.get("states", result.path)
+    frames = np.array([result.arrays["x0"], result.x]) if frames is None else frames
     count, agents = frames.shape[:2]
-    kept, first, parts = np.linspace(0, count - 1, min(count, max(2, MAX_ROWS // agents))).round().astype(int), 0, []
+    kept = np.linspace(0, count - 1, min(count, max(2, MAX_ROWS // agents))).round().astype(int)
     if len(kept) < count:
         _log.warning("trajectory.csv has %d of the %d frames; solution.npz has them all", len(kept), count)
-    for part in stretches(frames):
-        parts.append(part[kept[(kept >= first) & (kept < first + len(part))] - first])
-        first += len(part)
-    x, y = np.concatenate(parts).reshape(-1, 2).T
-    table = pd.DataFrame(
-        {"frame": np.repeat(kept, agents), "agent": np.tile(np.arange(agents), len(kept)), "x": x, "y": y}
-    )
-    table.to_csv(folder / "trajectory.csv", index=False)
+    x, y = _taken(frames, kept).T
+    table = {"frame": np.repeat(kept, agents), "agent": np.tile(np.arange(agents), len(kept)), "x": x, "y": y}
+    if (times := result.arrays.get("times")) is not None:
+        vx, vy = (_taken(frames, np.minimum(kept + 1, count - 1)).T - [x, y]) / result.summary["scene_settings"]["motion"]["step"]
+        table |= {"time": np.repeat(times[kept].round(12), agents), "vx": vx, "vy": vy}
+    pd.DataFrame(table).to_csv(folder / "trajectory.csv", index=False)
 
 
 def _flight(result: Result, folder: Path) -> None:

@@ -125,7 +125,7 @@ class Run:
         """Add a row to the history. A callback that wants the run to end interrupts it."""
         row = {
             "iteration": self.iteration,
-            "seconds": self.clock.seconds if self.iteration else 0.0,
+            "seconds": self.clock.seconds if self.rows else 0.0,
             "energy": energy,
             "best_energy": min(energy, self.rows[-1]["best_energy"]) if self.rows else energy,
             "gradient_norm": gradient_norm,

@@ -1,16 +1,21 @@
 """Discs in the plane that head for their goals: f = sum |x_i - goal_i|^2 / 2."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
+import shapely
 
 from bcadmm.arrays import Array
-from bcadmm.errors import InfeasibleStartError
+from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.geometry.mesh import encloses
-from bcadmm.problem import Description, Problem
+from bcadmm.motion.arrivals import Arrivals
+from bcadmm.motion.crowd import DEFAULTS, Crowd
+from bcadmm.motion.mechanics import Timing
+from bcadmm.problem import IN_TIME, Description, Problem
+from bcadmm.routes.itineraries import Itineraries
+from bcadmm.routes.roadmap import Ground, Roadmap
 from bcadmm.terms.contact.term import Contact
 
 
@@ -24,66 +29,80 @@ def _is_convex(polygon: Array) -> bool:
     return bool(((turns >= 0).all() or (turns <= 0).all()) and abs(turns.sum()) < 7)
 
 
-def _arrivals(x: Array, goal: Array, radius: Array, width: float) -> int:
-    """An agent has arrived within its radius of its goal, or within the huddle of those that share it."""
-    sharing = KDTree(goal).query_ball_point(goal, 2 * radius, return_length=True)
-    allowed = np.where(sharing > 1, 2 * (radius.max() + width) * np.sqrt(sharing), radius)
-    return int((np.linalg.norm(x - goal, axis=1) <= allowed).sum())
-
-
-def _report(goal: Array, radius: Array, width: float, x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
-    arrived = _arrivals(x, goal, radius, width)
+def _report(arrivals: Arrivals, x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
+    if status == IN_TIME:
+        return {}, {}
+    arrived = int(arrivals(x).sum())
     cause = "The run ended in a local minimum" if status in ("converged", "stalled") else "The run ended early"
-    warnings = [f"{cause}: {arrived} of {len(x)} agents arrived."] * (arrived < len(x))
+    remedy = "With motion in the scene file, they find their ways round obstacles and each other."
+    warnings = [f"{cause}: {arrived} of {len(x)} agents arrived. {remedy}"] * (arrived < len(x))
     return {"arrived": arrived, "agents": len(x), "warnings": warnings}, {}
 
 
-def navigation(
-    start: Array,
-    goal: Array,
-    radius: Array,
-    polygons: Sequence[Array] = (),
-    discs: Array | None = None,
-    *,
-    width: float | None = None,
-    weight: float | None = None,
-    obstacle_margin: float = 0.0,
-) -> Problem:
-    """`discs` is (discs, 3): centre and radius. Polygons need not be convex."""
-    discs = np.empty((0, 3)) if discs is None else discs
-    load = max(float(np.abs(goal - start).max()), float(radius.max()))
-    width = width or 0.2 * float(radius.min())
-    weight = weight or 0.5 * load * width**2
-    hulls, names = [], [f"agent {i}" for i in range(len(start))]
-    for number, polygon in enumerate(polygons):
-        pieces = [polygon] if _is_convex(polygon) else list(_sides(polygon))
-        hulls += pieces
-        names += [f"polygon {number}"] * len(pieces)
-        for agent in np.flatnonzero(((start > polygon.min(axis=0)) & (start < polygon.max(axis=0))).all(axis=1)):
-            if encloses(_sides(polygon), start[agent]):
-                raise InfeasibleStartError(
-                    f"the start is not strictly feasible: agent {agent} is inside polygon {number} (distance 0)"
-                )
-    names += [f"disc {i}" for i in range(len(discs))]
-    contact = Contact(
-        np.arange(len(start))[:, None],
-        width=width,
-        weight=weight,
-        radius=radius,
-        obstacles=[*hulls, *discs[:, None, :2]],
-        obstacle_radius=np.r_[np.zeros(len(hulls)), discs[:, 2]] + obstacle_margin,
-        name=names.__getitem__,
-    )
-    problem = Problem(start, [contact], quadratic=1.0, centre=goal, load=load)
+def _refuse_misplaced(ground: Ground, start: Array, name: Callable[[int], str]) -> None:
+    boxes = shapely.box(*np.array([[*each.min(axis=0), *each.max(axis=0)] for each in ground.polygons]).reshape(-1, 4).T)
+    for agent, number in shapely.STRtree(boxes).query(shapely.points(start)).T:
+        if encloses(_sides(ground.polygons[number]), start[agent]):
+            raise InfeasibleStartError(f"the start is not strictly feasible: {name(agent)} is inside polygon {number} (distance 0)")
+    for boundary in ground.boundaries:
+        for agent in np.flatnonzero(~shapely.contains_xy(shapely.make_valid(shapely.Polygon(boundary)), *start.T)):
+            raise InfeasibleStartError(f"the start is not strictly feasible: {name(agent)} is outside the boundary")
 
-    report = functools.partial(_report, goal, radius, width)
-    arrays = {
-        "goal": goal,
-        "radius": radius,
-        "discs": discs,
-        "polygon_vertices": np.concatenate([np.empty((0, 2)), *polygons]),
-        "polygon_starts": np.cumsum([0] + [len(polygon) for polygon in polygons]),
-    }
-    parameters = {"barrier_width": width, "barrier_weight": weight}
+
+def _hull_name(name: Callable[[int], str], agents: int, names: list[str], hull: int) -> str:
+    return name(hull) if hull < agents else names[hull - agents]
+
+
+def _contact(ground: Ground, radius: Array, name: Callable[[int], str], margin: float, **barrier: Any) -> Contact:
+    hulls, names = [], []
+    for number, polygon in enumerate(ground.outlines()):
+        solid = number < len(ground.polygons)
+        pieces = [polygon] if solid and _is_convex(polygon) else list(_sides(polygon))
+        hulls += pieces
+        names += [f"polygon {number}" if solid else "the boundary"] * len(pieces)
+    names += [f"disc {i}" for i in range(len(ground.discs))]
+    return Contact(
+        np.arange(len(radius))[:, None], radius=radius, obstacles=[*hulls, *ground.discs[:, None, :2]],
+        obstacle_radius=np.r_[np.zeros(len(hulls)), ground.discs[:, 2]] + margin,
+        name=functools.partial(_hull_name, name, len(radius), names), **barrier,
+    )  # fmt: skip
+
+
+def _planned(ground: Ground, start: Array, goal: Array, radius: Array, name: Callable[[int], str]) -> Itineraries:
+    ways = Itineraries(Roadmap(ground, np.r_[start, goal], radius), goal, radius)
+    if len(cut_off := np.flatnonzero(~ways.plan(np.arange(len(start)), start))):
+        first, more = cut_off[0], f"; nor can {len(cut_off) - 1} more agents" * (len(cut_off) > 1)
+        raise InputError(
+            f"{name(first)} cannot reach its goal at ({goal[first, 0]:g}, {goal[first, 1]:g}): "
+            f"no way there is wide enough for its radius of {radius[first]:g}{more}"
+        )
+    return ways
+
+
+def navigation(
+    start: Array, goal: Array, radius: Array, ground: Ground, *, name: Callable[[int], str] = "agent {}".format,
+    timing: Timing | None = None, speeds: Array | None = None, width: float | None = None,
+    weight: float | None = None, obstacle_margin: float = 0.0,
+) -> Problem:  # fmt: skip
+    """Polygons need not be convex. With a `timing`, agents walk along their ways at up to their `speeds`."""
+    speeds = np.ones(len(start)) if speeds is None else speeds
+    load = timing.step * float(speeds.max()) if timing else max(float(np.abs(goal - start).max()), float(radius.max()))
+    width = width or (0.05 if timing else 0.2) * float(radius.min())
+    weight = weight or 0.5 * load * width**2
+    _refuse_misplaced(ground, start, name)
+    contact = _contact(ground, radius, name, obstacle_margin, width=width, weight=weight, flat=bool(timing))
+    problem = Problem(start, [contact], quadratic=1.0, centre=goal, load=load, length=load if timing else None)
+    arrivals = Arrivals(goal, radius, width, ground)
+    arrays = {"goal": goal, "radius": radius, "discs": ground.discs}
+    for kind, outlines in {"polygon": ground.polygons, "boundary": ground.boundaries}.items():
+        arrays[f"{kind}_vertices"] = np.concatenate([np.empty((0, 2)), *outlines])
+        arrays[f"{kind}_starts"] = np.cumsum([0, *map(len, outlines)])
+    parameters: dict[str, Any] = {"barrier_width": width, "barrier_weight": weight}
+    if timing:
+        ways = _planned(ground, start, goal, radius, name)
+        arrays |= {"max_speed": speeds, "route_lengths": ways.lengths(start)}
+        problem.process, problem.defaults = Crowd(ways, arrays["route_lengths"], radius, speeds, arrivals, timing), dict(DEFAULTS)
+        parameters["motion"] = {"duration": timing.duration, "step": timing.step}
+    report = functools.partial(_report, arrivals)
     problem.description = Description(kind="navigation", parameters=parameters, arrays=arrays, report=report)
     return problem

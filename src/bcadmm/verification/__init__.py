@@ -21,9 +21,11 @@ def verify(result: Result | str | os.PathLike[str]) -> Report:
         result = load_result(result)
     if result.summary["kind"] not in _CHECKS:
         raise InputError("a problem composed by hand records no geometry, so it cannot be verified")
-    frames = result.x[None] if result.path is None else result.path
+    # Agents go straight from one state to the next.
+    path = result.arrays.get("states", result.path) if result.summary["kind"] == "navigation" else result.path
+    frames = result.x[None] if path is None else path
     report = Report(len(frames))
-    if result.path is not None:
+    if path is not None:
         joined = np.array_equal(frames[0], result.arrays["x0"]) and np.array_equal(frames[-1], result.x)
         report.require(joined, "the path does not lead from x0 to x")
     report.require(np.isfinite(frames).all(), "a coordinate is NaN or infinite")

@@ -44,6 +44,14 @@ def _first_clearance(x: Array, radius: Array, obstacles: Array) -> float:
     return min(float((distances - radius).min()), 1e100)
 
 
+def _check_speed(result: Result, frames: Array, report: Report) -> None:
+    greatest, limits = np.zeros(frames.shape[1]), result.arrays["max_speed"]
+    for (a, b), seconds in zip(steps(frames), np.diff(result.arrays["times"])):
+        greatest = np.maximum(greatest, np.linalg.norm(b - a, axis=1) / seconds)
+    report.measures["greatest_speed"] = float(greatest.max())
+    report.require((greatest <= limits * (1 + 1e-7)).all(), f"agent {(greatest / limits).argmax()} exceeds its max_speed")
+
+
 def check_agents(result: Result, frames: Array, report: Report) -> None:
     radius, discs, polygons = result.arrays["radius"], result.arrays["discs"], polygons_in(result.arrays)
     sides = [np.stack([polygon, np.roll(polygon, -1, axis=0)], axis=1) for polygon in polygons]
@@ -51,6 +59,12 @@ def check_agents(result: Result, frames: Array, report: Report) -> None:
         near = np.flatnonzero(((frames[0] >= polygon.min(axis=0)) & (frames[0] <= polygon.max(axis=0))).all(axis=1))
         inside = near[np.round(winding(frames[0][near], sides[number])) % 2 == 1]
         report.require(not len(inside), f"agents {inside.tolist()} are inside polygon {number}")
+    for boundary in polygons_in(result.arrays, "boundary"):
+        sides.append(np.stack([boundary, np.roll(boundary, -1, axis=0)], axis=1))
+        outside = np.flatnonzero(np.round(winding(frames[0], sides[-1])) % 2 == 0)
+        report.require(not len(outside), f"agents {outside.tolist()} are outside the boundary")
+    if "times" in result.arrays:
+        _check_speed(result, frames, report)
     obstacles, least, where = _Obstacles(sides, discs), np.inf, ""
     # Only what may come closer than the least gap so far needs a look.
     reach = _first_clearance(frames[0], radius, np.concatenate([discs[:, :2], *polygons]))

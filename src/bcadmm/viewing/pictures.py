@@ -16,7 +16,7 @@ from bcadmm.geometry.mesh import compact
 from bcadmm.result import Result, polygons_in, von_mises
 from bcadmm.verification.flight import spline_of
 from bcadmm.viewing.render import Surface, tube
-from bcadmm.viewing.style import BLUE, GREY, ORANGE, RED, SKY
+from bcadmm.viewing.style import BLUE, DARK, GREY, ORANGE, RED, SKY
 
 BROWN = "#b9824f"
 
@@ -65,8 +65,9 @@ def flight_surface(result: Result, x: Array, radius: float) -> Surface:
 
 def draw_plane_obstacles(axes: Axes, result: Result) -> None:
     arrays = result.arrays
-    for polygon in polygons_in(arrays):
-        axes.add_patch(Polygon(polygon, color=GREY, lw=0))
+    axes.add_collection(PolyCollection(polygons_in(arrays), color=GREY, lw=0.3))
+    for boundary in polygons_in(arrays, "boundary"):
+        axes.add_patch(Polygon(boundary, fill=False, color=DARK, lw=0.8))
     for x, y, radius in arrays["discs"]:
         axes.add_patch(Circle((x, y), radius, color=GREY, lw=0))
 
@@ -78,6 +79,9 @@ def draw_agents(axes: Axes, result: Result, x: Array, trails: Array | None, line
     draw_plane_obstacles(axes, result)
     if trails is not None:
         axes.add_collection(LineCollection(list(trails.transpose(1, 0, 2)), linewidths=line_width, **shade))
+    if "times" in result.arrays:
+        goals = {"units": "xy", "offsets": result.arrays["goal"], "offset_transform": axes.transData}
+        axes.add_collection(EllipseCollection(0.4 * size, 0.4 * size, 0, **goals, **shade))
     axes.add_collection(
         EllipseCollection(size, size, 0, units="xy", offsets=x, offset_transform=axes.transData, **shade)
     )

@@ -1,28 +1,84 @@
 """Crowds."""
 
+import functools
+
 import numpy as np
 
-from bcadmm.arrays import one_each
-from bcadmm.errors import InputError
-from bcadmm.io.agents import read_agents
-from bcadmm.io.readers.entries import Source, at
+from bcadmm.arrays import Array, one_each
+from bcadmm.errors import InfeasibleStartError, InputError
+from bcadmm.io.agents import MAX_AGENTS, Agents, read_agents
+from bcadmm.io.maps import Grid, read_map, read_scenario
+from bcadmm.io.readers.entries import Entry, Source, at
+from bcadmm.motion.mechanics import Timing
 from bcadmm.problem import Problem
+from bcadmm.routes.roadmap import Ground
 from bcadmm.scenes.navigation import navigation
+
+_RADIUS, _SPEED, _MOTION = 0.5, 1.0, {"step": 0.1, "duration": 600}
+_ON_A_MAP = 0.3
+"""The default radius there, in cells of a MovingAI map."""
+
+
+def _agents(source: Source, grid: Grid | None) -> Agents:
+    scene, count = source.scene, source.scene.get("count")
+    if "agents" not in scene:
+        start, goal = np.array(scene["start"], float), np.array(scene["goal"], float)
+        if len(start) != len(goal):
+            raise InputError(f"start has {len(start)} agents and goal has {len(goal)}; give each agent a goal")
+        return Agents.plain(start[:count], goal[:count], [])
+    with at("agents"):
+        if (path := source.path(scene["agents"])).suffix.lower() != ".scen":
+            return read_agents(path, count)
+        if grid is None:
+            raise InputError("a scenario needs its map; name that under map")
+        agents = Agents.plain(*read_scenario(path, grid, scene["map"], count))
+        if len(agents.start) > MAX_AGENTS:
+            raise InputError(f"{path} has too many agents; the limit is {MAX_AGENTS:,}")
+        return agents
+
+
+def _name(file: str, lines: list[int], agent: int) -> str:
+    return f"agent {agent} (line {lines[agent]} of {file})" if lines else f"agent {agent}"
+
+
+def _each(scene: Entry, key: str, default: float, own: Array) -> Array:
+    """A table's own values win. A list may be as long as it was before `count` cut the agents."""
+    given = scene.get(key, default)
+    given = given[: len(own)] if isinstance(given, list) and "count" in scene else given
+    return np.where(np.isnan(own), one_each(given, len(own), key), own)
+
+
+def _ground(scene: Entry, grid: Grid | None) -> Ground:
+    entries = scene.get("obstacles", [])
+    polygons = [np.array(entry["polygon"], float) for entry in entries if "polygon" in entry]
+    discs = np.array([[*entry["disc"]["center"], entry["disc"]["radius"]] for entry in entries if "disc" in entry], float).reshape(-1, 3)
+    boundaries = [np.array(scene["boundary"], float)] if "boundary" in scene else []
+    if grid is None:
+        return Ground(polygons, discs, boundaries)
+    lattice = None if grid.turn else (*grid.place(np.full(2, 0.5)).tolist(), grid.cell)
+    return Ground(polygons + grid.rectangles(), discs, [*boundaries, grid.outline()], lattice)
 
 
 def read(source: Source) -> Problem:
-    scene = source.scene
-    if "agents" in scene:
-        with at("agents"):
-            start, goal, radius, notes = read_agents(source.path(scene["agents"]))
-        source.notes += [f"{scene['agents']}: {note}" for note in notes]
-    else:
-        start, goal = np.array(scene["start"], float), np.array(scene["goal"], float)
-        radius = np.full(len(start), np.nan)
-    if len(start) != len(goal):
-        raise InputError(f"start has {len(start)} agents and goal has {len(goal)}; give each agent a goal")
-    radius = np.where(np.isnan(radius), one_each(scene.get("radius", 0.5), len(start), "radius"), radius)
-    entries = scene.get("obstacles", [])
-    polygons = [np.array(entry["polygon"], float) for entry in entries if "polygon" in entry]
-    discs = [[*entry["disc"]["center"], entry["disc"]["radius"]] for entry in entries if "disc" in entry]
-    return navigation(start, goal, radius, polygons, np.array(discs, float).reshape(-1, 3), **source.barrier)
+    scene, grid = source.scene, None
+    if "map" in scene:
+        with at("map"):
+            grid = read_map(source.path(scene["map"]), scene.get("cell_size"))
+    agents = _agents(source, grid)
+    source.notes += [f"{scene['agents']}: {note}" for note in agents.notes]
+    if len(agents.start) < scene.get("count", 0):
+        raise InputError(f"count is {scene['count']}, and there are only {len(agents.start)} agents")
+    name = functools.partial(_name, scene.get("agents", ""), agents.lines)
+    for what, points in {"start": agents.start, "goal": agents.goal}.items():
+        for agent in np.flatnonzero(grid.is_blocked(points)) if grid else ():
+            kind = InfeasibleStartError if what == "start" else InputError
+            raise kind(f"the {what} of {name(agent)} is in a wall, or off the map")
+    if "motion" not in scene and "max_speed" in scene:
+        raise InputError("max_speed needs motion; add motion: {step: 0.1, duration: 600}")
+    in_cells = grid and not scene["map"].lower().endswith((".yaml", ".yml"))
+    radius = _each(scene, "radius", _ON_A_MAP * grid.cell if grid and in_cells else _RADIUS, agents.radius)
+    return navigation(
+        agents.start, agents.goal, radius, _ground(scene, grid), name=name,
+        timing=Timing(**_MOTION | scene["motion"]) if "motion" in scene else None,
+        speeds=_each(scene, "max_speed", _SPEED, agents.speed), **source.barrier,
+    )  # fmt: skip

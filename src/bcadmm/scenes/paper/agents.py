@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bcadmm.problem import Problem
+from bcadmm.routes.roadmap import Ground
 from bcadmm.scenes.navigation import navigation
 from bcadmm.settings import bounded
 
@@ -22,7 +23,7 @@ class AgentRing:
         ring = self.size / np.pi * np.c_[np.cos(angles), np.sin(angles)]
         # The paper's P_r keeps r on both sides of the plane, so the obstacle gets the agents' radius too.
         problem = navigation(
-            ring + jitter[0], jitter[1] - ring, np.full(self.size, 0.5), discs=np.array([[0.0, 2.5, 5.0]]),
+            ring + jitter[0], jitter[1] - ring, np.full(self.size, 0.5), Ground(discs=np.array([[0.0, 2.5, 5.0]])),
             width=0.1, weight=1.0, obstacle_margin=0.5,
         )  # fmt: skip
         problem.defaults = {"beta": 1e3, "beta_x": 1e3}
@@ -36,7 +37,7 @@ class Triangle:
     def build(self) -> Problem:
         triangle = np.array([[0.6, -1.9], [-1.3, -1.1], [0.2, 0.3]])
         start, goal = np.array([[-2.0, 0.45]]), np.array([[2.0, 0.15]])
-        return navigation(start, goal, np.array([0.5]), [triangle], width=0.1, weight=0.02)
+        return navigation(start, goal, np.array([0.5]), Ground([triangle]), width=0.1, weight=0.02)
 
 
 @dataclass
@@ -46,4 +47,4 @@ class ThreeRobots:
     def build(self) -> Problem:
         start = np.array([[1.5, -1.0], [-1.4, -0.6], [0.5, 1.5]])
         goal = np.array([[0.35, -0.1], [-0.3, -0.2], [0.0, 0.3]])
-        return navigation(start, goal, np.full(3, 0.5), width=0.1, weight=0.02)
+        return navigation(start, goal, np.full(3, 0.5), Ground(), width=0.1, weight=0.02)

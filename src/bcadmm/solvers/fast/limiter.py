@@ -44,12 +44,17 @@ class Limiter:
         self._splits, self._free, self._hit = splits, problem.free, np.zeros(len(problem.x0), np.bool_)
         self.cap, self.deflect = math.inf, True
         self.travel, self.jammed = np.zeros(len(problem.x0)), False
+        self.limits: Array | None = None
+        """The longest step of each point, which holds after the bending too."""
 
     def take(self, x: Array, step: Array, weight: Array) -> Array:
         """Cap, bend and shorten `step` in place, and return its end."""
         _cap(len(x), x, step, self.cap, trial := np.empty_like(x), self.travel)
         for split in self._splits if self.deflect else ():
             split.deflect(weight, self._free, step, trial)
+        if self.limits is not None:
+            step *= (self.limits / np.maximum(self.limits, np.linalg.norm(step, axis=1)))[:, None]
+            np.add(x, step, out=trial)
         self.jammed = self._restrain(x, step, trial) > _HALVINGS
         return trial
 

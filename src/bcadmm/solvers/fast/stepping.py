@@ -19,8 +19,9 @@ from bcadmm.solvers.fast.iteration import Iteration
 from bcadmm.solvers.fast.x_step import Inertia
 
 _CAP, _CARRY, _CONTACT_WEIGHT, _SLIDING, _RETUNE_EVERY = 5.0, 0.9, 0.6, 0.99, 10
-_BASE = 30.0
-"""The proximal weight of a point that touches nothing, over the least inertia. It lets a new contact bite."""
+_BASE, _LONE_BASE = 30.0, 1.0
+"""The proximal weight of a point that touches nothing, over the least inertia. It lets a new contact bite.
+Points that only contact couples need less, and no momentum."""
 _LONGEST_STINT, _SHORTEST_STINT, _FALL, _RECOVERY = 12.0, 1.0, 0.3, 1.4
 """The iteration may spend the work of so many Newton steps on one problem. That falls whenever it is not enough,
 and recovers whenever it is."""
@@ -32,8 +33,9 @@ class Stepping(Solver):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self._admm = admm = Iteration(problem, self.x)
+        base, self._carry = (_LONE_BASE, 0.0) if admm.x_step.matrix.is_diagonal else (_BASE, _CARRY)
         self._inertia = Inertia(
-            0.0, _BASE * float(problem.quadratic.diagonal().min()), _CONTACT_WEIGHT, _SLIDING, False
+            0.0, base * float(problem.quadratic.diagonal().min()), _CONTACT_WEIGHT, _SLIDING, False
         )
         admm.limiter.cap = _CAP * problem.length
         admm.x_step.retune(self._inertia.base)
@@ -69,10 +71,10 @@ class Stepping(Solver):
             self.work += math.ceil(self._newton.step())
             self.x, self.stalled = self._newton.method.x, self._newton.method.stalled
             return
-        carry = _CARRY if np.vdot(admm.force, self._step) > 0 else 0.0
+        carry = self._carry if np.vdot(admm.force, self._step) > 0 else 0.0
         self._step = admm.move(self._inertia, carry * self._step)
         self.x, self.work, self._spent = admm.x, self.work + 1, self._spent + 1
-        if self.work % _RETUNE_EVERY == 0 or admm.x_step.starved:
+        if self._carry and self.work % _RETUNE_EVERY == 0 or admm.x_step.starved:
             admm.x_step.retune(self._inertia.base)
         admm.relax()
 

@@ -109,6 +109,11 @@ class DiscSplit(Split):
         self._energy = _relax(self._discs, self._near, old, new, self._strength, self._claims, weight, force, demand[0])
         self._memory, self._spare = new, old
 
+    def resume(self, x: Array) -> None:
+        self._x[:], self._covered = x, False
+        self._discs.balls[:, :3], self._discs.balls[:, 3] = self._discs.centres, self._discs.radius + self._discs.width
+        self._near = self._sweep.overlapping(self._discs.balls).copy()
+
     def energy(self) -> float:
         return self._energy
 

@@ -194,8 +194,8 @@ class ContactSplit(Split):
 
     def resume(self, x: Array) -> None:
         near = self._near
-        if x is not self._x or near.hulls.moves[0] != self._moves:
-            self._x, self._moves = x, near.hulls.moves[0]
+        if x is not self._x or self._proposed is not x or near.hulls.moves[0] != self._moves:
+            self._x, self._proposed, self._moves = x, x, near.hulls.moves[0]
             near.cover(self.map.apply(x, self._points), self._points)
             measure(near.count, near.pairs, self._points)
             self._floors = np.empty(near.count)

@@ -1,0 +1,1 @@
+"""Ways round obstacles, for agents and flights. Nothing here knows a solver."""
