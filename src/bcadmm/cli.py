@@ -36,6 +36,9 @@ def _parser() -> argparse.ArgumentParser:
     show = commands.add_parser("show", help="draw a result and its convergence; animate a motion or a path")
     show.add_argument("folder", type=Path, metavar="DIR")
     show.add_argument("--colour", "--color", choices=("body", "stress"), default="body", help="of cloth and solids")
+    export = commands.add_parser("export", help="write the flights of a result for an autopilot")
+    export.add_argument("folder", type=Path, metavar="DIR")
+    export.add_argument("--format", choices=("crazyswarm",), default="crazyswarm")
     return parser
 
 
@@ -108,11 +111,20 @@ def _show(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _export(arguments: argparse.Namespace) -> int:
+    from bcadmm.io.crazyswarm import write_crazyswarm
+    from bcadmm.io.results import load_result
+
+    for path in write_crazyswarm(load_result(arguments.folder), arguments.folder):
+        print(f"wrote {path}")
+    return 0
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     logging.basicConfig(format="bcadmm: %(message)s")
     try:
-        return {"solve": _solve, "verify": _verify, "show": _show}[arguments.command](arguments)
+        return {"solve": _solve, "verify": _verify, "show": _show, "export": _export}[arguments.command](arguments)
     except (InputError, OSError) as error:
         print(f"bcadmm: error: {error}", file=sys.stderr)
         return 2

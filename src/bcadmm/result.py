@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bcadmm.arrays import Array
+from bcadmm.errors import InputError
 
 MESSAGES = {
     "converged": "The gradient passed the stopping test. The point is stationary: as a rule, a local minimum.",
@@ -43,6 +44,17 @@ class Result:
     @property
     def status(self) -> str:
         return self.summary["status"]
+
+    @property
+    def flights(self) -> list[Any]:
+        """Each drone's position in time, as a SciPy `BPoly`."""
+        from scipy.interpolate import BPoly
+
+        if self.summary["kind"] != "uav":
+            raise InputError(f"a result of the kind {self.summary['kind']} holds no flights")
+        control, durations = self.arrays["control_points"].transpose(1, 0, 2), self.arrays["durations"]
+        drone = self.arrays.get("drone", np.zeros(len(durations)))
+        return [BPoly(control[:, drone == own], np.r_[0, np.cumsum(durations[drone == own])]) for own in np.unique(drone)]
 
     @property
     def message(self) -> str:

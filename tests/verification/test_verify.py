@@ -65,7 +65,7 @@ def test_elements_that_invert_and_recover_within_a_step():
 
 def test_a_flight_that_leaves_a_ring_or_speeds():
     problem = bcadmm.load_scene("uav", size=1)
-    indices, blocks = spline.bezier_blocks(len(problem.x0) // 3 - 1)
+    indices, blocks = spline.bezier_blocks(problem.description.arrays["durations"])
 
     def flown(x):
         result = with_path(problem, x)

@@ -1,4 +1,4 @@
-"""Chains of quintic Bezier curves of equal duration that are C2 by construction.
+"""Chains of quintic Bezier curves that are C2 by construction.
 
 The variables are the control points of a B-spline with triple knots. Each Bezier control point is a
 convex combination of them, so a bound on their step bounds its step too.
@@ -22,34 +22,36 @@ def bernstein(degree: int, t: Array) -> Array:
     return np.column_stack([math.comb(degree, i) * t**i * (1 - t) ** (degree - i) for i in range(degree + 1)])
 
 
-def bezier_blocks(curves: int) -> tuple[Array, Array]:
+def bezier_blocks(durations: Array) -> tuple[Array, Array]:
     """Curve c has the control points blocks[c] @ x[indices[c]]; shapes (curves, 6) and (curves, 6, 6)."""
-    inside = (np.arange(6) + 0.5) / 6
-    basis = scipy.interpolate.BSpline.design_matrix((np.arange(curves)[:, None] + inside).ravel(), knots(curves), 5)
-    blocks = np.linalg.solve(bernstein(5, inside), basis.data.reshape(curves, 6, 6))
-    # With unit knots the exact entries are multiples of 1/4.
-    return basis.indices.reshape(curves, 6, 6)[:, 0].astype(np.int64), np.round(4 * blocks) / 4
+    late = np.r_[0.0, durations[:-1] / (durations[:-1] + durations[1:]), 1.0]
+    early, none = 1 - late, 0 * late
+    # The three variables at a joint give the two control points before it, its own, and the two after it.
+    rows = [[1 + none, none, none], [early, late, none], [early**2, 2 * early * late, late**2], [none, early, late], [none, none, 1 + none]]
+    around, blocks = np.array(rows).transpose(2, 0, 1), np.zeros((len(durations), 6, 6))
+    blocks[:, :3, :3], blocks[:, 3:, 3:] = around[:-1, 2:], around[1:, :3]
+    return 3 * np.arange(len(durations))[:, None] + np.arange(6), blocks
 
 
-def derivative(blocks: Array, order: int, duration: float) -> Array:
+def derivative(blocks: Array, order: int, durations: Array) -> Array:
     """The control points of a derivative, from those of the curves along axis 1."""
-    return math.perm(5, order) * np.diff(blocks, order, axis=1) / duration**order
+    return math.perm(5, order) * np.diff(blocks, order, axis=1) / durations[:, None, None] ** order
 
 
-def stack(indices: Array, blocks: Array) -> sp.csr_array:
-    """The blocks as the rows of one matrix over the variables."""
+def stack(indices: Array, blocks: Array, variables: int) -> sp.csr_array:
+    """The blocks as the rows of one matrix."""
     rows = blocks.shape[0] * blocks.shape[1]
     columns = np.repeat(indices, blocks.shape[1], axis=0).ravel()
-    matrix = sp.csr_array((blocks.flatten(), columns, 6 * np.arange(rows + 1)), (rows, indices.max() + 1))
+    matrix = sp.csr_array((blocks.flatten(), columns, 6 * np.arange(rows + 1)), (rows, variables))
     matrix.eliminate_zeros()
     return matrix
 
 
-def jerk_factor(indices: Array, blocks: Array, duration: float) -> sp.csr_array:
+def jerk_factor(indices: Array, blocks: Array, durations: Array, variables: int) -> sp.csr_array:
     """J such that |J x|^2 is the integral of the squared jerk; three Gauss points make that exact."""
     nodes, weights = np.polynomial.legendre.leggauss(3)
-    quadrature = np.sqrt(weights * duration / 2)[:, None] * bernstein(2, (nodes + 1) / 2)
-    return stack(indices, quadrature @ derivative(blocks, 3, duration))
+    quadrature = np.sqrt(np.outer(durations, weights) / 2)[..., None] * bernstein(2, (nodes + 1) / 2)
+    return stack(indices, quadrature @ derivative(blocks, 3, durations), variables)
 
 
 def smooth_through(samples: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import tempfile
 import zipfile
@@ -78,6 +79,7 @@ def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
     """
     folder = Path(folder)
     check_destination(folder)
+    replaces = _holds_result(folder)
     folder.mkdir(parents=True, exist_ok=True)
     staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
     try:
@@ -97,6 +99,9 @@ def save_result(result: Result, folder: str | os.PathLike[str]) -> None:
             (staging / name).replace(folder / name)
         else:
             (folder / name).unlink(missing_ok=True)
+    for export in folder.glob("crazyswarm*.csv") if replaces else ():  # Nobody should fly an outdated one.
+        if re.fullmatch(r"crazyswarm(_\d+)?\.csv", export.name):
+            export.unlink()
     for leftover in folder.glob(f"{_STAGING}*"):
         shutil.rmtree(leftover)
 

@@ -94,7 +94,7 @@ def _build(events: Iterator[Any]) -> Any:
                 raise InputError(f"line {_line(event)} gives '{key}' a second time; keep one")
             own[key] = value_of(next(events), f"{where}.{key}".lstrip("."))
         merged = own.pop("<<") if isinstance(own.get("<<"), dict) else {}
-        return {key: item for key, item in (merged | own).items() if item is not None}
+        return {key: item for key, item in (merged | own).items() if item is not None or key == "pass_within"}
 
     def value_of(event: Any, where: str) -> Any:
         if isinstance(event, yaml.AliasEvent):
@@ -125,7 +125,7 @@ def _complaint(error: jsonschema.ValidationError) -> str:
     shown = repr(instance)
     shown = f"has the keys {', '.join(instance)}" if isinstance(instance, dict) else f"is {shown[:60]}"
     remedy = schema.get("description", "a number")
-    if error.validator == "maxItems":
+    if error.validator == "maxItems" and schema["maxItems"] <= 3:
         remedy += " (inside brackets, write decimals with a point)"
     return f"{where} {shown}; write {remedy}"
 

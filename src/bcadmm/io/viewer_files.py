@@ -41,14 +41,12 @@ def _agents(result: Result, folder: Path) -> None:
 
 
 def _flight(result: Result, folder: Path) -> None:
-    from scipy.interpolate import BPoly
-
-    arrays = result.arrays
-    curves = BPoly(arrays["control_points"].transpose(1, 0, 2), np.r_[0, np.cumsum(arrays["durations"])])
-    times = np.linspace(0, curves.x[-1], 10 * len(arrays["durations"]) + 1)
-    columns = ["time", *(rate + axis for rate in ("", "v", "a") for axis in "xyz")]
-    table = pd.DataFrame(np.column_stack([times, *(curves(times, order) for order in range(3))]), columns=columns)
-    table.to_csv(folder / "trajectory.csv", index=False)
+    columns, tables = ["time", *(rate + axis for rate in ("", "v", "a") for axis in "xyz")], []
+    for flight in result.flights:
+        times = np.linspace(0, flight.x[-1], 10 * (len(flight.x) - 1) + 1)
+        tables.append(pd.DataFrame(np.column_stack([times, *(flight(times, order) for order in range(3))]), columns=columns))
+    tables = [table.assign(drone=number) for number, table in enumerate(tables)] if len(tables) > 1 else tables
+    pd.concat(tables).to_csv(folder / "trajectory.csv", index=False)
 
 
 def _cells(result: Result) -> list[Any]:

@@ -19,7 +19,7 @@ class Arrivals:
         sharing = KDTree(goal).query_ball_point(goal, 2 * radius * (1 - 1e-9), return_length=True)
         self._sharers, self._size = np.flatnonzero(sharing > 1), 2 * (float(radius.max()) + width)
         self._link = max(0.5 * radius.max(), 2.5 * width)
-        self.reach = np.where(sharing > 1, self._size * np.sqrt(sharing), 0.0)
+        self.reach = np.where(sharing > 1, 1.5 * self._size * np.sqrt(sharing), 0.0)
         """How far from its goal an agent's huddle may extend."""
         near = KDTree(places[0]).query_pairs(2 * float(np.median(radius)), output_type="ndarray")
         self.huddles = np.where(sharing > 1, components(len(places[0]), near)[places[1]], -1)

@@ -56,7 +56,7 @@ class _Walk:
         self._run, self._crowd, self._step, x = run, crowd, crowd.timing.step, run.problem.x0
         with run.clock:
             self._ways, self._problem = crowd.ways.starting_at(x), run.problem.with_quadratic(run.problem.quadratic)
-            self._patience, self._sweep = Patience(self._ways, crowd.radii, crowd.speeds), BallSweep(x, len(x))
+            self._patience, self._sweep = Patience(self._ways, crowd.radii, crowd.speeds, crowd.arrivals.huddles >= 0), BallSweep(x, len(x))
             self._solver, self._guard = run.method.for_steps(self._problem, run.own), Iteration(copy.copy(self._problem), x)
         self._guard.limiter.limits = crowd.speeds * self._step * (1 - 1e-9)
         self._guard.x_step.retune(1.0)

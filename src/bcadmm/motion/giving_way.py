@@ -14,8 +14,6 @@ from bcadmm.compiled import inline, kernel, scratch
 from bcadmm.compiled.lane_access import take_run
 from bcadmm.compiled.lanes import LANES, Real, lane_of
 from bcadmm.routes.walls import Point, Walls, distance, from_segment, point
-import os
-T=lambda k,d: float(os.environ.get(k,d))
 
 SIGHT = 3.0
 """Agents heed each other if their discs would overlap at so many times their size."""
@@ -24,13 +22,13 @@ SIGHT = 3.0
 class Manners(NamedTuple):
     """Times are in units of an agent's radius over its speed."""
 
-    horizon: float = T("HOR",3.0)
-    wall_horizon: float = T("WH",0.7)
-    margin: float = T("MAR",1.1)  # on the radii
-    deference: float = T("DEF",30.0)  # the cost of running into one that has chosen
-    courtesy: float = T("COU",1.0)  # and into one that has not
-    steadiness: float = T("STE",0.2)  # that of a change in the velocity
-    side: float = T("SIDE",0.1)  # the gain in keeping to the right
+    horizon: float = 3.0
+    wall_horizon: float = 0.7
+    margin: float = 1.1  # on the radii
+    deference: float = 30.0  # the cost of running into one that has chosen
+    courtesy: float = 1.0  # and into one that has not
+    steadiness: float = 0.2  # that of a change in the velocity
+    side: float = 0.1  # the gain in keeping to the right
 
 
 def _choices() -> Array:
@@ -43,6 +41,8 @@ def _choices() -> Array:
 
 CHOICES = _choices()
 _MOST = 48
+_GLANCING = 0.5
+"""An agent that heads more steeply into the margin of a wall means to, as at a narrow gap."""
 
 
 class Walkers(NamedTuple):
@@ -122,6 +122,17 @@ def _choose(own: Walkers, a: int, others: Array, done: Array, planes: Array, man
     return chosen
 
 
+@inline
+def _slid(velocity: Point, planes: Array) -> Point:
+    """Along the walls instead of into them."""
+    u, v = velocity
+    for k in range(len(planes)):
+        excess = max(0.0, u * planes[k, 0] + v * planes[k, 1] - planes[k, 2])
+        excess *= planes[k, 2] > 0.0 or excess < _GLANCING * distance(velocity, (0.0, 0.0))
+        u, v = u - excess * planes[k, 0], v - excess * planes[k, 1]
+    return u, v
+
+
 @kernel
 def give_way(own: Walkers, order: Array, pairs: Array, walls: Walls, manners: Manners, step: float, choices: Array) -> None:
     """Fill in `chosen` and `yielded`, for agents in this `order` of priority, of which the `pairs` are in sight."""
@@ -141,6 +152,7 @@ def give_way(own: Walkers, order: Array, pairs: Array, walls: Walls, manners: Ma
             if len(near):
                 found = _near_walls(own, a, walls, manners, max(manners.wall_horizon * unit, step), planes)
                 chosen = _choose(own, a, near, done, planes[:found], manners, horizon, choices)
+            chosen = _slid(chosen, planes[: _near_walls(own, a, walls, manners, step, planes)])
             own.chosen[a, 0], own.chosen[a, 1], done[a] = chosen[0], chosen[1], 2
             for b in near:
                 away, reach = (own.x[b, 0] - own.x[a, 0], own.x[b, 1] - own.x[a, 1]), manners.margin * (own.radii[a] + own.radii[b])

@@ -93,10 +93,17 @@ class Roadmap:
         room = clearances(self.walls, nodes[a], nodes[b])
         a, b, room = (each[room >= FITS * radius] for each in (a, b, room))
         graph = sp.csr_array((np.r_[room, room], (np.r_[a, b], np.r_[b, a])), (count, count))
-        lengths = graph.copy()
+        lengths = self._lengths = graph.copy()
         lengths.data = np.linalg.norm(nodes[graph.indices] - np.repeat(nodes, np.diff(graph.indptr), axis=0), axis=1)
         landmarks = _landmarks(lengths, int(np.linalg.norm(nodes - place, axis=1).argmin()))
         return Graph(nodes, graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data, landmarks)
+
+    def around(self, place: Array, reach: float) -> Array:
+        """The nodes that a way of at most this length leads to."""
+        near = self.tree.query(place, min(8, self.tree.n))[1]
+        seen = near[clearances(self.walls, np.tile(place, (len(near), 1)), self.graph.nodes[near]) > 0]
+        ways = dijkstra(self._lengths, indices=seen[0], limit=reach) if len(seen) else np.empty(0)
+        return self.graph.nodes[np.flatnonzero(np.isfinite(ways))]
 
     def is_narrow(self, places: Array, radii: Array) -> Array:
         """Whether an agent that stands there bars the way of another."""

@@ -1,145 +1,150 @@
-"""A flight of least jerk, f = 1/2 integral of |p'''|^2, from rest to rest in a fixed time."""
+"""Flights of least jerk, f = 1/2 integral of |p'''|^2, on a fixed clock. Building the problem finds that clock, and a
+first flight that keeps every promise."""
 
 import functools
+import time
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from bcadmm.arrays import Array
-from bcadmm.errors import InfeasibleStartError, InputError
-from bcadmm.geometry import spline
+from bcadmm.errors import InputError
 from bcadmm.problem import Description, Problem
-from bcadmm.scenes.obstacles import Obstacle, gathered, obstacle_arrays, refuse_inside
+from bcadmm.running.blas import single_threaded_blas
+from bcadmm.scenes.flights.drone import SHORTEST, Drone
+from bcadmm.scenes.flights.findings import report
+from bcadmm.scenes.flights.fleet import Fleet
+from bcadmm.scenes.flights.route import Route, World
+from bcadmm.scenes.flights.smoothing import HEADROOM, first_count, smoothed
+from bcadmm.scenes.flights.stop_and_go import leg_seconds, stop_and_go
+from bcadmm.scenes.flights.timing import Timing
+from bcadmm.scenes.obstacles import Obstacle, obstacle_arrays
 from bcadmm.terms.base import Term
-from bcadmm.terms.contact.term import Contact
 from bcadmm.terms.norm_bound import NormBound
 
-MAX_CURVES = 20_000
-_HEADROOM = 0.95
-"""The first trajectory uses at most this share of a limit; the barrier covers the rest."""
+_UNHURRIED = 1.25
+"""Without a duration, a flight that cannot simply be smoothed takes so many times its shortest."""
+_STRONGER = (1.25, 1.6, 2.2, 3.2, 5.0, 10.0, 30.0)
 
 
-def _timed_samples(waypoints: Array, count: int, speed: float, acceleration: float) -> Array:
-    """Points along the polyline at equal times, flown as fast as the limits and its corners allow."""
-    legs = np.diff(waypoints, axis=0)
-    lengths = np.linalg.norm(legs, axis=1)
-    stations = np.r_[0, np.cumsum(lengths)]
-    turns = np.linalg.norm(np.diff(legs / lengths[:, None], axis=0), axis=1)
-    radii = np.minimum(lengths[:-1], lengths[1:]) * np.maximum(0, 1 - turns) / np.maximum(turns, 1e-9)
-    along = np.interp(np.arange(32 * len(legs) + 1) / 32, np.arange(len(stations)), stations)
-    squared = np.full(len(along), speed**2)
-    squared[::32] = np.minimum(speed**2, acceleration * np.r_[0, radii, 0])
-    gain = 2 * acceleration * along
-    squared = np.minimum(
-        gain + np.minimum.accumulate(squared - gain), np.minimum.accumulate((squared + gain)[::-1])[::-1] - gain
+def _refuse_crowding(drones: Sequence[Drone], separation: float) -> None:
+    for name, end in (("start", 0), ("end", -1)):
+        distances = pdist([drone.waypoints[end] for drone in drones])
+        for pair in np.flatnonzero(distances <= separation * (1 + 1e-6)):
+            a, b = (numbers[pair] for numbers in np.triu_indices(len(drones), 1))
+            raise InputError(f"drones {a} and {b} {name} {distances[pair]:.6g} apart, and need clearly more than the separation")
+
+
+def _start(world: World, drones: Sequence[Drone], routes: Sequence[Route], separation: float, seconds: Array | None = None) -> Timing:
+    if seconds is None:
+        guesses = [leg_seconds(drone, route, world.width).sum() + sum(end.seconds or 0 for end in route.ends) for drone, route in zip(drones, routes)]
+        seconds = np.full(len(drones), max(guesses))
+    return Timing(*stop_and_go(world, drones, routes, seconds, separation))
+
+
+def _fastest(world: World, drones: Sequence[Drone], routes: Sequence[Route], separation: float, slack: float) -> Timing:
+    """If the limits cannot be met in any time, the error names an acceleration that was found to do."""
+    if (timing := _start(world, drones, routes, separation)).hasten(slack):
+        return timing
+    drone, remedy = drones[timing.fleet.owner[timing.paces().argmax()]], "lower it, or give it more room"
+    for factor in _STRONGER if drone.max_acceleration else ():
+        stronger = replace(drone, max_acceleration=float(f"{factor * (drone.max_acceleration or 0):.3g}"))
+        tried = [stronger if each is drone else each for each in drones]
+        if _start(world, tried, _routes(world, tried), separation).hasten(slack):
+            remedy = f"lower it, or raise max_acceleration to {stronger.max_acceleration:g}"
+            break
+    keys = " and ".join(key for key in ("start_velocity", "start_acceleration", "end_velocity") if getattr(drone, key).any())
+    raise drone.error(f"no flight within the limits was found for this {keys or 'clearance'}; {remedy}")
+
+
+def _routes(world: World, drones: Sequence[Drone]) -> list[Route]:
+    return [world.straightened(drone, world.route(drone)) for drone in drones]
+
+
+def _timed(world: World, drones: Sequence[Drone], routes: Sequence[Route], separation: float) -> Timing:
+    """Drones that are given no seconds all take as long as the slowest needs."""
+    given = np.array([np.nan if drone.duration in (None, SHORTEST) else drone.duration for drone in drones], float)
+    if np.isnan(given).any():
+        timing = _fastest(world, drones, routes, separation, 1.0 if SHORTEST in [each.duration for each in drones] else _UNHURRIED)
+        if np.isnan(given).all():
+            return timing
+        given[np.isnan(given)] = 1.05 * timing.fleet.clock.sum()
+    if (timing := _start(world, drones, routes, separation, given)).fit():
+        return timing
+    fastest = _fastest(world, drones, routes, separation, 1.0)
+    least, late = 1.01 * fastest.fleet.clock.sum(), timing.fleet.owner[timing.paces().argmax()]
+    if np.ptp(given) == 0 and fastest.last(given[0]):
+        return fastest
+    raise drones[late].error(
+        f"no flight within the limits was found for a duration of {given[late]:g} s; "
+        f"give {least:.3g} s{' or a little more' * bool(given[late] >= least)}, or write duration: shortest"
     )
-    pace = np.sqrt(np.maximum(squared, 0))
-    times = np.r_[0, np.cumsum(2 * np.diff(along) / (pace[:-1] + pace[1:]))]
-    wanted = np.linspace(0, times[-1], count)
-    piece = np.minimum(np.searchsorted(times, wanted, "right"), len(times) - 1) - 1
-    reached = along[piece] + (wanted - times[piece]) * (pace[piece] + np.interp(wanted, times, pace)) / 2
-    samples = np.column_stack([np.interp(reached, stations, axis) for axis in waypoints.T])
-    samples[-1] = waypoints[-1]
-    return samples
 
 
-def _first_flight(
-    waypoints: Array, limits: tuple[float, float], curves: int, wanted_gaps: Array, contact: dict[str, Any]
-) -> Array:
-    """Smooth the polyline, with ever more curves until their hulls keep the wanted gaps."""
-    while curves <= MAX_CURVES:
-        x = spline.smooth_through(_timed_samples(waypoints, curves - 1, *limits))
-        points = spline.stack(*spline.bezier_blocks(curves))
-        gaps = Contact(np.arange(6 * curves).reshape(-1, 6), points=points, **contact).obstacle_gaps(x)
-        if (gaps > wanted_gaps).all():
-            return x
-        curves *= 2
-    raise InfeasibleStartError(
-        f"no flight of up to {MAX_CURVES:,} curves fits the waypoints; move them further from the obstacles"
-    )
+def _first_flights(world: World, drones: Sequence[Drone], separation: float, curves: int | None) -> tuple[Fleet, Array]:
+    routes, drone = [world.route(drone) for drone in drones], drones[0]
+    plain = len(drones) == 1 and drone.duration is None and np.isinf(drone.within).all()
+    if plain and not any(end.seconds for end in routes[0].ends) and first_count(routes[0]) <= (drone.max_curves or np.inf):
+        fleet, x = smoothed(world, drone, routes[0], curves)
+        if fleet.counts[0] <= (drone.max_curves or np.inf):
+            return fleet, x
+    timing = _timed(world, drones, [world.straightened(*each) for each in zip(drones, routes)], separation)
+    return timing.fleet, timing.x
 
 
-def _report(seconds: float, indices: Array, blocks: Array, x: Array, status: str) -> tuple[dict, dict[str, Array]]:
-    return {"flight_seconds": seconds}, {"control_points": blocks @ x[indices]}
+def _limits(fleet: Fleet, x: Array, energy: float) -> list[Term]:
+    """The barrier narrows with the room that the first flight leaves."""
+    terms: list[Term] = []
+    for order, name in ((1, "max_speed"), (2, "max_acceleration")):
+        (indices, rows, curves), sizes = fleet.rates(order), fleet.sizes(x, order)
+        limits = np.array([getattr(drone, name) or 0.0 for drone in fleet.drones])[fleet.owner]
+        for limit in np.unique(limits[curves][limits[curves] > 0]):
+            own = limits[curves] == limit
+            margin = np.minimum((1 - HEADROOM) * limit, 1.5 * (limit - sizes[curves[own]]))
+            terms.append(NormBound(indices[own], rows[own], limit, width=margin, weight=0.1 * energy / len(sizes) * margin))
+    return terms
 
 
 def flight(
-    waypoints: Array,
-    obstacles: Sequence[Obstacle] = (),
-    *,
-    clearance: float = 0.0,
-    max_speed: float | None = None,
-    max_acceleration: float | None = None,
-    curves: int | None = None,
-    width: float | None = None,
-    weight: float | None = None,
-) -> Problem:
-    """The polyline through `waypoints` must keep its clearance. It fixes the route, and the duration."""
-    legs = np.linalg.norm(np.diff(waypoints, axis=0), axis=1)
-    numbers = np.flatnonzero(np.r_[True, legs > 1e-12 * legs.sum()])
-    waypoints, length = waypoints[numbers], float(legs.sum())
-    if len(waypoints) < 2:
+    drones: Sequence[Drone], obstacles: Sequence[Obstacle] = (), *, separation: float = 0.0, curves: int | None = None,
+    width: float | None = None, weight: float | None = None,
+) -> Problem:  # fmt: skip
+    """`curves` is the first count to try for a smoothed polyline."""
+    started, longest = time.perf_counter(), max(drones, key=lambda drone: drone.length)
+    if not longest.length:
         raise InputError("waypoints: a flight needs at least two different points")
-    speed = max_speed or (np.sqrt(max_acceleration * length) if max_acceleration else length / 10)
-    acceleration = max_acceleration or 10 * speed**2 / length
-    width = width or 0.01 * length / np.sqrt(len(legs))
-    pieces, labels = gathered([obstacle.pieces() for obstacle in obstacles])
-    refuse_inside(obstacles, waypoints[0], "waypoint 0")
-    contact: dict[str, Any] = {"width": width, "radius": clearance, "obstacles": pieces, "self_contact": False}
-    contact["obstacle_radius"] = np.array([obstacle.radius for obstacle in obstacles])[labels]
-
-    def name(hull: int) -> str:
-        if hull < len(numbers) - 1:
-            return f"the leg from waypoint {numbers[hull]} to {numbers[hull + 1]}"
-        return f"obstacle {labels[hull - len(numbers) + 1]}"
-
-    polyline = Contact(np.c_[: len(waypoints) - 1, 1 : len(waypoints)], name=name, **contact)
-    polyline.start(waypoints)
-    widths = np.minimum(width, 0.3 * polyline.obstacle_gaps(waypoints, reach=4 * width))
-    count = curves or max(16, 6 * len(legs))
-    x0 = _first_flight(waypoints, (speed, acceleration), count, widths * (0.5 if curves else 1.5), contact)
-
-    count = len(x0) // 3 - 1
-    indices, blocks = spline.bezier_blocks(count)
-    control = blocks @ (x0 - x0[0])[indices]
-    peaks = [np.linalg.norm(spline.derivative(control, order, 1.0), axis=2).max() for order in (1, 2)]
-    duration = max(peaks[0] / (_HEADROOM * speed), np.sqrt(peaks[1] / (_HEADROOM * acceleration)))
-    jerk = spline.jerk_factor(indices, blocks, duration)
+    _refuse_crowding(drones, separation)
+    world = World(obstacles, width := width or 0.01 * longest.length / np.sqrt(len(longest.legs)))
+    with single_threaded_blas():
+        fleet, x0 = _first_flights(world, drones, separation, curves)
+    jerk = fleet.jerk()
     first_jerk = jerk @ (x0 - x0[0])
     energy = 0.5 * float(np.sum(first_jerk**2))
-    load = energy / length
+    load = max(energy, 1e-6 * longest.length**2 / fleet.clock.sum() ** 5) / sum(drone.length for drone in drones)
     weight = weight or 2.5 * load * width**2
-    terms: list[Term] = []
-    for order, limit in ((1, max_speed), (2, max_acceleration)):
-        if limit:
-            # A curve's first control point repeats the last one before it, or is zero at the start.
-            rows = spline.derivative(blocks, order, duration)[:, 1:]
-            margin = (1 - _HEADROOM) * limit
-            terms.append(
-                NormBound(
-                    np.repeat(indices, rows.shape[1], axis=0), rows.reshape(-1, 6), limit,
-                    width=margin, weight=0.1 * energy / count * margin,
-                )
-            )  # fmt: skip
-    if pieces:
-        hulls = np.arange(6 * count).reshape(-1, 6)
-        terms.append(
-            Contact(hulls, points=spline.stack(indices, blocks), weight=weight, obstacle_width=widths, **contact)
-        )
+    terms = _limits(fleet, x0, load * sum(drone.length for drone in drones)) + fleet.keep_clear(weight) + fleet.keep_apart(x0, weight)
     problem = Problem(
-        x0, terms, quadratic=jerk.T @ jerk, linear=jerk.T @ first_jerk, centre=x0, constant=energy,
-        fixed=[0, 1, 2, -3, -2, -1], load=load, length=width,
+        x0, terms, quadratic=jerk.T @ jerk, linear=jerk.T @ first_jerk, centre=x0, constant=energy, fixed=fleet.fixed,
+        load=load, length=width,
     )  # fmt: skip
-
-    report = functools.partial(_report, duration * count, indices, blocks)
+    promises = [drone.promises() | {"grounded": [bool(len(end.ground)) for end in route.ends]} for drone, route in zip(drones, fleet.routes)]
     parameters = {
         "barrier_width": width,
         "barrier_weight": weight,
-        "clearance": clearance,
-        "max_speed": max_speed,
-        "max_acceleration": max_acceleration,
+        **{key: promises[0][key] for key in ("clearance", "max_speed", "max_acceleration")},
+        "separation": separation,
+        "drones": promises,
     }
-    arrays = {"durations": np.full(count, duration), "waypoints": waypoints, **obstacle_arrays(obstacles)}
-    problem.description = Description(kind="uav", parameters=parameters, arrays=arrays, report=report)
+    arrays = {
+        "durations": fleet.durations,
+        "drone": fleet.owner,
+        "waypoints": np.concatenate([drone.waypoints for drone in drones]),
+        "waypoint_drone": np.repeat(np.arange(len(drones)), [len(drone.waypoints) for drone in drones]),
+        "pass_within": np.concatenate([drone.within for drone in drones]),
+        **obstacle_arrays(obstacles),
+    }
+    findings = functools.partial(report, fleet, time.perf_counter() - started)
+    problem.description = Description("custom", "uav", parameters, arrays, world.notes, findings)
     return problem

@@ -1,5 +1,6 @@
 """A picture of a result, for each kind of scene."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,11 +13,12 @@ from matplotlib.patches import Circle, Polygon
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
-from bcadmm.geometry.mesh import compact
+from bcadmm.geometry.mesh import box_corners, compact
 from bcadmm.result import Result, polygons_in, von_mises
-from bcadmm.verification.flight import spline_of
+from bcadmm.scenes.obstacles import Obstacle
+from bcadmm.verification.flight import splines_of
 from bcadmm.viewing.render import Surface, tube
-from bcadmm.viewing.style import BLUE, DARK, GREY, ORANGE, RED, SKY
+from bcadmm.viewing.style import BLUE, DARK, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 
 BROWN = "#b9824f"
 
@@ -58,9 +60,25 @@ def stressed_surfaces(result: Result) -> list[Surface]:
     ]
 
 
-def flight_surface(result: Result, x: Array, radius: float) -> Surface:
-    durations = result.arrays["durations"]
-    return tube(spline_of(x, durations)(np.linspace(0, durations.sum(), 8 * len(durations))), radius, RED)
+def flight_surfaces(result: Result, x: Array, radius: float) -> list[Surface]:
+    colours = itertools.cycle((RED, BLUE, GREEN, ORANGE, PURPLE, SKY, BROWN, DARK))
+    lines = [spline(np.linspace(0, spline.t[-1], 8 * (len(spline.c) // 3 - 1))) for spline in splines_of(result, x)]
+    return [tube(line, radius, colour) for line, colour in zip(lines, colours)]
+
+
+def promise_surfaces(result: Result, radius: float) -> list[Surface]:
+    """The waypoints that must be passed, and the edges of the bounds."""
+    arrays, surfaces = result.arrays, []
+    for point, within in zip(arrays["waypoints"], arrays.get("pass_within", ())):
+        if within < np.inf:
+            ball = Obstacle.sphere(point, max(within, 2.5 * radius))
+            surfaces.append(Surface(ball.vertices, ball.triangles, GREEN, smooth=True))
+    drones = result.summary["scene_settings"].get("drones", ())
+    for bounds in {tuple(map(tuple, own["bounds"])) for own in drones if own["bounds"]}:
+        corners = box_corners(*bounds)
+        edges = [(a, a | bit) for a in range(8) for bit in (1, 2, 4) if not a & bit]
+        surfaces += [tube(corners[list(edge)], 0.4 * radius, GREY) for edge in edges]
+    return surfaces
 
 
 def draw_plane_obstacles(axes: Axes, result: Result) -> None:

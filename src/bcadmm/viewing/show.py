@@ -16,8 +16,9 @@ from bcadmm.viewing.pictures import (
     body_surfaces,
     draw_agents,
     draw_flat_solid,
-    flight_surface,
+    flight_surfaces,
     obstacle_surface,
+    promise_surfaces,
     stress_scale,
     stressed_surfaces,
 )
@@ -68,8 +69,8 @@ def _draw(axes: Axes, result: Result, frames: Array, view: View | None, stress: 
         axes.update_datalim(np.r_[result.arrays["x0"], result.x])
         axes.autoscale_view()
     else:
-        radius = 0.004 * np.ptp(x, axis=0).max()
-        moving = [flight_surface(result, x, radius)] if kind == "uav" else body_surfaces(result, x)
+        radius = 0.006 * np.ptp(result.arrays["x0"], axis=0).max()
+        moving = flight_surfaces(result, x, radius) + promise_surfaces(result, radius) if kind == "uav" else body_surfaces(result, x)
         moving = stressed_surfaces(result) if stress else moving
         axes.imshow(render([*moving, _unobstructed(result, view)], view))
         axes.axis("off")

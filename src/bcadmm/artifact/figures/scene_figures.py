@@ -9,7 +9,7 @@ from matplotlib.patches import Rectangle
 
 from bcadmm.arrays import Array
 from bcadmm.artifact.tables import Store
-from bcadmm.viewing.pictures import BROWN, body_surfaces, draw_agents, draw_flat_solid, flight_surface, obstacle_surface
+from bcadmm.viewing.pictures import BROWN, body_surfaces, draw_agents, draw_flat_solid, flight_surfaces, obstacle_surface
 from bcadmm.viewing.render import Surface, View, render
 from bcadmm.viewing.style import PAGE, RED, SKY, new_figure
 
@@ -76,7 +76,7 @@ def uav(store: Store) -> Figure:
             store,
             axes,
             title,
-            [flight_surface(result, x, 0.05), rings],
+            [*flight_surfaces(result, x, 0.05), rings],
             np.r_[rings.vertices, x],
             (0.12, -0.7, 1),
             1400,

@@ -34,7 +34,7 @@ def _keep_agents_apart(model: Any, x: Any, problem: Problem) -> None:
 def _keep_flight_clear(model: Any, x: Any, problem: Problem) -> None:
     """A plane per curve and obstacle piece, started from their closest points as bcadmm's are."""
     arrays, limits = problem.description.arrays, problem.description.parameters
-    indices, blocks = spline.bezier_blocks(len(arrays["durations"]))
+    indices, blocks = spline.bezier_blocks(arrays["durations"])
     for order, name in ((1, "max_speed"), (2, "max_acceleration")):
         rows = spline.stack(indices, spline.derivative(blocks, order, arrays["durations"][0])[:, 1:])
         model.subject_to(casadi.sum2((casadi.DM(rows.toarray()) @ x) ** 2) <= limits[name] ** 2)

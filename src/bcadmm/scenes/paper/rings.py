@@ -6,6 +6,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.problem import Problem
+from bcadmm.scenes.flights.drone import Drone
 from bcadmm.scenes.obstacles import Obstacle
 from bcadmm.scenes.uav import flight
 from bcadmm.settings import bounded
@@ -43,10 +44,8 @@ class RingCourse:
         waypoints.append([2.5 * self.size, 0.0, 0.0])
         table = np.array(rings)
         problem = flight(
-            np.array(waypoints),
+            [Drone(np.array(waypoints), max_speed=self.max_speed, max_acceleration=self.max_acceleration)],
             [piece for ring in table for piece in _ring(ring[:3], ring[3], ring[4])],
-            max_speed=self.max_speed,
-            max_acceleration=self.max_acceleration,
             curves=round(393 * self.size / 21),
             width=0.2,
             weight=1.0,

@@ -77,9 +77,14 @@ def evaluate(first: int, last: int, pairs: Pairs, points: Array, task: Evaluatio
 
 
 @batched(grain=3000)
-def measure(first: int, last: int, pairs: Pairs, points: Array) -> None:
+def measure(first: int, last: int, pairs: Pairs, points: Array, near: float) -> None:
+    """Find the gaps along the planes, and restart the planes of idle pairs with gaps under `near`."""
+    stale, found = scratch(np.int32, last - first), 0
     for p in range(first, last):
-        pairs.gaps[p] = pairs.gap_at(points, p)
+        pairs.gaps[p], stale[found] = pairs.gap_at(points, p), p
+        found += (pairs.gaps[p] < near) & (pairs.live[p] == 0)
+    sort_alike(stale[:found], pairs)
+    plane.restart_planes(new_room(pairs.hulls.most), stale[:found], points, pairs, math.inf)
 
 
 @kernel

@@ -197,7 +197,7 @@ class ContactSplit(Split):
         if x is not self._x or self._proposed is not x or near.hulls.moves[0] != self._moves:
             self._x, self._proposed, self._moves = x, x, near.hulls.moves[0]
             near.cover(self.map.apply(x, self._points), self._points)
-            measure(near.count, near.pairs, self._points)
+            measure(near.count, near.pairs, self._points, near.skin if near.hulls.flat else -math.inf)
             self._floors = np.empty(near.count)
 
     def energy(self) -> float:

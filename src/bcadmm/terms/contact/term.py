@@ -79,7 +79,8 @@ class Contact(Term):
         name: Callable[[int], str] | None = None,
         flat: bool = False,
     ) -> None:
-        moving = [np.asarray(hull, np.int64).ravel() for hull in hulls]
+        even = isinstance(hulls, np.ndarray) and hulls.ndim == 2
+        moving = list(np.asarray(hulls, np.int64)) if even else [np.asarray(hull, np.int64).ravel() for hull in hulls]
         self._obstacles = [np.atleast_2d(finite(hull, "an obstacle")) for hull in obstacles]
         sizes = [len(hull) for hull in moving + self._obstacles]
         if not moving or 0 in sizes or not (width > 0 and weight > 0):

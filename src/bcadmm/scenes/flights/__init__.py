@@ -1,0 +1,1 @@
+"""The parts of a scene of flights, which `scenes.uav` puts together."""
