@@ -88,6 +88,13 @@ class Itineraries:
         """Bring `aims`, `left` and `lost` up to date."""
         _follow(len(x), self.roadmap.graph.nodes, self.roadmap.walls, self._ways, self._own, x)
 
+    def refresh(self, x: Array) -> None:
+        """`follow`, with the shortest ways for those who are lost."""
+        self.follow(x)
+        if self.lost.any():
+            self.plan(np.flatnonzero(self.lost), x)
+            self.follow(x)
+
     def headings(self, x: Array, speeds: Array, step: float) -> Array:
         """The velocities along the ways, which stop at the goals."""
         towards = self.aims - x
@@ -97,9 +104,7 @@ class Itineraries:
     def starting_at(self, x: Array) -> "Itineraries":
         """A copy that stands at x, with new ways for those who do not see theirs from there."""
         other = copy.deepcopy(self, {id(self.roadmap): self.roadmap})
-        other.follow(x)
-        other.plan(np.flatnonzero(other.lost), x)
-        other.follow(x)
+        other.refresh(x)
         return other
 
     def lengths(self, x: Array) -> Array:
@@ -111,8 +116,5 @@ class Itineraries:
             if (moves := moves * ~walker.lost).max() < 1e-9 * stride:
                 break
             x, total = x + (walker.aims - x) * (moves / np.maximum(reach, 1e-300))[:, None], total + moves
-            walker.follow(x)
-            if walker.lost.any():
-                walker.plan(np.flatnonzero(walker.lost), x)
-                walker.follow(x)
+            walker.refresh(x)
         return total + walker.left

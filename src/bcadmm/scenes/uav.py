@@ -26,6 +26,8 @@ from bcadmm.terms.norm_bound import NormBound
 
 _UNHURRIED = 1.25
 """Without a duration, a flight that cannot simply be smoothed takes so many times its shortest."""
+_FLEET_TOLERANCE = 2e-3
+"""Drones slide round each other for a long time, to next to no gain."""
 _STRONGER = (1.25, 1.6, 2.2, 3.2, 5.0, 10.0, 30.0)
 
 
@@ -60,7 +62,7 @@ def _fastest(world: World, drones: Sequence[Drone], routes: Sequence[Route], sep
 
 
 def _routes(world: World, drones: Sequence[Drone]) -> list[Route]:
-    return [world.straightened(drone, world.route(drone)) for drone in drones]
+    return list(map(world.straightened, drones, world.routes(drones)))
 
 
 def _timed(world: World, drones: Sequence[Drone], routes: Sequence[Route], separation: float) -> Timing:
@@ -84,13 +86,13 @@ def _timed(world: World, drones: Sequence[Drone], routes: Sequence[Route], separ
 
 
 def _first_flights(world: World, drones: Sequence[Drone], separation: float, curves: int | None) -> tuple[Fleet, Array]:
-    routes, drone = [world.route(drone) for drone in drones], drones[0]
+    routes, drone = world.routes(drones), drones[0]
     plain = len(drones) == 1 and drone.duration is None and np.isinf(drone.within).all()
     if plain and not any(end.seconds for end in routes[0].ends) and first_count(routes[0]) <= (drone.max_curves or np.inf):
         fleet, x = smoothed(world, drone, routes[0], curves)
         if fleet.counts[0] <= (drone.max_curves or np.inf):
             return fleet, x
-    timing = _timed(world, drones, [world.straightened(*each) for each in zip(drones, routes)], separation)
+    timing = _timed(world, drones, list(map(world.straightened, drones, routes)), separation)
     return timing.fleet, timing.x
 
 
@@ -129,6 +131,7 @@ def flight(
         x0, terms, quadratic=jerk.T @ jerk, linear=jerk.T @ first_jerk, centre=x0, constant=energy, fixed=fleet.fixed,
         load=load, length=width,
     )  # fmt: skip
+    problem.defaults = {"tolerance": _FLEET_TOLERANCE} if len(drones) > 1 else {}
     promises = [drone.promises() | {"grounded": [bool(len(end.ground)) for end in route.ends]} for drone, route in zip(drones, fleet.routes)]
     parameters = {
         "barrier_width": width,

@@ -34,6 +34,8 @@ _BENCHMARKS = ("navigation", "cloth", "drape", "needles", "uav", "beam", "solid"
 STUDIES = {
     "validation": "Materials, forces and motion against closed forms and scikit-fem.",
     "motion": "Two scenes in time at one tolerance. The distance is the largest between a body's two last centres.",
+    "crowds": "Beside ORCA with the same routes, for five sets of starts and goals on each map; and on ever larger maps.",
+    "flights": "The shortest flights through random forests, and drones that swap places among pillars.",
 }
 FIGURES = {
     "fig01_non_smooth": _diagram("A disc reaches its goal past a triangle, along the path of bcadmm-paper."),

@@ -39,6 +39,7 @@ class Route(NamedTuple):
 class World:
     def __init__(self, obstacles: Sequence[Obstacle], width: float) -> None:
         self.obstacles, self.width, self.notes = obstacles, width, list[str]()
+        self._lifting = 0.0
         pieces, self.labels = gathered([obstacle.pieces() for obstacle in obstacles])
         self.air = Airspace(pieces, np.array([obstacle.radius for obstacle in obstacles])[self.labels], width)
 
@@ -85,7 +86,8 @@ class World:
             lacking = planes[:, 3] + drone.clearance + self.width - planes[:, :3] @ (point + lift)
             lift += max(lacking.max(), 0.0) * planes[lacking.argmax(), :3]
         (speed, most), others = drone.pace(max(drone.length, self.width)), self.without(ground)
-        seconds = 1.25 * max(np.sqrt(20 * np.linalg.norm(lift) / most), 5 * np.linalg.norm(lift) / speed) or 0.5 * speed / most
+        height = float(np.linalg.norm(lift))
+        seconds = 1.1 * max(np.sqrt(20 * height / most), 5 * height / speed) or max(0.5 * speed / most, self._lifting)
         for _ in range(_HALVINGS):
             first = point + np.outer([0, 1, 2], velocity) * seconds / 5 + np.outer([0, 0, 1], acceleration) * seconds**2 / 20
             hull = np.r_[first, [first[2] + velocity * seconds / 5 + lift]]
@@ -115,7 +117,18 @@ class World:
             points, numbers = np.insert(points, leg + 1, way[1:-1], axis=0), np.insert(numbers, leg + 1, [-1] * (len(way) - 2))
         return points, numbers
 
-    def route(self, drone: Drone) -> Route:
+    def routes(self, drones: Sequence[Drone]) -> list[Route]:
+        """On a common clock, the curve of an end in motion must last as long as another drone's take-off."""
+        self.notes.clear()
+        routes = list(map(self._route, drones))
+        ends = [end for route in routes for end in route.ends if end.seconds]
+        lifting = max((end.seconds or 0.0 for end in ends if len(end.ground)), default=0.0)
+        if len(drones) > 1 and lifting > self._lifting and not all(len(end.ground) for end in ends):
+            self._lifting = lifting
+            return self.routes(drones)
+        return routes
+
+    def _route(self, drone: Drone) -> Route:
         given, last = drone.waypoints, len(drone.waypoints) - 1
         numbers = np.flatnonzero(np.r_[True, drone.legs > 1e-12 * drone.length] | np.isfinite(drone.within))
         numbers = np.r_[numbers[: max(1, len(numbers) - np.isinf(drone.within[numbers[-1]]))], last]

@@ -56,7 +56,7 @@ def _clock(drones: Sequence[Drone], routes: Sequence[Route], seconds: Array, wid
 
 def _with_special_ends(clock: Array, routes: Sequence[Route], counts: Array) -> tuple[Array, Array]:
     """A curve that starts or ends in motion must not outlast its `seconds`, and one on the ground needs them. The
-    other curves make up for that. Also returns a mask of the special ones."""
+    other curves make up for that. Also returns a mask of the former."""
     least, most = np.zeros(len(clock)), np.full(len(clock), np.inf)
     for route, count in zip(routes, counts):
         for end, curve in zip(route.ends, (0, count - 1)):
@@ -70,7 +70,7 @@ def _with_special_ends(clock: Array, routes: Sequence[Route], counts: Array) -> 
             whole = clock[part].sum()
             clock[part] = np.minimum(np.maximum(clock[part], np.minimum(least[part], 0.4 * whole)), most[part])
             clock[others] += (whole - clock[part].sum()) / len(others)
-    return clock, held
+    return clock, np.isfinite(most)
 
 
 def _variables(drone: Drone, route: Route, clock: Array, width: float) -> tuple[Array, Array]:

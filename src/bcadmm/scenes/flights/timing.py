@@ -107,9 +107,16 @@ class Timing:
                 pass
             factors = np.sqrt(factors)
 
-    def _balance(self) -> None:
-        """Give time to the stretches between waypoints that use most of their limits, and take it from the others."""
-        section, paces = np.searchsorted(self.fleet.passes[:, 1], np.arange(len(self.fleet.clock)), "right"), self.paces(True)
+    def _sections(self) -> Array:
+        """Of the clock. Waypoints that must be passed cut it, and so do take-off and landing."""
+        fleet, count = self.fleet, len(self.fleet.clock)
+        cuts = [cut for route in fleet.routes for end, cut in zip(route.ends, (1, count - 1)) if len(end.ground)]
+        cuts += fleet.passes[:, 1].tolist() if len(fleet.drones) == 1 else []
+        return np.searchsorted(np.unique(cuts), np.arange(count), "right")
+
+    def _balance(self, section: Array) -> None:
+        """Give time to the sections that use most of their limits, and take it from the others."""
+        paces = self.paces(True).reshape(len(self.fleet.drones), -1).max(axis=0)
         means = (np.bincount(section, paces**4) / np.maximum(np.bincount(section), 1)) ** 0.25
         self._retime(np.clip(means / means.max(), 0.5, 1.0)[section] * (means.max() if self._held.any() else 1.0))
 
@@ -121,11 +128,11 @@ class Timing:
 
     def hasten(self, slack: float = 1.0) -> bool:
         """Find about the shortest duration, times `slack`. Says whether the limits are met."""
-        balanced = len(self.fleet.drones) == 1 and len(self.fleet.passes) > 0
+        section = self._sections()
         for number, power in enumerate(_POWERS):
             self.improve(power)
-            for _ in range(_SECTION_ROUNDS * (balanced and 0 < number < 3)):
-                self._balance()
+            for _ in range(_SECTION_ROUNDS * (np.ptp(section) > 0 and 0 < number < 3)):
+                self._balance(section)
                 self.improve(power)
             if self._held.any():
                 self._retime(self._inner_pace())

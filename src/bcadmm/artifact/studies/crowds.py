@@ -1,0 +1,100 @@
+"""The `crowds` experiment: beside ORCA on four maps, and alone on ever larger ones."""
+
+import functools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from bcadmm.api import solve
+from bcadmm.arrays import Array
+from bcadmm.artifact.host import peak_megabytes
+from bcadmm.artifact.studies import grids
+from bcadmm.errors import missing_package
+from bcadmm.motion.crowd import Crowd
+from bcadmm.problem import Problem
+from bcadmm.result import polygons_in
+from bcadmm.verification import verify
+
+MAPS = {"random": grids.scattered, "room": grids.rooms, "maze": grids.maze, "warehouse": grids.warehouse}
+HORIZONS = (0.3, 0.1)
+"""ORCA's, for agents and for obstacles, in seconds: of six pairs, the one that brought most agents home on other seeds."""
+_CELLS_PER_AGENT = 6.5
+
+
+def _orca_world(problem: Problem, crowd: Crowd, horizons: tuple[float, float]) -> Any:
+    try:
+        import pyrvo
+    except ImportError:
+        raise missing_package("pyrvo", "the comparison with ORCA") from None
+    radius, arrays = float(crowd.radii[0]), problem.description.arrays
+    world = pyrvo.RVOSimulator(crowd.timing.step, 10 * radius, 10, *horizons, radius, float(crowd.speeds[0]))
+    for point in problem.x0:
+        world.add_agent(tuple(point))
+    free = shapely.Polygon(polygons_in(arrays, "boundary")[0]).difference(shapely.union_all(list(map(shapely.Polygon, polygons_in(arrays)))))
+    for ring in shapely.get_rings(shapely.get_parts(shapely.orient_polygons(free.simplify(0), exterior_cw=True))):
+        world.add_obstacle(list(ring.coords)[:-1])
+    world.process_obstacles()
+    return world
+
+
+def orca(problem: Problem, horizons: tuple[float, float] = HORIZONS) -> dict[str, Any]:
+    """Led by our routes, and by new ones where an agent loses its own. Its seconds leave out passing arrays."""
+    crowd: Any = problem.process
+    world, ways, random, x = _orca_world(problem, crowd, horizons), crowd.ways.starting_at(problem.x0), np.random.default_rng(0), problem.x0
+    seconds, overlaps, steps = 0.0, 0, 0
+    while steps < crowd.timing.steps and not crowd.arrivals(x).all():
+        started = time.perf_counter()
+        ways.refresh(x)
+        wishes = ways.headings(x, crowd.speeds, crowd.timing.step) + random.normal(0, 0.01, x.shape)
+        seconds += time.perf_counter() - started
+        for agent, wish in enumerate(wishes.tolist()):
+            world.set_agent_pref_velocity(agent, tuple(wish))
+        started = time.perf_counter()
+        world.do_step()
+        seconds += time.perf_counter() - started
+        x = np.array([(p.x, p.y) for p in map(world.get_agent_position, range(len(x)))])
+        overlaps, steps = overlaps + _overlaps(x, crowd.radii[0]), steps + 1
+    arrived = crowd.arrivals(x)
+    makespan = steps * crowd.timing.step if arrived.all() else None
+    return {"solver": "ORCA", "arrived": arrived.sum(), "makespan": makespan, "overlaps": overlaps, "seconds": seconds, "steps": steps}
+
+
+def _overlaps(x: Array, radius: float) -> int:
+    """Deeper than 1%."""
+    return len(KDTree(x).query_pairs(0.99 * 2 * radius, output_type="ndarray"))
+
+
+def _ours(build: Callable[[], Problem]) -> tuple[Problem, dict[str, Any]]:
+    started = time.perf_counter()
+    problem, planned = build(), time.perf_counter()
+    result = solve(problem)
+    return problem, {
+        **{key: result.summary[key] for key in ("solver", "arrived", "makespan", "steps", "mean_detour", "mean_delay")},
+        "seconds": result.summary["solve_seconds"],
+        "planning_seconds": planned - started,
+        "peak_megabytes": peak_megabytes(),
+        "overlaps": sum(_overlaps(x, 0.3) for x in result.arrays["states"]),
+        "feasible": verify(result).ok,
+    }
+
+
+def run(quick: bool) -> pd.DataFrame:
+    """The larger maps are of the random kind, and run for their first 30 s."""
+    rows = []
+    solve(grids.crowd_on(grids.rooms(), 200, 99, 10))
+    for name, blocked in MAPS.items():
+        for agents in (8,) if quick else (50, 200):
+            for seed in range(1 if quick else 5):
+                problem, ours = _ours(functools.partial(grids.crowd_on, blocked(), agents, seed, 60 if quick else 600))
+                rows += [{"study": "maps", "map": name, "agents": agents, "seed": seed, **row} for row in (ours, orca(problem))]
+    for agents in (20, 200) if quick else (100, 1000, 10_000):
+        blocked = grids.scattered(round(np.sqrt(_CELLS_PER_AGENT * agents)))
+        ours = _ours(functools.partial(grids.crowd_on, blocked, agents, 0, 2 if quick else 30))[1]
+        rows.append({"study": "sizes", "map": "random", "agents": agents, "seed": 0, **ours})
+    table = pd.DataFrame(rows)
+    return table.assign(arrived_share=100 * table.arrived / table.agents)
