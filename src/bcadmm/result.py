@@ -54,7 +54,9 @@ class Result:
             raise InputError(f"a result of the kind {self.summary['kind']} holds no flights")
         control, durations = self.arrays["control_points"].transpose(1, 0, 2), self.arrays["durations"]
         drone = self.arrays.get("drone", np.zeros(len(durations)))
-        return [BPoly(control[:, drone == own], np.r_[0, np.cumsum(durations[drone == own])]) for own in np.unique(drone)]
+        return [
+            BPoly(control[:, drone == own], np.r_[0, np.cumsum(durations[drone == own])]) for own in np.unique(drone)
+        ]
 
     @property
     def message(self) -> str:

@@ -34,7 +34,9 @@ def walked(problem, solver="bcadmm"):
 def on_map(folder, grid=MAP, scenario=SCENARIO, encoding="utf-8", **keys):
     (folder / "m.map").write_bytes(grid.encode(encoding))
     (folder / "m.scen").write_bytes(scenario.encode(encoding))
-    return bcadmm.load_scene(write_scene(folder, kind="navigation", map="m.map", agents="m.scen", **{"motion": {}} | keys))
+    return bcadmm.load_scene(
+        write_scene(folder, kind="navigation", map="m.map", agents="m.scen", **{"motion": {}} | keys)
+    )
 
 
 def test_a_lone_agent_goes_straight_and_stops():
@@ -77,7 +79,16 @@ def test_every_solver_swaps_two_agents_by_a_side_bay(solver):
 
 def test_one_at_home_makes_way_and_returns():
     hall = [[0, 0], [3, 0], [3, 1], [8, 1], [8, 2], [3, 2], [3, 3], [0, 3]]
-    result = walked(scene(kind="navigation", boundary=hall, start=[[5.5, 1.5], [1, 1]], goal=[[5.5, 1.5], [7.5, 1.5]], radius=0.3, motion={}))
+    result = walked(
+        scene(
+            kind="navigation",
+            boundary=hall,
+            start=[[5.5, 1.5], [1, 1]],
+            goal=[[5.5, 1.5], [7.5, 1.5]],
+            radius=0.3,
+            motion={},
+        )
+    )
     assert result.status == "converged" and result.arrays["states"][:, 0, 0].min() < 3
 
 
@@ -95,7 +106,11 @@ def test_the_benchmark_maps(name):
 def test_sizes_and_speeds_of_their_own(tmp_path):
     (tmp_path / "a.csv").write_text("x,y,goal_x,goal_y,radius,max_speed\n0,0,8,0,0.2,2\n0,2,8,2,0.7,\n0,9,8,9,1,1\n")
     wall = [{"polygon": [[4, y], [4.2, y], [4.2, top], [4, top]]} for y, top in ((-5, 0.7), (1.3, 4))]
-    problem = bcadmm.load_scene(write_scene(tmp_path, kind="navigation", agents="a.csv", count=2, obstacles=wall, max_speed=0.5, motion={"step": 0.25}))
+    problem = bcadmm.load_scene(
+        write_scene(
+            tmp_path, kind="navigation", agents="a.csv", count=2, obstacles=wall, max_speed=0.5, motion={"step": 0.25}
+        )
+    )
     result = walked(problem)
     speeds = np.linalg.norm(np.diff(result.arrays["states"], axis=0), axis=2).max(axis=0) / 0.25
     assert result.status == "converged" and speeds == pytest.approx([2, 0.5], rel=1e-6)
@@ -118,7 +133,9 @@ def test_the_files_of_a_walk(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_line_ends_and_marks_change_nothing(tmp_path, encoding):
     plain = on_map(tmp_path).description.arrays
-    saved = on_map(tmp_path, MAP.replace("\n", "\r\n"), SCENARIO.replace("\n", "\r\n") + "\r\n", encoding).description.arrays
+    saved = on_map(
+        tmp_path, MAP.replace("\n", "\r\n"), SCENARIO.replace("\n", "\r\n") + "\r\n", encoding
+    ).description.arrays
     assert all(np.array_equal(plain[name], saved[name]) for name in plain)
 
 
@@ -150,17 +167,29 @@ def test_a_ros_map_has_its_first_row_on_top(tmp_path, negate, yaw):
     pixels = np.full((40, 60), 254, np.uint8)
     pixels[:30, 28:32], pixels[:5, :5] = 0, 205
     Image.fromarray(255 - pixels if negate else pixels).save(tmp_path / "room.pgm")
-    (tmp_path / "room.yaml").write_text(f"image: room.pgm\nresolution: 0.1\norigin: [-3, 1, {yaw}]\nnegate: {negate}\nfree_thresh: 0.196\n")
+    (tmp_path / "room.yaml").write_text(
+        f"image: room.pgm\nresolution: 0.1\norigin: [-3, 1, {yaw}]\nnegate: {negate}\nfree_thresh: 0.196\n"
+    )
     turn = np.array([[np.cos(yaw), np.sin(yaw)], [-np.sin(yaw), np.cos(yaw)]])
     start, goal = (np.array([[[1, 3]], [[5, 3]]]) @ turn + [-3, 1]).tolist()
-    result = walked(bcadmm.load_scene(write_scene(tmp_path, kind="navigation", map="room.yaml", start=start, goal=goal, radius=0.2, motion={})))
+    result = walked(
+        bcadmm.load_scene(
+            write_scene(tmp_path, kind="navigation", map="room.yaml", start=start, goal=goal, radius=0.2, motion={})
+        )
+    )
     assert result.status == "converged" and 0.2 < ((result.arrays["states"][:, 0] - [-3, 1]) @ turn.T)[:, 1].min() < 0.8
     assert sum(shapely.Polygon(each).area for each in polygons_in(result.arrays)) == pytest.approx(1.45)
 
 
 def test_clearances_agree_with_shapely():
     random = np.random.default_rng(0)
-    ends, (a, b) = random.uniform(0, 20, (30, 1, 2)) + random.normal(0, 1, (30, 2, 2)), random.uniform(0, 20, (2, 400, 2))
-    walls, b = sort_walls(np.c_[ends.reshape(-1, 4), np.full(30, 0.1)], np.full(2, -5.0), np.full(2, 25.0), 0.7, 1.0), a + (b - a) / 4
+    ends, (a, b) = (
+        random.uniform(0, 20, (30, 1, 2)) + random.normal(0, 1, (30, 2, 2)),
+        random.uniform(0, 20, (2, 400, 2)),
+    )
+    walls, b = (
+        sort_walls(np.c_[ends.reshape(-1, 4), np.full(30, 0.1)], np.full(2, -5.0), np.full(2, 25.0), 0.7, 1.0),
+        a + (b - a) / 4,
+    )
     right = shapely.distance(shapely.linestrings(np.stack([a, b], axis=1)), shapely.multilinestrings(ends)) - 0.1
     assert np.maximum(clearances(walls, a, b), 0) == pytest.approx(np.clip(right, 0, 1))

@@ -41,7 +41,9 @@ def test_take_off_and_landing(end, keys):
 
 
 def test_ends_on_the_bounds():
-    _, _, points = flown(case("straight", waypoints=[[0, 0, 0], [10, 0, 0]], bounds=box([0, 0, 0], [10, 2, 2]), **SHORTEST))
+    _, _, points = flown(
+        case("straight", waypoints=[[0, 0, 0], [10, 0, 0]], bounds=box([0, 0, 0], [10, 2, 2]), **SHORTEST)
+    )
     assert points.min() >= 0 and points[:, 0].max() <= 10 + 1e-9
 
 
@@ -54,7 +56,11 @@ def test_a_loop_passes_its_corners_or_warns(keys):
 
 def test_a_null_leaves_a_waypoint_a_guide():
     result, _, points = flown(case("loop", pass_within=[None, None, 0.1, None, None], **SHORTEST))
-    assert [np.linalg.norm(points - corner, axis=1).min() < 0.11 for corner in result.arrays["waypoints"][1:4]] == [0, 1, 0]
+    assert [np.linalg.norm(points - corner, axis=1).min() < 0.11 for corner in result.arrays["waypoints"][1:4]] == [
+        0,
+        1,
+        0,
+    ]
 
 
 def test_shortest_durations():
@@ -180,6 +186,8 @@ def test_an_export_reads_back_as_the_same_flight(tmp_path, drones):
         assert table.shape[1] == 33 and list(table.columns[[0, 1, 9, 32]]) == ["duration", "x^0", "y^0", "yaw^7"]
         for start, row in zip(table.duration.cumsum() - table.duration, table.to_numpy()):
             times = np.linspace(0, row[0], 5)
-            assert polyval(times, row[1:].reshape(4, 8).T).T == pytest.approx(np.c_[flight(start + times), 0 * times], abs=1e-9)
+            assert pytest.approx(
+                np.c_[flight(start + times), 0 * times], abs=1e-9
+            ) == polyval(times, row[1:].reshape(4, 8).T).T
     bcadmm.save_result(result, tmp_path)
     assert not list(tmp_path.glob("crazyswarm*"))

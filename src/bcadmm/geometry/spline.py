@@ -27,7 +27,13 @@ def bezier_blocks(durations: Array) -> tuple[Array, Array]:
     late = np.r_[0.0, durations[:-1] / (durations[:-1] + durations[1:]), 1.0]
     early, none = 1 - late, 0 * late
     # The three variables at a joint give the two control points before it, its own, and the two after it.
-    rows = [[1 + none, none, none], [early, late, none], [early**2, 2 * early * late, late**2], [none, early, late], [none, none, 1 + none]]
+    rows = [
+        [1 + none, none, none],
+        [early, late, none],
+        [early**2, 2 * early * late, late**2],
+        [none, early, late],
+        [none, none, 1 + none],
+    ]
     around, blocks = np.array(rows).transpose(2, 0, 1), np.zeros((len(durations), 6, 6))
     blocks[:, :3, :3], blocks[:, 3:, 3:] = around[:-1, 2:], around[1:, :3]
     return 3 * np.arange(len(durations))[:, None] + np.arange(6), blocks

@@ -66,7 +66,9 @@ def _locate(path: Path, lines: list[str]) -> tuple[Iterator[Row], dict[str, int]
         _, cells = next(_rows(lines, delimiter), (0, []))
         if len(cells) in (4, 5, 6) and all(parse_number(cell) is not None for cell in cells):
             return _rows(lines, delimiter), {name: at for at, name in enumerate(_COLUMNS[: len(cells)])}, len(cells)
-    raise InputError(f"{path} needs a header row with the columns x, y, goal_x, goal_y and, if wanted, radius and max_speed")
+    raise InputError(
+        f"{path} needs a header row with the columns x, y, goal_x, goal_y and, if wanted, radius and max_speed"
+    )
 
 
 def _column(path: Path, name: str, cells: list[str], rows: list[Row]) -> Array:

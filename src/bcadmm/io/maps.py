@@ -63,7 +63,9 @@ def _moving_ai(path: Path, cell: float) -> Grid:
     height, width = header.get("height") or 0, header.get("width") or 0
     if min(height, width) < 1:
         at = lines[max(first - 1, 0)][0] if lines else 1
-        raise InputError(f"{path}, line {at}: a map starts with lines such as 'type octile', 'height 32', 'width 32' and 'map'")
+        raise InputError(
+            f"{path}, line {at}: a map starts with lines such as 'type octile', 'height 32', 'width 32' and 'map'"
+        )
     _limit(path, height * width)
     for count, (number, row) in enumerate(lines[first:]):
         if count >= height:
@@ -71,7 +73,9 @@ def _moving_ai(path: Path, cell: float) -> Grid:
         if len(row) != width:
             raise InputError(f"{path}, line {number}: the row has {len(row)} cells, and the map's width is {width:g}")
         if odd := set(row.upper()) - set(_FREE + _BLOCKED):
-            raise InputError(f"{path}, line {number}: '{min(odd)}' is no cell; free ones are {_FREE} and blocked ones {_BLOCKED}")
+            raise InputError(
+                f"{path}, line {number}: '{min(odd)}' is no cell; free ones are {_FREE} and blocked ones {_BLOCKED}"
+            )
     if len(lines) - first < height:
         raise InputError(f"{path}, line {lines[-1][0]}: the map ends after {len(lines) - first} of its {height:g} rows")
     cells = np.frombuffer("".join(row for _, row in lines[first:]).upper().encode(), np.uint8)
@@ -81,13 +85,20 @@ def _moving_ai(path: Path, cell: float) -> Grid:
 def _ros_keys(path: Path) -> dict[str, Any]:
     try:
         given = yaml.load(read_text(path).expandtabs(2), yaml.BaseLoader)
-        keys = {"negate": "0", "free_thresh": "0.196", "origin": ["0"] * 3, "mode": "trinary"} | {key.lower(): value for key, value in given.items()}
+        keys = {"negate": "0", "free_thresh": "0.196", "origin": ["0"] * 3, "mode": "trinary"} | {
+            key.lower(): value for key, value in given.items()
+        }
         keys["negate"] = {"false": "0", "true": "1"}.get(keys["negate"].lower(), keys["negate"])
-        numbers = np.array([parse_number(each) for each in (keys["resolution"], keys["negate"], keys["free_thresh"], *keys["origin"])], float)
+        numbers = np.array(
+            [parse_number(each) for each in (keys["resolution"], keys["negate"], keys["free_thresh"], *keys["origin"])],
+            float,
+        )
         if len(numbers) == 6 and np.isfinite(numbers).all() and numbers[0] > 0 and isinstance(keys["image"], str):
             return keys | dict(zip(("resolution", "negate", "free_thresh", "x", "y", "yaw"), numbers.tolist()))
     except yaml.MarkedYAMLError as error:
-        raise InputError(f"{path}, line {error.problem_mark.line + 1 if error.problem_mark else 1}: {error.problem}") from error
+        raise InputError(
+            f"{path}, line {error.problem_mark.line + 1 if error.problem_mark else 1}: {error.problem}"
+        ) from error
     except (yaml.YAMLError, AttributeError, KeyError, TypeError):
         pass
     raise InputError(f"{path} needs an image, a resolution above 0, and an origin [x, y, yaw], as a ROS map has")
@@ -105,10 +116,14 @@ def _ros(path: Path) -> Grid:
         with Image.open(io.BytesIO(read_bytes(picture, 8 * MAX_CELLS))) as image:
             _limit(picture, image.width * image.height)
             deep = image.mode.startswith("I")
-            pixels = np.asarray(image) / 257 if deep else np.asarray(image.convert("RGB")).mean(axis=2, dtype=np.float32)
+            pixels = (
+                np.asarray(image) / 257 if deep else np.asarray(image.convert("RGB")).mean(axis=2, dtype=np.float32)
+            )
             clear = np.asarray(image.convert("RGBA"))[..., 3] < 255 if image.has_transparency_data else False
     except (OSError, ValueError, Image.DecompressionBombError) as error:
-        raise error if isinstance(error, InputError) else InputError(f"cannot read the image {picture}: {error}") from None
+        raise (
+            error if isinstance(error, InputError) else InputError(f"cannot read the image {picture}: {error}")
+        ) from None
     occupancy = pixels / 100 if keys["mode"] == "raw" else pixels / 255 if keys["negate"] else 1 - pixels / 255
     # ROS writes unknown cells as 205, which a lax threshold would take for free.
     blocked = (occupancy >= keys["free_thresh"]) | clear | (pixels == 205) & (keys["mode"] == "trinary")
@@ -134,7 +149,9 @@ def read_scenario(path: Path, grid: Grid, map_name: str, count: int | None) -> t
         words = line.split()
         values = [parse_number(word) for word in words[-7:-1]]
         if len(words) < 9 or any(value is None or value % 1 for value in values):
-            raise InputError(f"{path}, line {number}: a row is bucket, map, width, height, start column and row, goal column and row, and length")
+            raise InputError(
+                f"{path}, line {number}: a row is bucket, map, width, height, start column and row, goal column and row, and length"
+            )
         if _stem(name := " ".join(words[1:-7])) != _stem(map_name) or tuple(values[:2]) != grid.blocked.shape[::-1]:
             raise InputError(
                 f"{path}, line {number}: the scenario is for {name} ({words[-7]} by {words[-6]}), "

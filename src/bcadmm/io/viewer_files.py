@@ -35,7 +35,9 @@ def _agents(result: Result, folder: Path) -> None:
     x, y = _taken(frames, kept).T
     table = {"frame": np.repeat(kept, agents), "agent": np.tile(np.arange(agents), len(kept)), "x": x, "y": y}
     if (times := result.arrays.get("times")) is not None:
-        vx, vy = (_taken(frames, np.minimum(kept + 1, count - 1)).T - [x, y]) / result.summary["scene_settings"]["motion"]["step"]
+        vx, vy = (_taken(frames, np.minimum(kept + 1, count - 1)).T - [x, y]) / result.summary["scene_settings"][
+            "motion"
+        ]["step"]
         table |= {"time": np.repeat(times[kept].round(12), agents), "vx": vx, "vy": vy}
     pd.DataFrame(table).to_csv(folder / "trajectory.csv", index=False)
 
@@ -44,7 +46,9 @@ def _flight(result: Result, folder: Path) -> None:
     columns, tables = ["time", *(rate + axis for rate in ("", "v", "a") for axis in "xyz")], []
     for flight in result.flights:
         times = np.linspace(0, flight.x[-1], 10 * (len(flight.x) - 1) + 1)
-        tables.append(pd.DataFrame(np.column_stack([times, *(flight(times, order) for order in range(3))]), columns=columns))
+        tables.append(
+            pd.DataFrame(np.column_stack([times, *(flight(times, order) for order in range(3))]), columns=columns)
+        )
     tables = [table.assign(drone=number) for number, table in enumerate(tables)] if len(tables) > 1 else tables
     pd.concat(tables).to_csv(folder / "trajectory.csv", index=False)
 

@@ -23,7 +23,7 @@ from bcadmm.running.driver import Run
 from bcadmm.running.frames import Frames
 from bcadmm.solvers.fast.iteration import Iteration
 
-DEFAULTS = {"tolerance": 0.1, "step_iterations": 4}
+DEFAULTS = {"tolerance": 0.1, "step_iterations": 2}
 _REVIEW = 1.5
 """The time between two reviews of the agents' progress, in radii at full speed."""
 _STILL, _LINGER = 0.02, 3.0
@@ -56,11 +56,20 @@ class _Walk:
         self._run, self._crowd, self._step, x = run, crowd, crowd.timing.step, run.problem.x0
         with run.clock:
             self._ways, self._problem = crowd.ways.starting_at(x), run.problem.with_quadratic(run.problem.quadratic)
-            self._patience, self._sweep = Patience(self._ways, crowd.radii, crowd.speeds, crowd.arrivals.huddles >= 0), BallSweep(x, len(x))
-            self._solver, self._guard = run.method.for_steps(self._problem, run.own), Iteration(copy.copy(self._problem), x)
+            self._patience, self._sweep = (
+                Patience(self._ways, crowd.radii, crowd.speeds, crowd.arrivals.huddles >= 0),
+                BallSweep(x, len(x)),
+            )
+            self._solver, self._guard = (
+                run.method.for_steps(self._problem, run.own),
+                Iteration(copy.copy(self._problem), x),
+            )
         self._guard.limiter.limits = crowd.speeds * self._step * (1 - 1e-9)
         self._guard.x_step.retune(1.0)
-        self._balls, self._unit = np.c_[x, np.zeros(len(x)), SIGHT * crowd.radii], float(np.median(crowd.radii / crowd.speeds)) / self._step
+        self._balls, self._unit = (
+            np.c_[x, np.zeros(len(x)), SIGHT * crowd.radii],
+            float(np.median(crowd.radii / crowd.speeds)) / self._step,
+        )
         self.x, self.steps, self._velocity, self._states = x, 0, np.zeros_like(x), Frames(x)
         self._home, (self._walked, self._arrival) = crowd.arrivals(x), np.zeros((2, len(x)))
         self._log(0.0)
@@ -81,9 +90,19 @@ class _Walk:
         huddled = self._home & (crowd.arrivals.huddles >= 0)
         wishes = ways.headings(x, crowd.speeds * np.where(huddled, _PRESS, 1.0), self._step)
         huddles = np.where(ways.left < crowd.arrivals.reach, crowd.arrivals.huddles, -1)
-        own = Walkers(x, crowd.radii, crowd.speeds, wishes, self._velocity, huddles, np.empty_like(x), np.empty(len(x), bool))
+        own = Walkers(
+            x, crowd.radii, crowd.speeds, wishes, self._velocity, huddles, np.empty_like(x), np.empty(len(x), int)
+        )
         self._balls[:, :2] = x
-        give_way(own, self._patience.order, self._sweep.overlapping(self._balls), ways.roadmap.walls, Manners(), self._step, CHOICES)
+        give_way(
+            own,
+            self._patience.order,
+            self._sweep.overlapping(self._balls),
+            ways.roadmap.walls,
+            Manners(),
+            self._step,
+            CHOICES,
+        )
         if self.steps % (every := max(1, round(_REVIEW * self._unit))) == 0:
             self._patience.review(x, self._home, own.yielded, every * self._step)
         return own.chosen
@@ -136,6 +155,10 @@ class _Walk:
             "warnings": [f"After {time:.6g} s, {home.sum()} of {len(home)} agents had arrived."] * (not home.all()),
         }
         states = self._states.array()
-        arrays = {"times": self._step * np.arange(self.steps + 1), "states": states, "arrival_times": np.where(home, self._arrival, np.nan)}
+        arrays = {
+            "times": self._step * np.arange(self.steps + 1),
+            "states": states,
+            "arrival_times": np.where(home, self._arrival, np.nan),
+        }
         arrays |= {"path": states} if self._run.recorder else {}
         return self._run.result(status or ("converged" if home.all() else "stalled"), findings, arrays)

@@ -53,7 +53,7 @@ class Walkers(NamedTuple):
     before: Array  # the velocities of the last step
     huddles: Array  # agents with the same number, if it is not negative, press together
     chosen: Array
-    yielded: Array  # whether one with the right of way came in its way
+    yielded: Array  # the agent with the right of way that came in its way, or -1
 
 
 @inline
@@ -97,7 +97,9 @@ def _near_walls(own: Walkers, a: int, walls: Walls, manners: Manners, time: floa
 
 
 @inline
-def _choose(own: Walkers, a: int, others: Array, done: Array, planes: Array, manners: Manners, horizon: float, choices: Array) -> Point:
+def _choose(
+    own: Walkers, a: int, others: Array, done: Array, planes: Array, manners: Manners, horizon: float, choices: Array
+) -> Point:
     speed, wish, here, best, chosen = own.speeds[a], point(own.wishes, a), point(own.x, a), math.inf, (0.0, 0.0)
     eager = distance(wish, (0.0, 0.0))
     ahead = (wish[0] * speed / eager, wish[1] * speed / eager) if eager > 0.0 else (speed, 0.0)
@@ -114,7 +116,9 @@ def _choose(own: Walkers, a: int, others: Array, done: Array, planes: Array, man
         for b in others:
             moving = own.chosen if done[b] == 2 else own.before
             away, reach = (own.x[b, 0] - here[0], own.x[b, 1] - here[1]), manners.margin * (own.radii[a] + own.radii[b])
-            weight = (manners.deference if done[b] == 2 else manners.courtesy) * (own.huddles[a] < 0 or own.huddles[a] != own.huddles[b])
+            weight = (manners.deference if done[b] == 2 else manners.courtesy) * (
+                own.huddles[a] < 0 or own.huddles[a] != own.huddles[b]
+            )
             cost += weight * _overlap(away, (u - moving[b, 0], v - moving[b, 1]), reach, horizon)
         for lane in range(LANES):
             if lane_of(cost, lane) < best:
@@ -134,14 +138,16 @@ def _slid(velocity: Point, planes: Array) -> Point:
 
 
 @kernel
-def give_way(own: Walkers, order: Array, pairs: Array, walls: Walls, manners: Manners, step: float, choices: Array) -> None:
+def give_way(
+    own: Walkers, order: Array, pairs: Array, walls: Walls, manners: Manners, step: float, choices: Array
+) -> None:
     """Fill in `chosen` and `yielded`, for agents in this `order` of priority, of which the `pairs` are in sight."""
     count, planes = len(order), scratch(np.float64, _MOST, 3)
     starts, others = scratch(np.int32, count + 1), scratch(np.int32, 2 * len(pairs) + 1)
     done, queue, head, tail = scratch(np.int32, count), scratch(np.int32, count), 0, 0  # 1 is queued, and 2 has chosen.
     _link(pairs, starts, others)
     for a in range(count):
-        done[a], own.yielded[a] = 0, False
+        done[a], own.yielded[a] = 0, -1
     for first in order:
         if done[first] == 0:
             queue[tail], tail, done[first] = first, tail + 1, 1
@@ -155,6 +161,9 @@ def give_way(own: Walkers, order: Array, pairs: Array, walls: Walls, manners: Ma
             chosen = _slid(chosen, planes[: _near_walls(own, a, walls, manners, step, planes)])
             own.chosen[a, 0], own.chosen[a, 1], done[a] = chosen[0], chosen[1], 2
             for b in near:
-                away, reach = (own.x[b, 0] - own.x[a, 0], own.x[b, 1] - own.x[a, 1]), manners.margin * (own.radii[a] + own.radii[b])
+                away, reach = (
+                    (own.x[b, 0] - own.x[a, 0], own.x[b, 1] - own.x[a, 1]),
+                    manners.margin * (own.radii[a] + own.radii[b]),
+                )
                 if done[b] == 0 and _overlap(away, chosen, reach, horizon) > 0.0:
-                    queue[tail], tail, done[b], own.yielded[b] = b, tail + 1, 1, True
+                    queue[tail], tail, done[b], own.yielded[b] = b, tail + 1, 1, a

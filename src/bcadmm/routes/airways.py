@@ -44,10 +44,15 @@ class Airspace:
 
     def _shortest(self, points: Array, edges: Array, clearance: float, margins: Array) -> Array | None:
         """From the first point to the last. Edges at these two need only their `margins`, and others the middle one."""
-        needed = np.minimum(np.where(edges[:, 0] == 0, margins[0], margins[1]), np.where(edges[:, 1] == len(points) - 1, margins[2], margins[1]))
+        needed = np.minimum(
+            np.where(edges[:, 0] == 0, margins[0], margins[1]),
+            np.where(edges[:, 1] == len(points) - 1, margins[2], margins[1]),
+        )
         edge, _, gaps = self.gaps(points, edges, clearance, margins[1])
         a, b = np.delete(edges, edge[gaps <= needed[edge]], axis=0).T
-        graph = sp.csr_array((np.linalg.norm(points[a] - points[b], axis=1) + 1e-3 * self.scale, (a, b)), (len(points),) * 2)
+        graph = sp.csr_array(
+            (np.linalg.norm(points[a] - points[b], axis=1) + 1e-3 * self.scale, (a, b)), (len(points),) * 2
+        )
         parents, way = dijkstra(graph, False, len(points) - 1, True)[1], [0]
         while parents[way[-1]] >= 0:
             way.append(parents[way[-1]])
@@ -72,13 +77,19 @@ class Airspace:
         world = world if bounds is None else np.clip(world, *bounds)
         for count, reach, share in _TRIES:
             low, high = np.clip([ends.min(axis=0) - reach * length, ends.max(axis=0) + reach * length], *world)
-            points = np.r_[ends[:1], low + (high - low) * ((0.5 + np.arange(1, count + 1)[:, None] * _SEQUENCE) % 1), ends[1:]]
+            points = np.r_[
+                ends[:1], low + (high - low) * ((0.5 + np.arange(1, count + 1)[:, None] * _SEQUENCE) % 1), ends[1:]
+            ]
             margins, tree = np.minimum(share * margin, [rooms[0], margin, rooms[1]]), KDTree(points)
             near, wide = tree.query(points, _NEIGHBOURS)[1], tree.query(ends, 8 * _NEIGHBOURS)[1]
             firsts = np.r_[np.repeat(np.arange(count + 2), _NEIGHBOURS), np.repeat([0, count + 1], 8 * _NEIGHBOURS)]
             seconds = np.r_[near.ravel(), wide.ravel()]
-            keys = np.unique((np.minimum(firsts, seconds) * (count + 2) + np.maximum(firsts, seconds))[firsts != seconds])
-            if (way := self._shortest(points, np.column_stack(np.divmod(keys, count + 2)), clearance, margins)) is not None:
+            keys = np.unique(
+                (np.minimum(firsts, seconds) * (count + 2) + np.maximum(firsts, seconds))[firsts != seconds]
+            )
+            if (
+                way := self._shortest(points, np.column_stack(np.divmod(keys, count + 2)), clearance, margins)
+            ) is not None:
                 return self._pulled(way, clearance, margins)
         return None
 

@@ -10,11 +10,13 @@ from bcadmm.arrays import Array
 from bcadmm.compiled import batched, inline
 from bcadmm.routes.roadmap import FITS, Roadmap
 from bcadmm.routes.search import GOAL, ONWARD, PARTS, SEES, Requests, Ways, Workspace, find_ways, new_workspace
-from bcadmm.routes.walls import Point, Walls, clearance, clearances, distance, point
+from bcadmm.routes.walls import Point, Walls, clearances, distance, is_clear, point
 
 _ROOM, _ENTRIES = 256, 16
 _FORESIGHT, _BACK = 24.0, 12
 """How far an agent looks ahead, in spacings of the roadmap; and how many nodes back, when it has lost sight."""
+_GLANCE = 0.9
+"""It looks round again after so many radii."""
 _OFF_THE_WALL = 1.1
 
 
@@ -25,6 +27,7 @@ class _Progress(NamedTuple):
     aims: Array  # (agents, 2): that point
     left: Array  # the length of the way that is left
     lost: Array  # whether it needs a new way
+    looked: Array  # (agents, 2): where it last looked round
 
 
 @inline
@@ -36,15 +39,23 @@ def _place(nodes: Array, ways: Ways, own: _Progress, agent: int, at: int) -> Poi
 def _follow(first: int, last: int, nodes: Array, walls: Walls, ways: Ways, own: _Progress, x: Array) -> None:
     for agent in range(first, last):
         here, at, radius, lost = point(x, agent), own.at[agent], own.radii[agent], True
+        away = distance(here, point(own.aims, agent))
+        if (
+            distance(here, point(own.looked, agent)) < min(_GLANCE * radius, 0.3 * away + 1e-3 * radius)
+            and not own.lost[agent]
+        ):
+            own.left[agent] = away + ways.left[agent, at]
+            continue
+        own.looked[agent, 0], own.looked[agent, 1] = here
         for back in range(min(at + 1, _BACK)):
-            if clearance(walls, here, _place(nodes, ways, own, agent, at - back), SEES * radius) >= SEES * radius:
+            if is_clear(walls, here, _place(nodes, ways, own, agent, at - back), SEES * radius):
                 at, lost = at - back, False
                 break
         while not lost and ways.nodes[agent, at] != GOAL:
             lost, ahead = ways.nodes[agent, at + 1] == ONWARD, _place(nodes, ways, own, agent, at + 1)
             close = distance(here, _place(nodes, ways, own, agent, at))
             least = radius * (SEES if close < radius else FITS)
-            if lost or close > _FORESIGHT * walls.spacing or clearance(walls, here, ahead, least) < least:
+            if lost or close > _FORESIGHT * walls.spacing or not is_clear(walls, here, ahead, least):
                 break
             at += 1
         aim = _place(nodes, ways, own, agent, at)
@@ -57,9 +68,18 @@ class Itineraries:
 
     def __init__(self, roadmap: Roadmap, goals: Array, radii: Array) -> None:
         self.roadmap, count = roadmap, len(goals)
-        self.goals, self.aims, self.left, self.lost = self._off_the_walls(goals, radii), goals.copy(), np.zeros(count), np.zeros(count, bool)
-        self._own = _Progress(self.goals, radii, np.zeros(count, np.int64), self.aims, self.left, self.lost)
-        self._ways = Ways(np.full((count, _ROOM), GOAL, np.int32), np.zeros((count, _ROOM), np.float32), np.ones(count, bool))
+        self.goals, self.aims, self.left, self.lost = (
+            self._off_the_walls(goals, radii),
+            goals.copy(),
+            np.zeros(count),
+            np.zeros(count, bool),
+        )
+        self._own = _Progress(
+            self.goals, radii, np.zeros(count, np.int64), self.aims, self.left, self.lost, np.full((count, 2), np.inf)
+        )
+        self._ways = Ways(
+            np.full((count, _ROOM), GOAL, np.int32), np.zeros((count, _ROOM), np.float32), np.ones(count, bool)
+        )
         self._work: Workspace | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,7 +89,11 @@ class Itineraries:
         """A goal too near a wall stands for a point close by, from which it counts as reached."""
         goals, shape = goals.copy(), self.roadmap.shape
         for agent in np.flatnonzero(clearances(self.roadmap.walls, goals, goals) < FITS * radii):
-            rim = shape.intersection(shapely.Point(goals[agent]).buffer(4 * radii[agent])).buffer(_OFF_THE_WALL * radii[agent]).boundary
+            rim = (
+                shape.intersection(shapely.Point(goals[agent]).buffer(4 * radii[agent]))
+                .buffer(_OFF_THE_WALL * radii[agent])
+                .boundary
+            )
             if (line := shapely.shortest_line(shapely.Point(goals[agent]), rim)) and line.length < radii[agent]:
                 goals[agent] = line.coords[1]
         return goals
@@ -78,10 +102,20 @@ class Itineraries:
         """Give these agents new ways, which avoid the nodes' `tolls` as they `dread` them. Says for which there is one."""
         roadmap, starts, goals = self.roadmap, x[agents], self.goals[agents]
         entries = roadmap.tree.query(np.stack([starts, goals], axis=1), min(_ENTRIES, roadmap.tree.n))[1]
-        dread, tolls = np.zeros(len(agents)) if dread is None else dread, np.zeros(roadmap.tree.n) if tolls is None else tolls
+        dread, tolls = (
+            np.zeros(len(agents)) if dread is None else dread,
+            np.zeros(roadmap.tree.n) if tolls is None else tolls,
+        )
         self._work = self._work or new_workspace(roadmap.graph, _ENTRIES)
-        find_ways(PARTS, roadmap.graph, roadmap.walls, Requests(agents, starts, goals, entries, self._own.radii[agents], dread, tolls), self._work, self._ways)
-        self._own.at[agents[self._ways.found[agents]]] = 0
+        find_ways(
+            PARTS,
+            roadmap.graph,
+            roadmap.walls,
+            Requests(agents, starts, goals, entries, self._own.radii[agents], dread, tolls),
+            self._work,
+            self._ways,
+        )
+        self._own.at[agents[self._ways.found[agents]]], self._own.looked[agents] = 0, np.inf
         return self._ways.found[agents]
 
     def follow(self, x: Array) -> None:
@@ -94,6 +128,11 @@ class Itineraries:
         if self.lost.any():
             self.plan(np.flatnonzero(self.lost), x)
             self.follow(x)
+
+    def ahead(self, agent: int, x: Array) -> Array:
+        """The polyline of the rest of its way."""
+        nodes = self._ways.nodes[agent, self._own.at[agent] :]
+        return np.r_[x[agent, None], self.roadmap.graph.nodes[nodes[: (nodes < 0).argmax()]], self.goals[agent, None]]
 
     def headings(self, x: Array, speeds: Array, step: float) -> Array:
         """The velocities along the ways, which stop at the goals."""
@@ -112,7 +151,9 @@ class Itineraries:
         walker, total, stride = self.starting_at(x), np.zeros(len(x)), self.roadmap.spacing
         for _ in range(100_000):
             reach = np.linalg.norm(walker.aims - x, axis=1)
-            moves = np.where(walker.left - reach < 1e-4 * stride, reach, np.minimum(reach, 0.3 * np.maximum(reach, stride)))
+            moves = np.where(
+                walker.left - reach < 1e-4 * stride, reach, np.minimum(reach, 0.3 * np.maximum(reach, stride))
+            )
             if (moves := moves * ~walker.lost).max() < 1e-9 * stride:
                 break
             x, total = x + (walker.aims - x) * (moves / np.maximum(reach, 1e-300))[:, None], total + moves

@@ -34,7 +34,10 @@ class Ground(NamedTuple):
         return [*self.polygons, *self.boundaries]
 
     def shape(self) -> shapely.Geometry:
-        parts = [shapely.make_valid(shapely.Polygon(each)) if len(each) > 2 else shapely.LineString(each) for each in self.polygons]
+        parts = [
+            shapely.make_valid(shapely.Polygon(each)) if len(each) > 2 else shapely.LineString(each)
+            for each in self.polygons
+        ]
         parts += map(shapely.LinearRing, self.boundaries)
         discs = shapely.buffer(shapely.points(self.discs[:, :2]), self.discs[:, 2] / np.cos(np.pi / 32), quad_segs=8)
         return shapely.union_all([*parts, *discs])
@@ -69,17 +72,22 @@ class Roadmap:
 
     def __init__(self, ground: Ground, places: Array, radii: Array) -> None:
         segments, largest = segments_of(ground.outlines(), ground.discs), float(radii.max())
-        corners = np.concatenate([places, *(segments[:, at : at + 2] + side * segments[:, 4:] for at in (0, 2) for side in (-1, 1))])
+        corners = np.concatenate(
+            [places, *(segments[:, at : at + 2] + side * segments[:, 4:] for at in (0, 2) for side in (-1, 1))]
+        )
         low, high = corners.min(axis=0) - 4 * largest, corners.max(axis=0) + 4 * largest
         spacing = max(_SPACING * float(np.median(radii)), float(np.sqrt(np.prod(high - low) / _MOST_NODES)))
         if ground.lattice:
             spacing = ground.lattice[2] * max(1, round(spacing / ground.lattice[2]))
             low -= (low - ground.lattice[:2] + spacing / 2) % spacing
         spacing = spacing if len(segments) else float((high - low).max()) / 4
-        self.walls, self.spacing, self.shape = sort_walls(segments, low, high, spacing, _PASSING * largest), spacing, ground.shape()
+        self.walls, self.spacing, self.shape = (
+            sort_walls(segments, low, high, spacing, _PASSING * largest),
+            spacing,
+            ground.shape(),
+        )
         lattice = low + spacing * (np.indices((self.walls.columns, self.walls.rows)).reshape(2, -1).T + 0.5)
-        shapely.prepare(self.shape)
-        free = (clearances(self.walls, lattice, lattice) >= FITS * radii.min()) & ~shapely.intersects_xy(self.shape, *lattice.T)
+        free = clearances(self.walls, lattice, lattice) >= FITS * radii.min()
         sizes = np.unique(np.quantile(radii, np.linspace(0, 1, _SIZES), method="higher"))
         rings, edges = _rings(self.shape, sizes, spacing)
         nodes = np.r_[rings, lattice[free]]
@@ -98,12 +106,12 @@ class Roadmap:
         landmarks = _landmarks(lengths, int(np.linalg.norm(nodes - place, axis=1).argmin()))
         return Graph(nodes, graph.indptr.astype(np.int64), graph.indices.astype(np.int64), graph.data, landmarks)
 
-    def around(self, place: Array, reach: float) -> Array:
-        """The nodes that a way of at most this length leads to."""
-        near = self.tree.query(place, min(8, self.tree.n))[1]
-        seen = near[clearances(self.walls, np.tile(place, (len(near), 1)), self.graph.nodes[near]) > 0]
-        ways = dijkstra(self._lengths, indices=seen[0], limit=reach) if len(seen) else np.empty(0)
-        return self.graph.nodes[np.flatnonzero(np.isfinite(ways))]
+    def ways_from(self, place: Array, reach: float) -> Array:
+        """The length of the way to each node; infinite beyond the reach."""
+        apart, near = self.tree.query(place, min(8, self.tree.n))
+        for seen in np.flatnonzero(clearances(self.walls, np.tile(place, (len(near), 1)), self.graph.nodes[near]) > 0):
+            return apart[seen] + dijkstra(self._lengths, indices=near[seen], limit=reach)
+        return np.full(self.tree.n, np.inf)
 
     def is_narrow(self, places: Array, radii: Array) -> Array:
         """Whether an agent that stands there bars the way of another."""

@@ -7,7 +7,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.compiled import batched, inline
 from bcadmm.routes.roadmap import FITS, Graph
-from bcadmm.routes.walls import Walls, clearance, distance, point
+from bcadmm.routes.walls import Walls, distance, is_clear, point
 
 PARTS = 4
 GOAL, ONWARD = -1, -2
@@ -65,7 +65,9 @@ class Workspace(NamedTuple):
 
 def new_workspace(graph: Graph, entries: int) -> Workspace:
     nodes, heap = (PARTS, len(graph.nodes) + 1), (PARTS, len(graph.ends) + entries + 1)
-    return Workspace(np.zeros(nodes, np.int64), np.empty(nodes), np.empty(nodes, np.int64), np.empty(heap), np.empty(heap, np.int64))
+    return Workspace(
+        np.zeros(nodes, np.int64), np.empty(nodes), np.empty(nodes, np.int64), np.empty(heap), np.empty(heap, np.int64)
+    )
 
 
 @inline
@@ -84,11 +86,11 @@ def _search(graph: Graph, walls: Walls, asked: Requests, r: int, work: Workspace
     stamp, size, first, radius = stamps[len(nodes)], 0, ONWARD, asked.radii[r]
     for k in range(asked.entries.shape[2] - 1, -1, -1):
         node = asked.entries[r, 0, k]
-        fits = clearance(walls, point(nodes, node), point(nodes, node), 0.0) >= FITS * radius
-        if fits and clearance(walls, point(asked.starts, r), point(nodes, node), SEES * radius) >= SEES * radius:
+        fits = is_clear(walls, point(nodes, node), point(nodes, node), FITS * radius)
+        if fits and is_clear(walls, point(asked.starts, r), point(nodes, node), SEES * radius):
             first = node
     for node in asked.entries[r, 1, : asked.entries.shape[2] if first >= 0 else 0]:
-        if clearance(walls, point(asked.goals, r), point(nodes, node), SEES * radius) >= SEES * radius:
+        if is_clear(walls, point(asked.goals, r), point(nodes, node), SEES * radius):
             stamps[node], costs[node], parents[node] = stamp, distance(point(asked.goals, r), point(nodes, node)), GOAL
             size = work.push(part, size, costs[node] + _at_least(graph, node, first), node)
     while size > 0:
@@ -97,8 +99,14 @@ def _search(graph: Graph, walls: Walls, asked: Requests, r: int, work: Workspace
             return first
         for edge in range(graph.starts[node], graph.starts[node + 1] if stamps[node] == stamp else 0):
             other = graph.ends[edge]
-            cost = costs[node] + distance(point(nodes, node), point(nodes, other)) * (1.0 + asked.dread[r] * asked.tolls[other])
-            if graph.clearances[edge] >= FITS * radius and stamps[other] != -stamp and (stamps[other] != stamp or cost < costs[other]):
+            cost = costs[node] + distance(point(nodes, node), point(nodes, other)) * (
+                1.0 + asked.dread[r] * asked.tolls[other]
+            )
+            if (
+                graph.clearances[edge] >= FITS * radius
+                and stamps[other] != -stamp
+                and (stamps[other] != stamp or cost < costs[other])
+            ):
                 stamps[other], costs[other], parents[other] = stamp, cost, node
                 size = work.push(part, size, cost + _at_least(graph, other, first), other)
         stamps[node] = -stamp
@@ -112,7 +120,7 @@ def find_ways(first: int, last: int, graph: Graph, walls: Walls, asked: Requests
     for part in range(first, last):
         for r in range(part, len(asked.agents), PARTS):
             agent, goal, node, least = asked.agents[r], point(asked.goals, r), GOAL, FITS * asked.radii[r]
-            if asked.dread[r] > 0.0 or clearance(walls, point(asked.starts, r), goal, least) < least:
+            if asked.dread[r] > 0.0 or not is_clear(walls, point(asked.starts, r), goal, least):
                 node = _search(graph, walls, asked, r, work, part)
             ways.found[agent], count, length = node != ONWARD, 0, 0.0
             while node != ONWARD:

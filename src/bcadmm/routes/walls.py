@@ -65,30 +65,41 @@ class Walls(NamedTuple):
 
 
 @routine
-def clearance(walls: Walls, a: Point, b: Point, enough: float) -> float:
-    """Of the segment from a to b, up to the walls' reach. It stops looking once that is under `enough`."""
-    least, samples = walls.reach, 1 + int(distance(a, b) / walls.spacing)
+def _least_distance(walls: Walls, a: Point, b: Point, least: float, enough: float) -> float:
+    """From the segment between a and b, if under `least`. It stops looking once that is under `enough`."""
+    length = distance(a, b)
+    samples = 1 + int(length / walls.spacing)
     for sample in range(samples if len(walls.segments) else 0):
         share = (sample + 0.5) / samples
         bucket = walls.bucket((a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1])))
         for k in walls.members[walls.starts[bucket] : walls.starts[bucket + 1]]:
-            c, d = walls.ends(k)
+            (c, d), wide = walls.ends(k), (least + walls.segments[k, 4]) * length
+            first, second = _side(c, a, b), _side(d, a, b)
+            if min(first, second) > wide or max(first, second) < -wide:
+                continue
             apart = min(_squared(from_segment(a, c, d)), _squared(from_segment(b, c, d)))
             apart = min(apart, min(_squared(from_segment(c, a, b)), _squared(from_segment(d, a, b))))
-            crossing = (_side(c, a, b) * _side(d, a, b) < 0.0) & (_side(a, c, d) * _side(b, c, d) < 0.0)
+            crossing = (first * second < 0.0) & (_side(a, c, d) * _side(b, c, d) < 0.0)
             least = min(least, (0.0 if crossing else math.sqrt(apart)) - walls.segments[k, 4])
         if least < enough:
             break
     return least
 
 
+@inline
+def is_clear(walls: Walls, a: Point, b: Point, clearance: float) -> bool:
+    """The clearance must be within the walls' reach."""
+    return _least_distance(walls, a, b, clearance, clearance) >= clearance
+
+
 @batched(grain=500, uneven=True)
 def _clearances(first: int, last: int, walls: Walls, a: Array, b: Array, out: Array) -> None:
     for i in range(first, last):
-        out[i] = clearance(walls, point(a, i), point(b, i), 1e-300)
+        out[i] = _least_distance(walls, point(a, i), point(b, i), walls.reach, 1e-300)
 
 
 def clearances(walls: Walls, a: Array, b: Array) -> Array:
+    """Of the segments from a to b, up to the walls' reach."""
     _clearances(len(a), walls, np.ascontiguousarray(a), np.ascontiguousarray(b), out := np.empty(len(a)))
     return out
 
@@ -103,7 +114,11 @@ def sort_walls(segments: Array, low: Array, high: Array, spacing: float, reach: 
     columns, rows = np.ceil((high - low) / spacing).astype(int).tolist()
     centres = low + spacing * (np.indices((columns, rows)).reshape(2, -1).T + 0.5)
     lines, within = shapely.linestrings(segments[:, :4].reshape(-1, 2, 2)), reach + 1.21 * spacing + segments[:, 4]
-    segment, bucket = shapely.STRtree(shapely.points(centres)).query(lines, "dwithin", within) if len(lines) else np.empty((2, 0), int)
+    segment, bucket = (
+        shapely.STRtree(shapely.points(centres)).query(lines, "dwithin", within)
+        if len(lines)
+        else np.empty((2, 0), int)
+    )
     order = np.argsort(bucket, kind="stable")
     starts = np.searchsorted(bucket[order], np.arange(len(centres) + 1))
     return Walls(segments, starts, segment[order], float(low[0]), float(low[1]), columns, rows, spacing, reach)

@@ -40,10 +40,14 @@ def _report(arrivals: Arrivals, x: Array, status: str) -> tuple[dict[str, Any], 
 
 
 def _refuse_misplaced(ground: Ground, start: Array, name: Callable[[int], str]) -> None:
-    boxes = shapely.box(*np.array([[*each.min(axis=0), *each.max(axis=0)] for each in ground.polygons]).reshape(-1, 4).T)
+    boxes = shapely.box(
+        *np.array([[*each.min(axis=0), *each.max(axis=0)] for each in ground.polygons]).reshape(-1, 4).T
+    )
     for agent, number in shapely.STRtree(boxes).query(shapely.points(start)).T:
         if encloses(_sides(ground.polygons[number]), start[agent]):
-            raise InfeasibleStartError(f"the start is not strictly feasible: {name(agent)} is inside polygon {number} (distance 0)")
+            raise InfeasibleStartError(
+                f"the start is not strictly feasible: {name(agent)} is inside polygon {number} (distance 0)"
+            )
     for boundary in ground.boundaries:
         for agent in np.flatnonzero(~shapely.contains_xy(shapely.make_valid(shapely.Polygon(boundary)), *start.T)):
             raise InfeasibleStartError(f"the start is not strictly feasible: {name(agent)} is outside the boundary")
@@ -101,7 +105,10 @@ def navigation(
     if timing:
         ways = _planned(ground, start, goal, radius, name)
         arrays |= {"max_speed": speeds, "route_lengths": ways.lengths(start)}
-        problem.process, problem.defaults = Crowd(ways, arrays["route_lengths"], radius, speeds, arrivals, timing), dict(DEFAULTS)
+        problem.process, problem.defaults = (
+            Crowd(ways, arrays["route_lengths"], radius, speeds, arrivals, timing),
+            dict(DEFAULTS),
+        )
         parameters["motion"] = {"duration": timing.duration, "step": timing.step}
     report = functools.partial(_report, arrivals)
     problem.description = Description(kind="navigation", parameters=parameters, arrays=arrays, report=report)

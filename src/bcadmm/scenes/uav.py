@@ -36,12 +36,19 @@ def _refuse_crowding(drones: Sequence[Drone], separation: float) -> None:
         distances = pdist([drone.waypoints[end] for drone in drones])
         for pair in np.flatnonzero(distances <= separation * (1 + 1e-6)):
             a, b = (numbers[pair] for numbers in np.triu_indices(len(drones), 1))
-            raise InputError(f"drones {a} and {b} {name} {distances[pair]:.6g} apart, and need clearly more than the separation")
+            raise InputError(
+                f"drones {a} and {b} {name} {distances[pair]:.6g} apart, and need clearly more than the separation"
+            )
 
 
-def _start(world: World, drones: Sequence[Drone], routes: Sequence[Route], separation: float, seconds: Array | None = None) -> Timing:
+def _start(
+    world: World, drones: Sequence[Drone], routes: Sequence[Route], separation: float, seconds: Array | None = None
+) -> Timing:
     if seconds is None:
-        guesses = [leg_seconds(drone, route, world.width).sum() + sum(end.seconds or 0 for end in route.ends) for drone, route in zip(drones, routes)]
+        guesses = [
+            leg_seconds(drone, route, world.width).sum() + sum(end.seconds or 0 for end in route.ends)
+            for drone, route in zip(drones, routes)
+        ]
         seconds = np.full(len(drones), max(guesses))
     return Timing(*stop_and_go(world, drones, routes, seconds, separation))
 
@@ -57,7 +64,9 @@ def _fastest(world: World, drones: Sequence[Drone], routes: Sequence[Route], sep
         if _start(world, tried, _routes(world, tried), separation).hasten(slack):
             remedy = f"lower it, or raise max_acceleration to {stronger.max_acceleration:g}"
             break
-    keys = " and ".join(key for key in ("start_velocity", "start_acceleration", "end_velocity") if getattr(drone, key).any())
+    keys = " and ".join(
+        key for key in ("start_velocity", "start_acceleration", "end_velocity") if getattr(drone, key).any()
+    )
     raise drone.error(f"no flight within the limits was found for this {keys or 'clearance'}; {remedy}")
 
 
@@ -69,7 +78,9 @@ def _timed(world: World, drones: Sequence[Drone], routes: Sequence[Route], separ
     """Drones that are given no seconds all take as long as the slowest needs."""
     given = np.array([np.nan if drone.duration in (None, SHORTEST) else drone.duration for drone in drones], float)
     if np.isnan(given).any():
-        timing = _fastest(world, drones, routes, separation, 1.0 if SHORTEST in [each.duration for each in drones] else _UNHURRIED)
+        timing = _fastest(
+            world, drones, routes, separation, 1.0 if SHORTEST in [each.duration for each in drones] else _UNHURRIED
+        )
         if np.isnan(given).all():
             return timing
         given[np.isnan(given)] = 1.05 * timing.fleet.clock.sum()
@@ -88,7 +99,11 @@ def _timed(world: World, drones: Sequence[Drone], routes: Sequence[Route], separ
 def _first_flights(world: World, drones: Sequence[Drone], separation: float, curves: int | None) -> tuple[Fleet, Array]:
     routes, drone = world.routes(drones), drones[0]
     plain = len(drones) == 1 and drone.duration is None and np.isinf(drone.within).all()
-    if plain and not any(end.seconds for end in routes[0].ends) and first_count(routes[0]) <= (drone.max_curves or np.inf):
+    if (
+        plain
+        and not any(end.seconds for end in routes[0].ends)
+        and first_count(routes[0]) <= (drone.max_curves or np.inf)
+    ):
         fleet, x = smoothed(world, drone, routes[0], curves)
         if fleet.counts[0] <= (drone.max_curves or np.inf):
             return fleet, x
@@ -105,7 +120,9 @@ def _limits(fleet: Fleet, x: Array, energy: float) -> list[Term]:
         for limit in np.unique(limits[curves][limits[curves] > 0]):
             own = limits[curves] == limit
             margin = np.minimum((1 - HEADROOM) * limit, 1.5 * (limit - sizes[curves[own]]))
-            terms.append(NormBound(indices[own], rows[own], limit, width=margin, weight=0.1 * energy / len(sizes) * margin))
+            terms.append(
+                NormBound(indices[own], rows[own], limit, width=margin, weight=0.1 * energy / len(sizes) * margin)
+            )
     return terms
 
 
@@ -126,13 +143,20 @@ def flight(
     energy = 0.5 * float(np.sum(first_jerk**2))
     load = max(energy, 1e-6 * longest.length**2 / fleet.clock.sum() ** 5) / sum(drone.length for drone in drones)
     weight = weight or 2.5 * load * width**2
-    terms = _limits(fleet, x0, load * sum(drone.length for drone in drones)) + fleet.keep_clear(weight) + fleet.keep_apart(x0, weight)
+    terms = (
+        _limits(fleet, x0, load * sum(drone.length for drone in drones))
+        + fleet.keep_clear(weight)
+        + fleet.keep_apart(x0, weight)
+    )
     problem = Problem(
         x0, terms, quadratic=jerk.T @ jerk, linear=jerk.T @ first_jerk, centre=x0, constant=energy, fixed=fleet.fixed,
         load=load, length=width,
     )  # fmt: skip
     problem.defaults = {"tolerance": _FLEET_TOLERANCE} if len(drones) > 1 else {}
-    promises = [drone.promises() | {"grounded": [bool(len(end.ground)) for end in route.ends]} for drone, route in zip(drones, fleet.routes)]
+    promises = [
+        drone.promises() | {"grounded": [bool(len(end.ground)) for end in route.ends]}
+        for drone, route in zip(drones, fleet.routes)
+    ]
     parameters = {
         "barrier_width": width,
         "barrier_weight": weight,

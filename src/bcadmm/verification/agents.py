@@ -49,7 +49,9 @@ def _check_speed(result: Result, frames: Array, report: Report) -> None:
     for (a, b), seconds in zip(steps(frames), np.diff(result.arrays["times"])):
         greatest = np.maximum(greatest, np.linalg.norm(b - a, axis=1) / seconds)
     report.measures["greatest_speed"] = float(greatest.max())
-    report.require((greatest <= limits * (1 + 1e-7)).all(), f"agent {(greatest / limits).argmax()} exceeds its max_speed")
+    report.require(
+        (greatest <= limits * (1 + 1e-7)).all(), f"agent {(greatest / limits).argmax()} exceeds its max_speed"
+    )
 
 
 def check_agents(result: Result, frames: Array, report: Report) -> None:

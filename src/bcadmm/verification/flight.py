@@ -30,7 +30,9 @@ def splines_of(result: Result, x: Array) -> list[BSpline]:
     splines, first = [], 0
     for flight in result.flights:
         count = 3 * len(flight.x)
-        splines.append(BSpline(np.r_[[0.0] * 3, np.repeat(flight.x, 3), [flight.x[-1]] * 3], x[first : first + count], 5))
+        splines.append(
+            BSpline(np.r_[[0.0] * 3, np.repeat(flight.x, 3), [flight.x[-1]] * 3], x[first : first + count], 5)
+        )
         first += count
     return splines
 
@@ -45,7 +47,9 @@ def _threaded(points: Array, ring: Array) -> bool:
 
 
 def _polyline(result: Result, line: Array) -> ToolkitScene:
-    return ToolkitScene(result, line, np.empty((0, 3), np.int64), np.c_[: len(line) - 1, 1 : len(line)], self_contact=False)
+    return ToolkitScene(
+        result, line, np.empty((0, 3), np.int64), np.c_[: len(line) - 1, 1 : len(line)], self_contact=False
+    )
 
 
 def _check_obstacles(result: Result, splines: list[BSpline], times: Array, own: dict[str, Any], report: Report) -> None:
@@ -59,8 +63,15 @@ def _check_obstacles(result: Result, splines: list[BSpline], times: Array, own: 
     aloft = times[first * _SAMPLES_PER_CURVE : len(times) - last * _SAMPLES_PER_CURVE]
     if len(aloft) < 2:
         return
-    dense, flights = splines[-1](aloft), [each(aloft[:: _SAMPLES_PER_CURVE // _SAMPLES_PER_CURVE_ON_THE_PATH]) for each in splines]
-    fine, coarse, reach = _polyline(result, dense), _polyline(result, flights[0]), own["clearance"] + 4 * result.summary["length"]
+    dense, flights = (
+        splines[-1](aloft),
+        [each(aloft[:: _SAMPLES_PER_CURVE // _SAMPLES_PER_CURVE_ON_THE_PATH]) for each in splines],
+    )
+    fine, coarse, reach = (
+        _polyline(result, dense),
+        _polyline(result, flights[0]),
+        own["clearance"] + 4 * result.summary["length"],
+    )
     least = min(fine.distance(dense, reach), *(coarse.distance(line, reach) for line in flights))
     report.measures["least_clearance"] = least
     report.require(least > own["clearance"], f"the flight comes within {least:.6g} of an obstacle")
@@ -71,7 +82,10 @@ def _check_obstacles(result: Result, splines: list[BSpline], times: Array, own: 
 def _check_wishes(flight: BPoly, dense: Array, own: dict[str, Any], tolerance: float, report: Report) -> None:
     end, shortest = flight.x[-1], np.diff(flight.x).min()
     for key, time, order in (("start_velocity", 0, 1), ("start_acceleration", 0, 2), ("end_velocity", end, 1)):
-        report.require(np.abs(flight(time, order) - own.get(key, 0)).max() < 100 * tolerance / shortest**order, f"the flight does not have its {key}")
+        report.require(
+            np.abs(flight(time, order) - own.get(key, 0)).max() < 100 * tolerance / shortest**order,
+            f"the flight does not have its {key}",
+        )
     low, high = np.array(own.get("bounds") or [-np.inf, np.inf])
     report.require(((dense >= low - tolerance) & (dense <= high + tolerance)).all(), "the flight leaves the bounds")
     report.require(len(flight.x) - 1 <= (own.get("max_curves") or np.inf), "the flight has more than max_curves")
@@ -83,14 +97,20 @@ def _check_passes(dense: Array, waypoints: Array, within: Array, report: Report)
     """In their order."""
     reached = 0
     for number in np.flatnonzero(np.isfinite(within)):
-        near = origin_to_segments(dense[reached:-1] - waypoints[number], dense[reached + 1 :] - waypoints[number]) <= within[number]
+        near = (
+            origin_to_segments(dense[reached:-1] - waypoints[number], dense[reached + 1 :] - waypoints[number])
+            <= within[number]
+        )
         report.require(near.any(), f"the flight misses waypoint {number}")
         reached += near.argmax()
 
 
 def _check_drone(result: Result, number: int, splines: list[BSpline], report: Report) -> None:
     arrays, settings, flight = result.arrays, result.summary["scene_settings"], result.flights[number]
-    own, mine = settings.get("drones", [settings])[number], arrays.get("waypoint_drone", np.zeros(len(arrays["waypoints"]))) == number
+    own, mine = (
+        settings.get("drones", [settings])[number],
+        arrays.get("waypoint_drone", np.zeros(len(arrays["waypoints"]))) == number,
+    )
     times, dense = sample_flight(flight.c.transpose(1, 0, 2), np.diff(flight.x), _SAMPLES_PER_CURVE)
     # A B-spline with triple knots is C2, so agreement with it proves that the Bezier curves are.
     tolerance = 1e-9 * np.ptp(arrays["waypoints"], axis=0).max() + 1e-13 * np.abs(dense).max()
@@ -113,10 +133,17 @@ def _check_drone(result: Result, number: int, splines: list[BSpline], report: Re
 
 def _check_separation(frames: list[list[BSpline]], separation: float, report: Report) -> None:
     """Between two knots a squared distance has degree 10, and stays above the least of its Bernstein coefficients."""
-    knots, nodes = np.unique(np.concatenate([spline.t for spline in frames[0]])), (1 - np.cos(np.linspace(0, np.pi, 11))) / 2
+    knots, nodes = (
+        np.unique(np.concatenate([spline.t for spline in frames[0]])),
+        (1 - np.cos(np.linspace(0, np.pi, 11))) / 2,
+    )
     cuts = np.interp(np.arange(_PIECES * (len(knots) - 1) + 1) / _PIECES, np.arange(len(knots)), knots)
     times, basis = cuts[:-1, None] + np.diff(cuts)[:, None] * nodes, BPoly(np.eye(11)[:, None], [0, 1])(nodes)
-    pairs, inverse, least = np.array(list(itertools.combinations(range(len(frames[0])), 2))), np.linalg.inv(basis).T, np.inf
+    pairs, inverse, least = (
+        np.array(list(itertools.combinations(range(len(frames[0])), 2))),
+        np.linalg.inv(basis).T,
+        np.inf,
+    )
     for splines in frames:
         places = np.array([spline(np.minimum(times, spline.t[-1])) for spline in splines])
         least = np.minimum(least, [(np.sum((places[a] - places[b]) ** 2, axis=2) @ inverse).min() for a, b in pairs])

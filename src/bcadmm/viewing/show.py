@@ -70,7 +70,11 @@ def _draw(axes: Axes, result: Result, frames: Array, view: View | None, stress: 
         axes.autoscale_view()
     else:
         radius = 0.006 * np.ptp(result.arrays["x0"], axis=0).max()
-        moving = flight_surfaces(result, x, radius) + promise_surfaces(result, radius) if kind == "uav" else body_surfaces(result, x)
+        moving = (
+            flight_surfaces(result, x, radius) + promise_surfaces(result, radius)
+            if kind == "uav"
+            else body_surfaces(result, x)
+        )
         moving = stressed_surfaces(result) if stress else moving
         axes.imshow(render([*moving, _unobstructed(result, view)], view))
         axes.axis("off")

@@ -9,7 +9,14 @@ from matplotlib.patches import Rectangle
 
 from bcadmm.arrays import Array
 from bcadmm.artifact.tables import Store
-from bcadmm.viewing.pictures import BROWN, body_surfaces, draw_agents, draw_flat_solid, flight_surfaces, obstacle_surface
+from bcadmm.viewing.pictures import (
+    BROWN,
+    body_surfaces,
+    draw_agents,
+    draw_flat_solid,
+    flight_surfaces,
+    obstacle_surface,
+)
 from bcadmm.viewing.render import Surface, View, render
 from bcadmm.viewing.style import PAGE, RED, SKY, new_figure
 

@@ -72,7 +72,12 @@ def flights(store: Store) -> Figure:
         axes.bar(places, own.planning_seconds, color=ORANGE, label="route and timing")
         axes.set(xlabel=label, ylabel="seconds to compute", xticks=range(0, len(own), 1 + len(own) // 6))
     panels[1].plot(forests.case, forests.flight_seconds / forests.traversal_seconds, "o", color=DARK)
-    panels[1].set(xlabel="forest (seed)", ylabel="duration over the least on its path", ylim=(1, None), xticks=forests.case[:: 1 + len(forests) // 6])
+    panels[1].set(
+        xlabel="forest (seed)",
+        ylabel="duration over the least on its path",
+        ylim=(1, None),
+        xticks=forests.case[:: 1 + len(forests) // 6],
+    )
     shared_legend(figure)
     return figure
 
@@ -82,11 +87,24 @@ def crowds(store: Store) -> Figure:
     figure, panels = new_figure(PAGE, 5.4, 2, 3)
     maps, growing = table[table.study == "maps"], table[table.study == "sizes"]
     cases, panels = list(maps.groupby(["map", "agents"], sort=False)), panels.ravel()
-    columns = {"arrived_share": "arrived (%)", "makespan": "makespan, if all arrive (s)", "overlaps": "overlapping pairs, over all steps", "seconds": "seconds to compute"}
+    columns = {
+        "arrived_share": "arrived (%)",
+        "makespan": "makespan, if all arrive (s)",
+        "overlaps": "overlapping pairs, over all steps",
+        "seconds": "seconds to compute",
+    }
     for axes, (column, label) in zip(panels[[0, 1, 3, 4]], columns.items()):
         for row, (_, own) in enumerate(cases):
             for offset, colour, (solver, runs) in zip((-0.15, 0.15), (BLUE, ORANGE), own.groupby("solver", sort=False)):
-                axes.plot(runs[column], np.full(len(runs), row + offset), "o", color=colour, alpha=0.7, label=solver, clip_on=False)
+                axes.plot(
+                    runs[column],
+                    np.full(len(runs), row + offset),
+                    "o",
+                    color=colour,
+                    alpha=0.7,
+                    label=solver,
+                    clip_on=False,
+                )
         axes.set(xlabel=label, ylim=(len(cases) - 0.5, -0.5), xlim=(0, None))
         axes.set_yticks(range(len(cases)), [f"{name}, {agents}" * (axes in panels[::3]) for (name, agents), _ in cases])
     panels[3].set(xscale="symlog", xlim=(0, 3 * maps.overlaps.max() + 1))

@@ -35,7 +35,9 @@ def _orca_world(problem: Problem, crowd: Crowd, horizons: tuple[float, float]) -
     world = pyrvo.RVOSimulator(crowd.timing.step, 10 * radius, 10, *horizons, radius, float(crowd.speeds[0]))
     for point in problem.x0:
         world.add_agent(tuple(point))
-    free = shapely.Polygon(polygons_in(arrays, "boundary")[0]).difference(shapely.union_all(list(map(shapely.Polygon, polygons_in(arrays)))))
+    free = shapely.Polygon(polygons_in(arrays, "boundary")[0]).difference(
+        shapely.union_all(list(map(shapely.Polygon, polygons_in(arrays))))
+    )
     for ring in shapely.get_rings(shapely.get_parts(shapely.orient_polygons(free.simplify(0), exterior_cw=True))):
         world.add_obstacle(list(ring.coords)[:-1])
     world.process_obstacles()
@@ -45,7 +47,12 @@ def _orca_world(problem: Problem, crowd: Crowd, horizons: tuple[float, float]) -
 def orca(problem: Problem, horizons: tuple[float, float] = HORIZONS) -> dict[str, Any]:
     """Led by our routes, and by new ones where an agent loses its own. Its seconds leave out passing arrays."""
     crowd: Any = problem.process
-    world, ways, random, x = _orca_world(problem, crowd, horizons), crowd.ways.starting_at(problem.x0), np.random.default_rng(0), problem.x0
+    world, ways, random, x = (
+        _orca_world(problem, crowd, horizons),
+        crowd.ways.starting_at(problem.x0),
+        np.random.default_rng(0),
+        problem.x0,
+    )
     seconds, overlaps, steps = 0.0, 0, 0
     while steps < crowd.timing.steps and not crowd.arrivals(x).all():
         started = time.perf_counter()
@@ -61,7 +68,14 @@ def orca(problem: Problem, horizons: tuple[float, float] = HORIZONS) -> dict[str
         overlaps, steps = overlaps + _overlaps(x, crowd.radii[0]), steps + 1
     arrived = crowd.arrivals(x)
     makespan = steps * crowd.timing.step if arrived.all() else None
-    return {"solver": "ORCA", "arrived": arrived.sum(), "makespan": makespan, "overlaps": overlaps, "seconds": seconds, "steps": steps}
+    return {
+        "solver": "ORCA",
+        "arrived": arrived.sum(),
+        "makespan": makespan,
+        "overlaps": overlaps,
+        "seconds": seconds,
+        "steps": steps,
+    }
 
 
 def _overlaps(x: Array, radius: float) -> int:
@@ -91,7 +105,10 @@ def run(quick: bool) -> pd.DataFrame:
         for agents in (8,) if quick else (50, 200):
             for seed in range(1 if quick else 5):
                 problem, ours = _ours(functools.partial(grids.crowd_on, blocked(), agents, seed, 60 if quick else 600))
-                rows += [{"study": "maps", "map": name, "agents": agents, "seed": seed, **row} for row in (ours, orca(problem))]
+                rows += [
+                    {"study": "maps", "map": name, "agents": agents, "seed": seed, **row}
+                    for row in (ours, orca(problem))
+                ]
     for agents in (20, 200) if quick else (100, 1000, 10_000):
         blocked = grids.scattered(round(np.sqrt(_CELLS_PER_AGENT * agents)))
         ours = _ours(functools.partial(grids.crowd_on, blocked, agents, 0, 2 if quick else 30))[1]

@@ -18,14 +18,21 @@ _LIMITS = {"kind": "uav", "clearance": 0.2, "max_speed": 3, "max_acceleration": 
 
 
 def _pillars(places: Array, radii: Array) -> list[dict[str, Any]]:
-    return [{"cylinder": {"from": [*place, 0], "to": [*place, 4], "radius": size}} for place, size in zip(places, radii)]
+    return [
+        {"cylinder": {"from": [*place, 0], "to": [*place, 4], "radius": size}} for place, size in zip(places, radii)
+    ]
 
 
 def forest(seed: int) -> Problem:
     """Forty trunks on 17 by 10 metres."""
     random = np.random.default_rng(seed)
-    trunks, (first, last) = _pillars(random.uniform([1.5, -5], [18.5, 5], (40, 2)), random.uniform(0.2, 0.5, 40)), random.uniform(-3, 3, 2)
-    return scene(waypoints=[[0, first, 1], [20, last, 1.5]], bounds=box([-1, -5, 0], [21, 5, 3]), obstacles=trunks, **_LIMITS)
+    trunks, (first, last) = (
+        _pillars(random.uniform([1.5, -5], [18.5, 5], (40, 2)), random.uniform(0.2, 0.5, 40)),
+        random.uniform(-3, 3, 2),
+    )
+    return scene(
+        waypoints=[[0, first, 1], [20, last, 1.5]], bounds=box([-1, -5, 0], [21, 5, 3]), obstacles=trunks, **_LIMITS
+    )
 
 
 def swap(count: int) -> Problem:
@@ -71,4 +78,6 @@ def run(quick: bool) -> pd.DataFrame:
     cases += [("swap", swap, count) for count in ((2, 3) if quick else (2, 4, 8, 16))]
     for _, build, case in (cases[0], cases[-2]):
         solve(build(case))
-    return pd.DataFrame({"scene": name, "case": case, **_row(functools.partial(build, case))} for name, build, case in cases)
+    return pd.DataFrame(
+        {"scene": name, "case": case, **_row(functools.partial(build, case))} for name, build, case in cases
+    )

@@ -51,7 +51,9 @@ def _each(scene: Entry, key: str, default: float, own: Array) -> Array:
 def _ground(scene: Entry, grid: Grid | None) -> Ground:
     entries = scene.get("obstacles", [])
     polygons = [np.array(entry["polygon"], float) for entry in entries if "polygon" in entry]
-    discs = np.array([[*entry["disc"]["center"], entry["disc"]["radius"]] for entry in entries if "disc" in entry], float).reshape(-1, 3)
+    discs = np.array(
+        [[*entry["disc"]["center"], entry["disc"]["radius"]] for entry in entries if "disc" in entry], float
+    ).reshape(-1, 3)
     boundaries = [np.array(scene["boundary"], float)] if "boundary" in scene else []
     if grid is None:
         return Ground(polygons, discs, boundaries)

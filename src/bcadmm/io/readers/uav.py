@@ -20,7 +20,9 @@ def _drone(entry: Entry, label: str) -> Drone:
     keys |= {key: entry[key] for key in entry.keys() & {"duration", "max_curves"}}
     within, count = np.array(entry.get("pass_within"), float), len(keys["waypoints"])
     if within.ndim and len(within) != count:
-        raise InputError(f"{label}pass_within has {len(within)} entries for {count} waypoints; give one for each, or null")
+        raise InputError(
+            f"{label}pass_within has {len(within)} entries for {count} waypoints; give one for each, or null"
+        )
     if "bounds" in entry:
         with at(f"{label}bounds"):
             keys["bounds"] = corners(entry["bounds"])[[0, -1]]
@@ -33,5 +35,7 @@ def read(source: Source) -> Problem:
     scene, entries = source.scene, source.scene.get("drones", [{}])
     if len(entries) > 1 and "separation" not in scene:
         raise InputError("several drones need a separation; add their least distance")
-    drones = [_drone(scene | entry, f"drones[{number}]: " * ("drones" in scene)) for number, entry in enumerate(entries)]
+    drones = [
+        _drone(scene | entry, f"drones[{number}]: " * ("drones" in scene)) for number, entry in enumerate(entries)
+    ]
     return flight(drones, source.obstacles(), separation=float(scene.get("separation", 0)), **source.barrier)

@@ -16,7 +16,9 @@ def report(fleet: Fleet, planning_seconds: float, x: Array, status: str) -> tupl
     control, warnings, times = fleet.control_points(x), [], np.linspace(0, 1, 9)
     lengths = np.linalg.norm(np.diff(spline.bernstein(5, times) @ control, axis=1), axis=2).sum(axis=1)
     peaks = [
-        np.linalg.norm(spline.bernstein(5 - order, times) @ spline.derivative(control, order, fleet.durations), axis=2).max(axis=1)
+        np.linalg.norm(
+            spline.bernstein(5 - order, times) @ spline.derivative(control, order, fleet.durations), axis=2
+        ).max(axis=1)
         for order in (1, 2)
     ]
     paces = []
@@ -28,8 +30,12 @@ def report(fleet: Fleet, planning_seconds: float, x: Array, status: str) -> tupl
                 "waypoints; they are mere guides unless pass_within is given."
             )
         limits = zip(peaks, (drone.max_speed, drone.max_acceleration), (1, 0.5))
-        paces += [(peak[own].max() / limit) ** power for peak, limit, power in limits if limit and drone.duration is None]
+        paces += [
+            (peak[own].max() / limit) ** power for peak, limit, power in limits if limit and drone.duration is None
+        ]
     if paces and max(paces) < _IDLE:
-        warnings.append(f"The flight uses little of its limits: it could go {1 / max(*paces, 1e-3):.3g} times as fast. Try duration: shortest.")
+        warnings.append(
+            f"The flight uses little of its limits: it could go {1 / max(*paces, 1e-3):.3g} times as fast. Try duration: shortest."
+        )
     findings = {"flight_seconds": float(fleet.clock.sum()), "planning_seconds": planning_seconds, "warnings": warnings}
     return {key: value for key, value in findings.items() if value != []}, {"control_points": control}

@@ -40,7 +40,9 @@ class Fleet:
     separation: float
 
     def __post_init__(self) -> None:
-        self.firsts, self.first_curves = (np.cumsum([0, *each]) for each in (3 * np.array(self.counts) + 3, self.counts))
+        self.firsts, self.first_curves = (
+            np.cumsum([0, *each]) for each in (3 * np.array(self.counts) + 3, self.counts)
+        )
         self.size, self.owner = self.firsts[-1] + len(self.passes), np.repeat(np.arange(len(self.counts)), self.counts)
         self.durations = np.concatenate([self.clock[:count] for count in self.counts])
         parts = [spline.bezier_blocks(self.clock[:count]) for count in self.counts]
@@ -83,23 +85,52 @@ class Fleet:
 
     def _obstacles(self, weight: float) -> Iterator[Term]:
         """A curve that starts on the ground must end above it, and keeps its clearance from all else."""
-        world, usual, clearances = self.world, np.ones(len(self.owner), bool), np.array([each.clearance for each in self.drones])
+        world, usual, clearances = (
+            self.world,
+            np.ones(len(self.owner), bool),
+            np.array([each.clearance for each in self.drones]),
+        )
         barrier = {"width": world.width, "weight": weight}
         for number, (drone, route) in enumerate(zip(self.drones, self.routes)):
-            for end, curve, inner in zip(route.ends, self.first_curves[[number, number + 1]] - [0, 1], ([3, 4, 5], [0, 1, 2])):
+            for end, curve, inner in zip(
+                route.ends, self.first_curves[[number, number + 1]] - [0, 1], ([3, 4, 5], [0, 1, 2])
+            ):
                 if len(end.ground):
-                    usual[curve], air, size = False, world.without(end.ground), 4 * (drone.length + drone.clearance + world.width)
+                    usual[curve], air, size = (
+                        False,
+                        world.without(end.ground),
+                        4 * (drone.length + drone.clearance + world.width),
+                    )
                     slabs = [_slab(plane, end.points[0], size) for plane in end.planes]
-                    yield self._hulls(self.control[6 * curve + np.array(inner)], 1, radius=drone.clearance, obstacles=slabs, obstacle_width=0.3 * world.width, flat=True, **barrier)
+                    yield self._hulls(
+                        self.control[6 * curve + np.array(inner)],
+                        1,
+                        radius=drone.clearance,
+                        obstacles=slabs,
+                        obstacle_width=0.3 * world.width,
+                        flat=True,
+                        **barrier,
+                    )
                     if air.pieces:
-                        pieces = {"obstacles": air.pieces, "obstacle_radius": air.radii, "obstacle_width": np.delete(self.widths, end.ground)}
-                        yield self._hulls(self._curves(np.array([curve])), 6, radius=drone.clearance, **pieces, **barrier)
+                        pieces = {
+                            "obstacles": air.pieces,
+                            "obstacle_radius": air.radii,
+                            "obstacle_width": np.delete(self.widths, end.ground),
+                        }
+                        yield self._hulls(
+                            self._curves(np.array([curve])), 6, radius=drone.clearance, **pieces, **barrier
+                        )
         if world.air.pieces and usual.any():
             pieces = {"obstacles": world.air.pieces, "obstacle_radius": world.air.radii, "obstacle_width": self.widths}
-            yield self._hulls(self._curves(np.flatnonzero(usual)), 6, radius=clearances[self.owner[usual]], **pieces, **barrier)
+            yield self._hulls(
+                self._curves(np.flatnonzero(usual)), 6, radius=clearances[self.owner[usual]], **pieces, **barrier
+            )
 
     def _bounds(self, weight: float) -> Iterator[Term]:
-        free, bounded = abs(self.control) @ ~self.fixed > 0, [(each.bounds, route.inset) for each, route in zip(self.drones, self.routes)]
+        free, bounded = (
+            abs(self.control) @ ~self.fixed > 0,
+            [(each.bounds, route.inset) for each, route in zip(self.drones, self.routes)],
+        )
         free[::6] = False
         groups: dict[bytes, list[int]] = {}
         for number, (bounds, _) in enumerate(bounded):
@@ -111,11 +142,16 @@ class Fleet:
             slabs = [_slab(plane, bounds.mean(axis=0), np.ptp(bounds, axis=0).max()) for plane in planes]
             rows = self.control[np.flatnonzero(free & np.repeat(np.isin(self.owner, numbers), 6))]
             if rows.shape[0]:
-                yield self._hulls(rows, 1, obstacles=slabs, flat=True, width=width, weight=weight * (width / self.world.width) ** 2)
+                yield self._hulls(
+                    rows, 1, obstacles=slabs, flat=True, width=width, weight=weight * (width / self.world.width) ** 2
+                )
 
     def _passes(self, weight: float) -> Iterator[Term]:
         if len(self.passes):
-            curves, within = self.first_curves[self.passes[:, 0]] + self.passes[:, 1], np.array([self.drones[drone].within[number] for drone, _, number in self.passes])
+            curves, within = (
+                self.first_curves[self.passes[:, 0]] + self.passes[:, 1],
+                np.array([self.drones[drone].within[number] for drone, _, number in self.passes]),
+            )
             indices = np.c_[self.indices[curves, :3], self.firsts[-1] + np.arange(len(curves))]
             rows = np.c_[self.blocks[curves, 0, :3], -np.ones(len(curves))] / within[:, None]
             yield NormBound(indices, rows, 1.0, width=0.5, weight=0.25 * weight * within / self.world.width**2)
@@ -126,14 +162,27 @@ class Fleet:
 
     def differences(self) -> sp.csr_array:
         """The control points of the difference of each two drones, on each curve that one of them flies."""
-        rows = np.minimum(np.arange(6 * len(self.clock)), 6 * np.array(self.counts)[:, None] - 1) + 6 * self.first_curves[:-1, None]
-        pairs = [rows[[a, b], : 6 * max(self.counts[a], self.counts[b])] for a, b in itertools.combinations(range(len(rows)), 2)]
+        rows = (
+            np.minimum(np.arange(6 * len(self.clock)), 6 * np.array(self.counts)[:, None] - 1)
+            + 6 * self.first_curves[:-1, None]
+        )
+        pairs = [
+            rows[[a, b], : 6 * max(self.counts[a], self.counts[b])]
+            for a, b in itertools.combinations(range(len(rows)), 2)
+        ]
         first, second = np.concatenate(pairs, axis=1)
         return self.control[first] - self.control[second]
 
     def apart(self, radius: float, width: float, weight: float) -> Contact:
         """A difference must keep away from the origin."""
-        return self._hulls(self.differences(), 6, radius=radius, obstacles=[np.zeros(3)], width=width, weight=weight * (width / self.world.width) ** 2)
+        return self._hulls(
+            self.differences(),
+            6,
+            radius=radius,
+            obstacles=[np.zeros(3)],
+            width=width,
+            weight=weight * (width / self.world.width) ** 2,
+        )
 
     def least_distance(self, x: Array) -> float:
         """A lower bound on that between two drones, exact up to twice the separation."""

@@ -61,7 +61,11 @@ class World:
 
     def _plane(self, drone: Drone, number: int, piece: int) -> Array:
         """One that has the waypoint on or before it, and the piece behind. It faces up if it can."""
-        point, obstacle, away = drone.waypoints[number], self.obstacles[self.labels[piece]], self._from(piece, drone.waypoints[number])
+        point, obstacle, away = (
+            drone.waypoints[number],
+            self.obstacles[self.labels[piece]],
+            self._from(piece, drone.waypoints[number]),
+        )
         corners = obstacle.vertices[obstacle.triangles] if obstacle.convex else self.air.pieces[piece][None]
         faces = mesh.normals(corners) * (obstacle.outward() or 1.0)
         normals = np.r_[[[0.0, 0.0, 1.0]] * (obstacle.convex or not obstacle.outward()) or np.empty((0, 3)), faces]
@@ -76,7 +80,9 @@ class World:
         kept = np.setdiff1d(np.arange(len(self.air.pieces)), pieces)
         return Airspace([self.air.pieces[piece] for piece in kept], self.air.radii[kept], self.width)
 
-    def _end(self, drone: Drone, number: int, ground: Array, velocity: Array, acceleration: Array) -> tuple[End, Array | None]:
+    def _end(
+        self, drone: Drone, number: int, ground: Array, velocity: Array, acceleration: Array
+    ) -> tuple[End, Array | None]:
         """Also the point at which its curve first stops. `velocity` points into the flight."""
         point, name = drone.waypoints[number], "end" if number else "start"
         if not (len(ground) or velocity.any() or acceleration.any()):
@@ -89,17 +95,28 @@ class World:
         height = float(np.linalg.norm(lift))
         seconds = 1.1 * max(np.sqrt(20 * height / most), 5 * height / speed) or max(0.5 * speed / most, self._lifting)
         for _ in range(_HALVINGS):
-            first = point + np.outer([0, 1, 2], velocity) * seconds / 5 + np.outer([0, 0, 1], acceleration) * seconds**2 / 20
+            first = (
+                point
+                + np.outer([0, 1, 2], velocity) * seconds / 5
+                + np.outer([0, 0, 1], acceleration) * seconds**2 / 20
+            )
             hull = np.r_[first, [first[2] + velocity * seconds / 5 + lift]]
             slow = np.linalg.norm(velocity + acceleration * seconds / 4) <= (drone.max_speed or np.inf) * (1 + 1e-12)
             above = (hull @ planes[:, :3].T >= planes[:, 3] - 1e-6 * self.width).all()
-            if slow and above and drone.holds(hull).all() and others.are_free(hull, np.arange(4)[None], drone.clearance)[0]:
+            if (
+                slow
+                and above
+                and drone.holds(hull).all()
+                and others.are_free(hull, np.arange(4)[None], drone.clearance)[0]
+            ):
                 return End(first, seconds, ground, planes), hull[3]
             seconds /= 2
         if not slow:
             raise drone.error("start_acceleration takes the drone over max_speed at once; raise that, or turn it")
         if velocity.any() or acceleration.any():
-            raise drone.error(f"{name}_velocity leads out of the bounds or into an obstacle at once; turn it, or move the {name}")
+            raise drone.error(
+                f"{name}_velocity leads out of the bounds or into an obstacle at once; turn it, or move the {name}"
+            )
         raise drone.error(f"there is no room to lift the {name} by the clearance; lower that, or move the {name}")
 
     def _round(self, drone: Drone, points: Array, numbers: Array, bounds: Array | None) -> tuple[Array, Array]:
@@ -114,7 +131,10 @@ class World:
                     "if there is a narrow one, give a waypoint in it"
                 )
             self.notes.append(f"{drone.label}the leg {where} is blocked, so a way round was planned")
-            points, numbers = np.insert(points, leg + 1, way[1:-1], axis=0), np.insert(numbers, leg + 1, [-1] * (len(way) - 2))
+            points, numbers = (
+                np.insert(points, leg + 1, way[1:-1], axis=0),
+                np.insert(numbers, leg + 1, [-1] * (len(way) - 2)),
+            )
         return points, numbers
 
     def routes(self, drones: Sequence[Drone]) -> list[Route]:
@@ -146,7 +166,9 @@ class World:
             bounds = bounds + [[inset], [-inset]]
             points[1:-1] = np.clip(points[1:-1], *bounds)
         points, numbers = self._round(drone, points, numbers, bounds)
-        return Route(points, np.where((numbers >= 0) & np.isfinite(drone.within[numbers]), numbers, -1), (first, second), inset)
+        return Route(
+            points, np.where((numbers >= 0) & np.isfinite(drone.within[numbers]), numbers, -1), (first, second), inset
+        )
 
     def widths(self, points: Array, hulls: Array, clearance: float) -> Array:
         """A barrier width for each piece, narrow enough for these hulls to start free of force."""

@@ -19,7 +19,10 @@ def leg_seconds(drone: Drone, route: Route, width: float) -> Array:
     legs = np.maximum(route.legs, width)
     (speed, acceleration), slow = drone.pace(float(legs.sum())), 0.5 * (route.passes >= 0)
     slow[[0, -1]] = 1.0
-    return np.maximum(legs / speed + 0.5 * (slow[:-1] + slow[1:]) * np.minimum(speed / acceleration, np.sqrt(legs / acceleration)), 1e-9)
+    return np.maximum(
+        legs / speed + 0.5 * (slow[:-1] + slow[1:]) * np.minimum(speed / acceleration, np.sqrt(legs / acceleration)),
+        1e-9,
+    )
 
 
 def _shares(weights: Array, total: int) -> Array:
@@ -49,7 +52,9 @@ def _clock(drones: Sequence[Drone], routes: Sequence[Route], seconds: Array, wid
         room = (allowed[group >= number] - (group[group >= number] - number)).min()
         counts.append(int(max(min(round(rate * end), room), least[group == number].max(), counts[-1] + 1)))
     if (over := np.array(counts[1:])[group] > allowed).any():
-        raise drones[over.argmax()].error(f"the drones share their curves' durations, so max_curves must be at least {counts[1 + group[over.argmax()]]}")
+        raise drones[over.argmax()].error(
+            f"the drones share their curves' durations, so max_curves must be at least {counts[1 + group[over.argmax()]]}"
+        )
     clock = np.repeat(np.diff(ends, prepend=0) / np.diff(counts), np.diff(counts))
     return clock, np.array(counts[1:])[group]
 
@@ -101,9 +106,13 @@ def stop_and_go(
         parts.append(x)
         passes += [(number, curve, waypoint) for curve, waypoint in zip(curves, route.passes) if waypoint >= 0]
         anchors.append(drone.waypoints[route.passes[route.passes >= 0]])
-        widths = np.minimum(widths, world.widths(route.points, np.c_[: len(route.legs), 1 : len(route.points)], drone.clearance))
+        widths = np.minimum(
+            widths, world.widths(route.points, np.c_[: len(route.legs), 1 : len(route.points)], drone.clearance)
+        )
         for end in route.ends:
             own = world.widths(end.points, np.arange(3)[None], drone.clearance)
             widths = np.minimum(widths, np.where(np.isin(np.arange(len(own)), end.ground), np.inf, own))
-    fleet = Fleet(world, drones, routes, counts.tolist(), clock, np.array(passes, int).reshape(-1, 3), widths, separation)
+    fleet = Fleet(
+        world, drones, routes, counts.tolist(), clock, np.array(passes, int).reshape(-1, 3), widths, separation
+    )
     return fleet, np.concatenate(parts + anchors), held

@@ -33,8 +33,15 @@ class Timing:
     def __init__(self, fleet: Fleet, x: Array, held: Array) -> None:
         self.fleet, self.x, self._held = fleet, x, held
         self._length = float(np.mean([max(route.legs.sum(), fleet.world.width) for route in fleet.routes]))
-        self._limits = np.array([drone.pace(max(float(route.legs.sum()), fleet.world.width)) for drone, route in zip(fleet.drones, fleet.routes)])[fleet.owner]
-        self._given = np.array([[bool(each.max_speed), bool(each.max_acceleration)] for each in fleet.drones])[fleet.owner]
+        self._limits = np.array(
+            [
+                drone.pace(max(float(route.legs.sum()), fleet.world.width))
+                for drone, route in zip(fleet.drones, fleet.routes)
+            ]
+        )[fleet.owner]
+        self._given = np.array([[bool(each.max_speed), bool(each.max_acceleration)] for each in fleet.drones])[
+            fleet.owner
+        ]
         self._weight = _BARRIER * fleet.world.width**2 / self._length
         if len(fleet.drones) > 1:
             self._part()
@@ -50,9 +57,19 @@ class Timing:
         for order in (1, 2):
             indices, rows, curves = fleet.rates(order)
             if len(rows):
-                peaks.append(Power(indices, rows, self._limits[curves, order - 1] * pace**order, power / order, 1 / (len(rows) * power) * len(fleet.drones)))
+                peaks.append(
+                    Power(
+                        indices,
+                        rows,
+                        self._limits[curves, order - 1] * pace**order,
+                        power / order,
+                        1 / (len(rows) * power) * len(fleet.drones),
+                    )
+                )
         jerk, usual = fleet.jerk(), np.median(fleet.clock)
-        quadratic = _JERK / power * usual / len(fleet.clock) / (self._limits[:, 1].mean() * pace**2) ** 2 * (jerk.T @ jerk)
+        quadratic = (
+            _JERK / power * usual / len(fleet.clock) / (self._limits[:, 1].mean() * pace**2) ** 2 * (jerk.T @ jerk)
+        )
         problem = Problem(
             self.x, [*peaks, *barriers], quadratic=quadratic, centre=self.x, linear=quadratic @ (self.x - self.x[0]),
             fixed=fleet.fixed, load=1e-3 / self._length, length=0.02 * self._length,
@@ -74,20 +91,30 @@ class Timing:
         fleet, separation, random = self.fleet, self.fleet.separation, np.random.default_rng(0)
         clear = Objective(Problem(self.x, fleet.keep_clear(self._weight)))
         owner = np.minimum(np.searchsorted(fleet.firsts, np.arange(fleet.size), "right"), len(fleet.drones)) - 1
-        bump = np.sin(np.pi * np.clip((np.arange(fleet.size) - fleet.firsts[owner] - 2) / (np.diff(fleet.firsts)[owner] - 5), 0, 1))
+        bump = np.sin(
+            np.pi
+            * np.clip((np.arange(fleet.size) - fleet.firsts[owner] - 2) / (np.diff(fleet.firsts)[owner] - 5), 0, 1)
+        )
         for attempt in range(_PARTINGS):
             if (least := fleet.least_distance(self.x)) > _SPARE * separation or attempt and least > separation:
                 return
             if least < 0.02 * separation:
-                shifts = np.c_[0.3 * random.uniform(-1, 1, (len(fleet.drones), 2)), random.permutation(np.linspace(-1, 1, len(fleet.drones)))]
+                shifts = np.c_[
+                    0.3 * random.uniform(-1, 1, (len(fleet.drones), 2)),
+                    random.permutation(np.linspace(-1, 1, len(fleet.drones))),
+                ]
                 for number, shift in enumerate(_LAYERS * separation * shifts):
                     step = np.outer(bump * (owner == number) * ~fleet.fixed, shift)
                     self.x = self.x + clear.safe_fraction(self.x, step, 0.5) * step
             if fleet.least_distance(self.x) > 1e-6 * separation:
                 push = self._weight * 10.0**attempt * separation / fleet.world.width
-                self._descend(_POWERS[0], [*fleet.keep_clear(self._weight), fleet.apart(0.0, 0.75 * separation, push)], 3 * _STEPS)
+                self._descend(
+                    _POWERS[0], [*fleet.keep_clear(self._weight), fleet.apart(0.0, 0.75 * separation, push)], 3 * _STEPS
+                )
         if (least := fleet.least_distance(self.x)) <= separation:
-            raise InputError(f"no flights were found that keep a separation of {separation:g}; the best kept {max(least, 0):.3g}")
+            raise InputError(
+                f"no flights were found that keep a separation of {separation:g}; the best kept {max(least, 0):.3g}"
+            )
 
     def _retime(self, factors: Array | float) -> None:
         """Scale the durations. Unequal factors bend the curves at their joints, so those may be met only in part."""

@@ -34,9 +34,7 @@ class Stepping(Solver):
         super().__init__(problem, settings)
         self._admm = admm = Iteration(problem, self.x)
         base, self._carry = (_LONE_BASE, 0.0) if admm.x_step.matrix.is_diagonal else (_BASE, _CARRY)
-        self._inertia = Inertia(
-            0.0, base * float(problem.quadratic.diagonal().min()), _CONTACT_WEIGHT, _SLIDING, False
-        )
+        self._inertia = Inertia(0.0, base * float(problem.quadratic.diagonal().min()), _CONTACT_WEIGHT, _SLIDING, False)
         admm.limiter.cap = _CAP * problem.length
         admm.x_step.retune(self._inertia.base)
         self._costs, self._stint = costs_of(admm.x_step, self.x.shape[1], exact=True), _LONGEST_STINT

@@ -31,7 +31,7 @@ ANY_BODY = -2
 _SKIN = 0.5
 """The margin of a hull's box, in barrier widths."""
 _POINT_SKIN = 8.0
-"""That of points among flat obstacles, which make few pairs."""
+"""That of points among flat obstacles, which make few pairs. It is two radii at least."""
 _UPCOMING = 4.0
 """Pairs closer than so many barrier widths may soon have a Hessian."""
 _Z_TOLERANCE = 1e-6
@@ -101,7 +101,10 @@ class Contact(Term):
 
         self._given_name, self._given, self._movers = name, count, max(sizes[:count]) * (1 + self_contact)
         self._hulls: Hulls | None = None
-        self._flat, self._skin = bool(flat), _POINT_SKIN * width * (flat and max(sizes[:count]) == 1)
+        self._flat, self._skin = (
+            bool(flat),
+            max(_POINT_SKIN * width, 2 * radii[0].max()) * (flat and max(sizes[:count]) == 1),
+        )
         self.length_scale = float(width)
 
     def _name(self, h: int) -> str:
