@@ -186,8 +186,9 @@ def test_an_export_reads_back_as_the_same_flight(tmp_path, drones):
         assert table.shape[1] == 33 and list(table.columns[[0, 1, 9, 32]]) == ["duration", "x^0", "y^0", "yaw^7"]
         for start, row in zip(table.duration.cumsum() - table.duration, table.to_numpy()):
             times = np.linspace(0, row[0], 5)
-            assert pytest.approx(
-                np.c_[flight(start + times), 0 * times], abs=1e-9
-            ) == polyval(times, row[1:].reshape(4, 8).T).T
+            assert (
+                pytest.approx(np.c_[flight(start + times), 0 * times], abs=1e-9)
+                == polyval(times, row[1:].reshape(4, 8).T).T
+            )
     bcadmm.save_result(result, tmp_path)
     assert not list(tmp_path.glob("crazyswarm*"))

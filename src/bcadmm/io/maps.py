@@ -85,7 +85,7 @@ def _moving_ai(path: Path, cell: float) -> Grid:
 def _ros_keys(path: Path) -> dict[str, Any]:
     try:
         given = yaml.load(read_text(path).expandtabs(2), yaml.BaseLoader)
-        keys = {"negate": "0", "free_thresh": "0.196", "origin": ["0"] * 3, "mode": "trinary"} | {
+        keys: dict[str, Any] = {"negate": "0", "free_thresh": "0.196", "origin": ["0"] * 3, "mode": "trinary"} | {
             key.lower(): value for key, value in given.items()
         }
         keys["negate"] = {"false": "0", "true": "1"}.get(keys["negate"].lower(), keys["negate"])
@@ -150,7 +150,8 @@ def read_scenario(path: Path, grid: Grid, map_name: str, count: int | None) -> t
         values = [parse_number(word) for word in words[-7:-1]]
         if len(words) < 9 or any(value is None or value % 1 for value in values):
             raise InputError(
-                f"{path}, line {number}: a row is bucket, map, width, height, start column and row, goal column and row, and length"
+                f"{path}, line {number}: a row is bucket, map, width, height, start column and row, "
+                "goal column and row, and length"
             )
         if _stem(name := " ".join(words[1:-7])) != _stem(map_name) or tuple(values[:2]) != grid.blocked.shape[::-1]:
             raise InputError(

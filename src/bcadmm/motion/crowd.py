@@ -75,7 +75,7 @@ class _Walk:
         self._log(0.0)
 
     def _log(self, error: float) -> None:
-        """The energy is that of the scene without motion, less its contacts. Those count agents that touch something."""
+        """The energy is f of the scene without motion, and the contacts are the agents that touch something."""
         run, slope = self._run, np.empty_like(self.x)
         columns = {"time": self.steps * self._step, "arrived": int(self._home.sum()), "error": error}
         energy, contacts = run.problem.smooth(self.x, slope), int(np.count_nonzero(self._guard.x_step.weight.demand[0]))

@@ -25,7 +25,7 @@ class Airspace:
     scale: float  # a short length
 
     def gaps(self, points: Array, hulls: Array, clearance: float, reach: float = 0.0) -> tuple[Array, Array, Array]:
-        """For at least the pairs that are within `reach`: the hull, the piece, and what is left beyond the clearance."""
+        """For at least the pairs within `reach`: the hull, the piece, and what is left beyond the clearance."""
         if not self.pieces or not len(hulls):
             return np.empty(0, int), np.empty(0, int), np.empty(0)
         contact = Contact(
@@ -97,7 +97,7 @@ class Airspace:
         """The numbers of a polyline's points, less those whose corner can be cut without sweeping over a piece."""
         numbers, idle = np.arange(len(points)), 0
         while idle < 2:
-            places = np.arange(1 + idle, len(numbers) - 1, 2)
+            places: Array = np.arange(1 + idle, len(numbers) - 1, 2)
             places = places[~kept[numbers[places]]]
             cut = places[self.are_free(points, numbers[places[:, None] + [-1, 0, 1]], clearance)]
             numbers, idle = np.delete(numbers, cut), 0 if len(cut) else idle + 1

@@ -99,7 +99,7 @@ class Itineraries:
         return goals
 
     def plan(self, agents: Array, x: Array, dread: Array | None = None, tolls: Array | None = None) -> Array:
-        """Give these agents new ways, which avoid the nodes' `tolls` as they `dread` them. Says for which there is one."""
+        """Give these agents new ways, which avoid the nodes' `tolls` as they `dread` them. Says who has one."""
         roadmap, starts, goals = self.roadmap, x[agents], self.goals[agents]
         entries = roadmap.tree.query(np.stack([starts, goals], axis=1), min(_ENTRIES, roadmap.tree.n))[1]
         dread, tolls = (

@@ -49,7 +49,9 @@ def _refuse_misplaced(ground: Ground, start: Array, name: Callable[[int], str]) 
                 f"the start is not strictly feasible: {name(agent)} is inside polygon {number} (distance 0)"
             )
     for boundary in ground.boundaries:
-        for agent in np.flatnonzero(~shapely.contains_xy(shapely.make_valid(shapely.Polygon(boundary)), *start.T)):
+        for agent in np.flatnonzero(
+            ~shapely.contains_xy(shapely.make_valid(shapely.Polygon(boundary)), *start.T)
+        ).tolist():
             raise InfeasibleStartError(f"the start is not strictly feasible: {name(agent)} is outside the boundary")
 
 

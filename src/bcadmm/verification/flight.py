@@ -139,11 +139,8 @@ def _check_separation(frames: list[list[BSpline]], separation: float, report: Re
     )
     cuts = np.interp(np.arange(_PIECES * (len(knots) - 1) + 1) / _PIECES, np.arange(len(knots)), knots)
     times, basis = cuts[:-1, None] + np.diff(cuts)[:, None] * nodes, BPoly(np.eye(11)[:, None], [0, 1])(nodes)
-    pairs, inverse, least = (
-        np.array(list(itertools.combinations(range(len(frames[0])), 2))),
-        np.linalg.inv(basis).T,
-        np.inf,
-    )
+    pairs, inverse = np.array(list(itertools.combinations(range(len(frames[0])), 2))), np.linalg.inv(basis).T
+    least = np.full(len(pairs), np.inf)
     for splines in frames:
         places = np.array([spline(np.minimum(times, spline.t[-1])) for spline in splines])
         least = np.minimum(least, [(np.sum((places[a] - places[b]) ** 2, axis=2) @ inverse).min() for a, b in pairs])

@@ -98,7 +98,7 @@ def draw_agents(axes: Axes, result: Result, x: Array, trails: Array | None, line
     if trails is not None:
         axes.add_collection(LineCollection(list(trails.transpose(1, 0, 2)), linewidths=line_width, **shade))
     if "times" in result.arrays:
-        goals = {"units": "xy", "offsets": result.arrays["goal"], "offset_transform": axes.transData}
+        goals: dict[str, Any] = {"units": "xy", "offsets": result.arrays["goal"], "offset_transform": axes.transData}
         axes.add_collection(EllipseCollection(0.4 * size, 0.4 * size, 0, **goals, **shade))
     axes.add_collection(
         EllipseCollection(size, size, 0, units="xy", offsets=x, offset_transform=axes.transData, **shade)

@@ -34,7 +34,7 @@ _BENCHMARKS = ("navigation", "cloth", "drape", "needles", "uav", "beam", "solid"
 STUDIES = {
     "validation": "Materials, forces and motion against closed forms and scikit-fem.",
     "motion": "Two scenes in time at one tolerance. The distance is the largest between a body's two last centres.",
-    "crowds": "Beside ORCA with the same routes, for five sets of starts and goals on each map; and on ever larger maps.",
+    "crowds": "Beside ORCA with the same routes, for five sets of starts and goals on each map; and on larger maps.",
     "flights": "The shortest flights through random forests, and drones that swap places among pillars.",
 }
 FIGURES = {

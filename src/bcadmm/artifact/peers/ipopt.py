@@ -36,7 +36,7 @@ def _keep_flight_clear(model: Any, x: Any, problem: Problem) -> None:
     arrays, limits = problem.description.arrays, problem.description.parameters
     indices, blocks = spline.bezier_blocks(arrays["durations"])
     for order, name in ((1, "max_speed"), (2, "max_acceleration")):
-        rows = spline.stack(indices, spline.derivative(blocks, order, arrays["durations"][0])[:, 1:])
+        rows = spline.stack(indices, spline.derivative(blocks, order, arrays["durations"])[:, 1:], len(problem.x0))
         model.subject_to(casadi.sum2((casadi.DM(rows.toarray()) @ x) ** 2) <= limits[name] ** 2)
     labels = arrays["obstacle_labels"]
     pieces = [arrays["obstacle_vertices"][np.unique(arrays["obstacle_triangles"][labels == i])] for i in set(labels)]

@@ -22,7 +22,7 @@ from bcadmm.verification import verify
 
 MAPS = {"random": grids.scattered, "room": grids.rooms, "maze": grids.maze, "warehouse": grids.warehouse}
 HORIZONS = (0.3, 0.1)
-"""ORCA's, for agents and for obstacles, in seconds: of six pairs, the one that brought most agents home on other seeds."""
+"""ORCA's seconds for agents and for obstacles: of six pairs, the one that brought most home on another seed."""
 _CELLS_PER_AGENT = 6.5
 
 
@@ -101,10 +101,10 @@ def run(quick: bool) -> pd.DataFrame:
     """The larger maps are of the random kind, and run for their first 30 s."""
     rows = []
     solve(grids.crowd_on(grids.rooms(), 200, 99, 10))
-    for name, blocked in MAPS.items():
+    for name, make in MAPS.items():
         for agents in (8,) if quick else (50, 200):
             for seed in range(1 if quick else 5):
-                problem, ours = _ours(functools.partial(grids.crowd_on, blocked(), agents, seed, 60 if quick else 600))
+                problem, ours = _ours(functools.partial(grids.crowd_on, make(), agents, seed, 60 if quick else 600))
                 rows += [
                     {"study": "maps", "map": name, "agents": agents, "seed": seed, **row}
                     for row in (ours, orca(problem))

@@ -74,7 +74,9 @@ def _row(build: Callable[[], Problem]) -> dict[str, Any]:
 
 def run(quick: bool) -> pd.DataFrame:
     """A `case` is a forest's seed, or the number of drones."""
-    cases = [("forest", forest, seed) for seed in range(2 if quick else 20)]
+    cases: list[tuple[str, Callable[[int], Problem], int]] = [
+        ("forest", forest, seed) for seed in range(2 if quick else 20)
+    ]
     cases += [("swap", swap, count) for count in ((2, 3) if quick else (2, 4, 8, 16))]
     for _, build, case in (cases[0], cases[-2]):
         solve(build(case))

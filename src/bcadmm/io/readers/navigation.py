@@ -57,7 +57,7 @@ def _ground(scene: Entry, grid: Grid | None) -> Ground:
     boundaries = [np.array(scene["boundary"], float)] if "boundary" in scene else []
     if grid is None:
         return Ground(polygons, discs, boundaries)
-    lattice = None if grid.turn else (*grid.place(np.full(2, 0.5)).tolist(), grid.cell)
+    lattice = None if grid.turn else (grid.origin[0] + grid.cell / 2, grid.origin[1] + grid.cell / 2, grid.cell)
     return Ground(polygons + grid.rectangles(), discs, [*boundaries, grid.outline()], lattice)
 
 
@@ -72,7 +72,7 @@ def read(source: Source) -> Problem:
         raise InputError(f"count is {scene['count']}, and there are only {len(agents.start)} agents")
     name = functools.partial(_name, scene.get("agents", ""), agents.lines)
     for what, points in {"start": agents.start, "goal": agents.goal}.items():
-        for agent in np.flatnonzero(grid.is_blocked(points)) if grid else ():
+        for agent in np.flatnonzero(grid.is_blocked(points)).tolist() if grid else ():
             kind = InfeasibleStartError if what == "start" else InputError
             raise kind(f"the {what} of {name(agent)} is in a wall, or off the map")
     if "motion" not in scene and "max_speed" in scene:

@@ -9,6 +9,10 @@ from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 
 SHORTEST = "shortest"
+_PROMISES = (
+    "clearance", "max_speed", "max_acceleration", "duration", "max_curves", "bounds", "start_velocity",
+    "start_acceleration", "end_velocity",
+)  # fmt: skip
 
 
 def _still() -> Array:
@@ -49,7 +53,7 @@ class Drone:
 
     def holds(self, points: Array) -> Array:
         low, high = (-np.inf, np.inf) if self.bounds is None else self.bounds
-        return ((points >= low) & (points <= high)).all(axis=1)
+        return np.asarray(((points >= low) & (points <= high)).all(axis=1))
 
     def pace(self, length: float) -> tuple[float, float]:
         """The limits, with a stand-in for one that is not given."""
@@ -58,6 +62,4 @@ class Drone:
 
     def promises(self) -> dict[str, Any]:
         """For the summary."""
-        keys = "clearance", "max_speed", "max_acceleration", "duration", "max_curves", "bounds"
-        keys += "start_velocity", "start_acceleration", "end_velocity"  # type: ignore[assignment]
-        return {key: np.asarray(getattr(self, key)).tolist() for key in keys}
+        return {key: np.asarray(getattr(self, key)).tolist() for key in _PROMISES}

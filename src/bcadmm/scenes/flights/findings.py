@@ -9,7 +9,7 @@ from bcadmm.geometry import spline
 from bcadmm.scenes.flights.fleet import Fleet
 
 _DROPPED, _IDLE = 0.5, 0.6
-"""A warning comes when a flight is shorter than this share of its waypoints' polyline, or this much under its limits."""
+"""A warning comes when a flight has less than this share of its polyline's length, or of its limits' pace."""
 
 
 def report(fleet: Fleet, planning_seconds: float, x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -35,7 +35,8 @@ def report(fleet: Fleet, planning_seconds: float, x: Array, status: str) -> tupl
         ]
     if paces and max(paces) < _IDLE:
         warnings.append(
-            f"The flight uses little of its limits: it could go {1 / max(*paces, 1e-3):.3g} times as fast. Try duration: shortest."
+            f"The flight uses little of its limits: it could go {1 / max(*paces, 1e-3):.3g} times as fast. "
+            "Try duration: shortest."
         )
     findings = {"flight_seconds": float(fleet.clock.sum()), "planning_seconds": planning_seconds, "warnings": warnings}
     return {key: value for key, value in findings.items() if value != []}, {"control_points": control}

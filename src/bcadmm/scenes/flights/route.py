@@ -51,7 +51,8 @@ class World:
         distance = max(0.0, np.linalg.norm(self._from(piece, drone.waypoints[number])) - self.air.radii[piece])
         return InfeasibleStartError(
             f"{drone.label}the start is not strictly feasible: waypoint {number} and obstacle {self.labels[piece]} are "
-            f"at distance {distance * (distance > 1e-9 * self.width):.6g}, and need clearly more than {drone.clearance:.6g}; move them apart"
+            f"at distance {distance * (distance > 1e-9 * self.width):.6g}, "
+            f"and need clearly more than {drone.clearance:.6g}; move them apart"
         )
 
     def _from(self, piece: int, point: Array) -> Array:
@@ -121,7 +122,7 @@ class World:
 
     def _round(self, drone: Drone, points: Array, numbers: Array, bounds: Array | None) -> tuple[Array, Array]:
         """With a way round each leg that is blocked. A new point has the number -1."""
-        legs = np.c_[: len(points) - 1, 1 : len(points)]
+        legs, first_note = np.c_[: len(points) - 1, 1 : len(points)], len(self.notes)
         for leg in np.flatnonzero(~self.air.are_free(points, legs, drone.clearance + 1e-3 * self.width))[::-1]:
             where = f"from waypoint {numbers[leg]} to {numbers[leg + 1]}"
             if (way := self.air.way(points[leg], points[leg + 1], drone.clearance, self.width, bounds)) is None:
@@ -130,7 +131,7 @@ class World:
                     f"{drone.label}no way was found {where}{inside} with a clearance of {drone.clearance:g}; "
                     "if there is a narrow one, give a waypoint in it"
                 )
-            self.notes.append(f"{drone.label}the leg {where} is blocked, so a way round was planned")
+            self.notes.insert(first_note, f"{drone.label}the blocked leg {where} with a planned way round")
             points, numbers = (
                 np.insert(points, leg + 1, way[1:-1], axis=0),
                 np.insert(numbers, leg + 1, [-1] * (len(way) - 2)),

@@ -41,7 +41,7 @@ def _clock(drones: Sequence[Drone], routes: Sequence[Route], seconds: Array, wid
     """The curves' durations, and each drone's count of them."""
     least = np.array([len(route.legs) + sum(_special(route)) for route in routes])
     allowed = np.array([drone.max_curves or 10**9 for drone in drones])
-    for number in np.flatnonzero(allowed < least):
+    for number in np.flatnonzero(allowed < least).tolist():
         raise drones[number].error(f"max_curves is {allowed[number]}, and the route needs at least {least[number]}")
     times = [np.divide(*drone.pace(max(float(route.legs.sum()), width))) for drone, route in zip(drones, routes)]
     wanted = np.clip(np.ceil(seconds / _RESOLUTION / times), _FEWEST, _MOST if len(drones) == 1 else _MOST_IN_A_FLEET)
@@ -52,8 +52,9 @@ def _clock(drones: Sequence[Drone], routes: Sequence[Route], seconds: Array, wid
         room = (allowed[group >= number] - (group[group >= number] - number)).min()
         counts.append(int(max(min(round(rate * end), room), least[group == number].max(), counts[-1] + 1)))
     if (over := np.array(counts[1:])[group] > allowed).any():
-        raise drones[over.argmax()].error(
-            f"the drones share their curves' durations, so max_curves must be at least {counts[1 + group[over.argmax()]]}"
+        raise drones[int(over.argmax())].error(
+            f"the drones share their curves' durations, "
+            f"so max_curves must be at least {counts[1 + group[over.argmax()]]}"
         )
     clock = np.repeat(np.diff(ends, prepend=0) / np.diff(counts), np.diff(counts))
     return clock, np.array(counts[1:])[group]
