@@ -84,7 +84,7 @@ class Fleet:
         return self.control[(6 * curves[:, None] + np.arange(6)).ravel()]
 
     def _obstacles(self, weight: float) -> Iterator[Term]:
-        """A curve that starts on the ground must end above it, and keeps its clearance from all else."""
+        """A curve that starts on the ground need only stay above it, and keeps its clearance from all else."""
         world, usual, clearances = (
             self.world,
             np.ones(len(self.owner), bool),
@@ -105,9 +105,8 @@ class Fleet:
                     yield self._hulls(
                         self.control[6 * curve + np.array(inner)],
                         1,
-                        radius=drone.clearance,
                         obstacles=slabs,
-                        obstacle_width=0.3 * world.width,
+                        obstacle_width=0.03 * world.width,
                         flat=True,
                         **barrier,
                     )

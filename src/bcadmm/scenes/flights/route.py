@@ -94,7 +94,7 @@ class World:
             lift += max(lacking.max(), 0.0) * planes[lacking.argmax(), :3]
         (speed, most), others = drone.pace(max(drone.length, self.width)), self.without(ground)
         height = float(np.linalg.norm(lift))
-        seconds = 1.1 * max(np.sqrt(20 * height / most), 5 * height / speed) or max(0.5 * speed / most, self._lifting)
+        seconds = max(np.sqrt(6 * height / most), 2.5 * height / speed) or max(0.5 * speed / most, self._lifting)
         for _ in range(_HALVINGS):
             first = (
                 point

@@ -23,7 +23,7 @@ _STEPS, _GAIN = 15, 0.02
 """A round ends after so many steps, or when one gains under this share of the peaks' energy."""
 _JERK, _BARRIER = 1e-4, 0.3
 """The weights of the jerk and of the barriers, beside that of the peaks."""
-_SECTION_ROUNDS, _SLOWER = 3, (1.01, 1.03, 1.06, 1.15, 1.3, 1.5)
+_SECTION_ROUNDS, _SLOWER = 4, (1.01, 1.03, 1.06, 1.15, 1.3, 1.5)
 _LAYERS, _PARTINGS, _SPARE = 2.0, 8, 1.04
 
 
@@ -147,6 +147,9 @@ class Timing:
         means = (np.bincount(section, paces**4) / np.maximum(np.bincount(section), 1)) ** 0.25
         self._retime(np.clip(means / means.max(), 0.5, 1.0)[section] * (means.max() if self._held.any() else 1.0))
 
+    def _seconds(self) -> float:
+        return float(self.fleet.clock.sum() * self.paces(True).max())
+
     def _inner_pace(self) -> float:
         """Away from the ends that are in motion, whose pace no clock changes."""
         fleet, near = self.fleet, np.convolve(self._held, np.ones(3))[1:-1] > 0
@@ -159,8 +162,12 @@ class Timing:
         for number, power in enumerate(_POWERS):
             self.improve(power)
             for _ in range(_SECTION_ROUNDS * (np.ptp(section) > 0 and 0 < number < 3)):
+                before, seconds = (self.fleet, self.x), self._seconds()
                 self._balance(section)
                 self.improve(power)
+                if self._seconds() > seconds:
+                    self.fleet, self.x = before
+                    break
             if self._held.any():
                 self._retime(self._inner_pace())
         self._retime(slack * self._inner_pace() / USE)
