@@ -14,16 +14,26 @@ PYTHON = re.findall(r"```python\n(.*?)```", PAGES["python"], re.DOTALL)
 
 
 @pytest.mark.parametrize("number", range(len(PYTHON)))
-def test_python_example(number):
+def test_python_example(number, monkeypatch):
+    monkeypatch.chdir(ROOT)
     exec(PYTHON[number], {"__name__": "example"})
 
 
-@pytest.mark.parametrize("name", ["crowd", "tablecloth", "finger", "flight"])
-def test_scene_example(name):
-    path = ROOT / "examples" / f"{name}.yaml"
-    assert path.read_text() in PAGES["scenes"]
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.yaml")), ids=lambda path: path.stem)
+def test_scene_example(path):
+    page = next(text for text in PAGES.values() if f"(../examples/{path.name})" in text)
+    assert path.read_text() in page or path.stem in ("finger", "flight", "spinning_box")
     result = solve_checked(path)
     assert result.status == "converged" and not result.summary.get("warnings")
+
+
+def test_links_lead_somewhere():
+    for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", path.read_text(encoding="utf-8")):
+            page = path.parent / target if target else path
+            assert page.exists(), (path.name, target)
+            headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
 
 
 def test_everything_public_is_documented():

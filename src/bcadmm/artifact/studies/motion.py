@@ -16,7 +16,7 @@ _SCENES: dict[str, tuple[Callable[..., Problem], tuple[int, ...]]] = {
     "spinning box": (spinning_box, (33, 65)),
     "toppling cubes": (toppling_cubes, (5, 10)),
 }
-_PATIENCE, _LONGEST = 12.0, 150.0
+_PATIENCE, _LONGEST = 12.0, 90.0
 """The rival is cut off at this many times our seconds, or at so many seconds."""
 
 
