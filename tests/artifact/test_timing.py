@@ -32,7 +32,7 @@ def test_a_repeat_takes_the_same_iterates(solver, monkeypatch):
     monkeypatch.setattr(
         timing, "solve", lambda *given, **settings: repeats.append(solve(*given, **settings)) or repeats[-1]
     )
-    result = solve(problem, solver, record_path=True)
+    result = solve(problem, solver, record_path=True, max_iterations=3000)
     timing.time_in_turns([timing.Timing(result, problem, {}, 0.03, 2)])
     energies = repeats[0].history.energy.tolist()
     assert 5 < len(energies) < len(result.history)

@@ -101,7 +101,7 @@ FLIGHT = "kind: uav\nwaypoints: [[0, 0, 0], [4, 0, 0]]\n"
         (CLOTH + "    pin: {min: [5, 5, 5], max: [6, 6, 6]}", "pin holds no vertex"),
         (CLOTH + "obstacles: [{box: {min: [0, 0, 1], max: [1, 1, 0]}}]", r"obstacles\[0\]: min .* swap"),
         (CLOTH + "obstacles: [{box: {min: [0, 0, -1], max: [1, 1, 1]}}]", "distance 0 .* body 0 and obstacle 0"),
-        (FLIGHT + "obstacles: [{box: {min: [1, -1, -1], max: [2, 1, 1]}}]", "waypoint 0 to 1 and obstacle 0"),
+        (FLIGHT + "obstacles: [{box: {min: [1, -1, -1], max: [5, 1, 1]}}]", "waypoint 1 and obstacle 0"),
         (FLIGHT + "obstacles: [{hull: [[0, 0, 1], [0, 0, 2], [0, 0, 3]]}]", "one line"),
     ],
 )

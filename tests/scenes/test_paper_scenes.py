@@ -29,10 +29,10 @@ def test_each_stretch_limit_binds(limit):
 
 def test_the_flight_threads_every_ring_at_its_speed_limit():
     result = solve_checked("uav")
-    control, duration = result.arrays["control_points"], result.arrays["durations"][0]
+    control = result.arrays["control_points"]
     assert result.status == "converged"
     assert control.shape == (393, 6, 3) and bcadmm.verify(result).measures["rings_threaded"] == 42
-    assert 0.95 * 1.5 < np.linalg.norm(spline.derivative(control, 1, duration), axis=2).max() < 1.5
+    assert 0.95 * 1.5 < np.linalg.norm(spline.derivative(control, 1, result.arrays["durations"]), axis=2).max() < 1.5
 
 
 def test_only_the_plain_beam_inverts():

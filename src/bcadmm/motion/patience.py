@@ -63,10 +63,12 @@ class Patience:
         return nodes[fit][(own[near] * whim)[fit].argmin()] if fit.any() else None
 
     def _futile(self, yielded: Array, stuck: Array, evicted: Array) -> Array:
-        """The agents that are pushed to no end: by one that is stuck, or from home by one that lives further in."""
-        guest = np.maximum(yielded, 0)
-        homing = self._narrow[guest] & (self._ways.left[guest] < _NEAR_HOME * self._radii) & (self._setbacks > 0)
-        futile = (stuck[guest] | evicted & self._narrow & homing) & (yielded >= 0) & ~self._huddling
+        """The agents that are pushed to no end: by one that is stuck, or back by one that is bound for a narrow place."""
+        guest, left = np.maximum(yielded, 0), self._ways.left
+        homing = self._narrow[guest] & (left[guest] < _NEAR_HOME * self._radii)
+        driven_back = (left > self._best + _EVICTED * self._radii) & (self._setbacks + self._setbacks[guest] > 0)
+        futile = stuck[guest] | homing & self._narrow & (evicted | driven_back)
+        futile &= (yielded >= 0) & ~self._huddling
         return np.flatnonzero(futile & (self._guest < 0) & (self._guest[guest] < 0))
 
     def review(self, x: Array, home: Array, yielded: Array, elapsed: float) -> None:
