@@ -85,8 +85,8 @@ def _column(path: Path, name: str, cells: list[str], rows: list[Row]) -> Array:
     return values
 
 
-def read_agents(path: Path, count: int | None = None) -> Agents:
-    """The first `count` of them."""
+def read_agents(path: Path, count: int | None = None, timed: bool = False) -> Agents:
+    """The first `count` of them. Their speeds are read only if they are `timed`."""
     try:
         listed, places, columns = _locate(path, read_text(path).split("\n"))
         rows = list(itertools.islice(listed, MAX_AGENTS + 1))
@@ -105,7 +105,7 @@ def read_agents(path: Path, count: int | None = None) -> Agents:
                 "with decimal commas, separate the columns by semicolons"
             )
     table, marks = np.full((len(rows), 6), np.nan), dict[str, str]()
-    for name, place in places.items():
+    for name, place in [each for each in places.items() if timed or each[0] != "max_speed"]:
         cells = [cells[place] if place < len(cells) else "" for _, cells in rows]
         table[:, _COLUMNS.index(name)] = _column(path, name, cells, rows)
         for mark in [mark for mark in ".," if mark in "".join(cells)]:

@@ -10,6 +10,7 @@ from bcadmm.running.driver import Run
 from bcadmm.running.frames import Frames
 
 _SCATTER = 100.0
+"""See `Stepper`. Most of it is in stiff modes, where it moves next to nothing."""
 _SERIES = ("states", "contact_forces", "obstacle_forces", "pin_forces")
 
 

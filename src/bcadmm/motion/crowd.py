@@ -56,20 +56,14 @@ class _Walk:
         self._run, self._crowd, self._step, x = run, crowd, crowd.timing.step, run.problem.x0
         with run.clock:
             self._ways, self._problem = crowd.ways.starting_at(x), run.problem.with_quadratic(run.problem.quadratic)
-            self._patience, self._sweep = (
-                Patience(self._ways, crowd.radii, crowd.speeds, crowd.arrivals.huddles >= 0),
-                BallSweep(x, len(x)),
-            )
-            self._solver, self._guard = (
-                run.method.for_steps(self._problem, run.own),
-                Iteration(copy.copy(self._problem), x),
-            )
+            self._patience = Patience(self._ways, crowd.radii, crowd.speeds, crowd.arrivals.huddles >= 0)
+            self._sweep = BallSweep(x, len(x))
+            self._solver = run.method.for_steps(self._problem, run.own)
+            self._guard = Iteration(copy.copy(self._problem), x)
         self._guard.limiter.limits = crowd.speeds * self._step * (1 - 1e-9)
         self._guard.x_step.retune(1.0)
-        self._balls, self._unit = (
-            np.c_[x, np.zeros(len(x)), SIGHT * crowd.radii],
-            float(np.median(crowd.radii / crowd.speeds)) / self._step,
-        )
+        self._balls = np.c_[x, np.zeros(len(x)), SIGHT * crowd.radii]
+        self._unit = float(np.median(crowd.radii / crowd.speeds)) / self._step
         self.x, self.steps, self._velocity, self._states = x, 0, np.zeros_like(x), Frames(x)
         self._home, (self._walked, self._arrival) = crowd.arrivals(x), np.zeros((2, len(x)))
         self._log(0.0)

@@ -40,7 +40,8 @@ def _choices() -> Array:
 
 
 CHOICES = _choices()
-_MOST = 48
+_MOST_WALLS = 48
+_QUEUED, _CHOSEN = 1, 2
 _GLANCING = 0.5
 """An agent that heads more steeply into the margin of a wall means to, as at a narrow gap."""
 
@@ -68,6 +69,7 @@ def _overlap(away: Point, closing: tuple[Real, Real], reach: float, horizon: flo
 
 @inline
 def _link(pairs: Array, starts: Array, others: Array) -> None:
+    """Agent a gets the neighbours others[starts[a]:starts[a + 1]]."""
     for a in range(len(starts)):
         starts[a] = 0
     for p in range(len(pairs)):
@@ -105,7 +107,7 @@ def _choose(
     ahead = (wish[0] * speed / eager, wish[1] * speed / eager) if eager > 0.0 else (speed, 0.0)
     for block in range(len(choices)):
         c, s = take_run(choices, block, (0.0, 0.0))
-        c = c - (1.0 - eager / speed) * max(0.0, c - 0.999) * 1000.0
+        c = c - (1.0 - eager / speed) * max(0.0, c - 0.999) * 1000.0  # The choice 1 becomes the wish.
         u, v = c * ahead[0] - s * ahead[1], c * ahead[1] + s * ahead[0]
         du, dv = u - own.before[a, 0], v - own.before[a, 1]
         cost = (u - wish[0]) * (u - wish[0]) + (v - wish[1]) * (v - wish[1]) + manners.steadiness * (du * du + dv * dv)
@@ -114,11 +116,10 @@ def _choose(
             excess = max(0.0, u * planes[k, 0] + v * planes[k, 1] - planes[k, 2]) / speed
             cost += 4.0 * manners.deference * excess * excess
         for b in others:
-            moving = own.chosen if done[b] == 2 else own.before
+            moving = own.chosen if done[b] == _CHOSEN else own.before
             away, reach = (own.x[b, 0] - here[0], own.x[b, 1] - here[1]), manners.margin * (own.radii[a] + own.radii[b])
-            weight = (manners.deference if done[b] == 2 else manners.courtesy) * (
-                own.huddles[a] < 0 or own.huddles[a] != own.huddles[b]
-            )
+            apart = own.huddles[a] < 0 or own.huddles[a] != own.huddles[b]
+            weight = apart * (manners.deference if done[b] == _CHOSEN else manners.courtesy)
             cost += weight * _overlap(away, (u - moving[b, 0], v - moving[b, 1]), reach, horizon)
         for lane in range(LANES):
             if lane_of(cost, lane) < best:
@@ -142,15 +143,15 @@ def give_way(
     own: Walkers, order: Array, pairs: Array, walls: Walls, manners: Manners, step: float, choices: Array
 ) -> None:
     """Fill in `chosen` and `yielded`, for agents in this `order` of priority, of which the `pairs` are in sight."""
-    count, planes = len(order), scratch(np.float64, _MOST, 3)
+    count, planes = len(order), scratch(np.float64, _MOST_WALLS, 3)
     starts, others = scratch(np.int32, count + 1), scratch(np.int32, 2 * len(pairs) + 1)
-    done, queue, head, tail = scratch(np.int32, count), scratch(np.int32, count), 0, 0  # 1 is queued, and 2 has chosen.
+    done, queue, head, tail = scratch(np.int32, count), scratch(np.int32, count), 0, 0
     _link(pairs, starts, others)
     for a in range(count):
         done[a], own.yielded[a] = 0, -1
     for first in order:
         if done[first] == 0:
-            queue[tail], tail, done[first] = first, tail + 1, 1
+            queue[tail], tail, done[first] = first, tail + 1, _QUEUED
         while head < tail:
             a, head = queue[head], head + 1
             unit, near = own.radii[a] / own.speeds[a], others[starts[a] : starts[a + 1]]
@@ -159,11 +160,9 @@ def give_way(
                 found = _near_walls(own, a, walls, manners, max(manners.wall_horizon * unit, step), planes)
                 chosen = _choose(own, a, near, done, planes[:found], manners, horizon, choices)
             chosen = _slid(chosen, planes[: _near_walls(own, a, walls, manners, step, planes)])
-            own.chosen[a, 0], own.chosen[a, 1], done[a] = chosen[0], chosen[1], 2
+            own.chosen[a, 0], own.chosen[a, 1], done[a] = chosen[0], chosen[1], _CHOSEN
             for b in near:
-                away, reach = (
-                    (own.x[b, 0] - own.x[a, 0], own.x[b, 1] - own.x[a, 1]),
-                    manners.margin * (own.radii[a] + own.radii[b]),
-                )
+                away = (own.x[b, 0] - own.x[a, 0], own.x[b, 1] - own.x[a, 1])
+                reach = manners.margin * (own.radii[a] + own.radii[b])
                 if done[b] == 0 and _overlap(away, chosen, reach, horizon) > 0.0:
-                    queue[tail], tail, done[b], own.yielded[b] = b, tail + 1, 1, a
+                    queue[tail], tail, done[b], own.yielded[b] = b, tail + 1, _QUEUED, a

@@ -63,7 +63,7 @@ class Patience:
         return nodes[fit][(own[near] * whim)[fit].argmin()] if fit.any() else None
 
     def _futile(self, yielded: Array, stuck: Array, evicted: Array) -> Array:
-        """The agents that are pushed to no end: by one that is stuck, or back by one that is bound for a narrow place."""
+        """The agents that are pushed to no end: by one that is stuck, or back by one bound for a narrow place."""
         guest, left = np.maximum(yielded, 0), self._ways.left
         homing = self._narrow[guest] & (left[guest] < _NEAR_HOME * self._radii)
         driven_back = (left > self._best + _EVICTED * self._radii) & (self._setbacks + self._setbacks[guest] > 0)
@@ -96,10 +96,8 @@ class Patience:
         self.order = np.argsort(-self._priority, kind="stable")
 
     def replan(self, agents: Array, x: Array) -> None:
-        ways, dread = (
-            self._ways,
-            _DREAD * np.minimum(self._setbacks[agents], _MOST_SETBACKS) ** 2 * (self._guest[agents] < 0),
-        )
+        ways = self._ways
+        dread = _DREAD * np.minimum(self._setbacks[agents], _MOST_SETBACKS) ** 2 * (self._guest[agents] < 0)
         failed = agents[~ways.plan(agents, x, dread, self._tolls(x) if dread.any() else None)]
         ways.goals[failed], self._guest[failed] = self._goals[failed], -1
         ways.follow(x)

@@ -22,6 +22,7 @@ _COAST = 0.9
 _TOLERANCE, _STILL = 5e-3, 0.02
 """Of a step, as a share of the load's acceleration; and the share of a free body's speed that counts as none."""
 _SCATTER = 20.0
+"""See `Stepper`. With more, a step can pass untouched, and a cloth swings for ever."""
 _AGREEMENT, _FINAL_ROUNDS = 0.01, 40
 """At the end, the friction that was held differs from that of the final contacts by this share of their forces."""
 

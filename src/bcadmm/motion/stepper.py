@@ -25,6 +25,7 @@ from bcadmm.terms.friction import Friction
 _FIRST_ROUND, _ROUGH = 0.1, 1000.0
 """Friction is renewed once in a step: when the error has fallen to this share, and to so many tolerances."""
 _KEEP = 0.4
+"""The share of each gap that a guess or a move of the obstacles leaves."""
 _LOOSE, _BRIEF = 300.0, 12
 """Between two moves of the obstacles, a solve ends at this many tolerances, or after so much work for each move."""
 _PATIENCE, _HEADWAY, _HOPELESS = 20, 0.2, 1e8
@@ -70,11 +71,9 @@ class Stepper:
         self._problem, self._objective = copy.copy(self._smooth), Objective(self._smooth)
         self._piece = np.where(run.problem.free, mechanics.piece, -1)
         self._totals = np.bincount(mechanics.piece, mechanics.masses)
-        self.x, self.scenery, self.moved = (
-            run.problem.x0,
-            Scenery(mechanics, run.problem.x0),
-            np.zeros_like(run.problem.x0),
-        )
+        self.x = run.problem.x0
+        self.scenery = Scenery(mechanics, run.problem.x0)
+        self.moved = np.zeros_like(run.problem.x0)
         self._aim, self.error, self.poses = self.x, 0.0, [self.scenery.maps]
         self.gradient = self._objective.settle(self.x, whole=True)[1]
         self.contacts = self.rubbing = Contacts(mechanics, self._objective, self.x)
@@ -115,11 +114,9 @@ class Stepper:
             self._problem.x0, self._problem.terms = self.x, [*self._smooth.terms, *filter(None, [self.friction])]
             solver = self.solver = self.solver.resumed()
             estimate = None if solver.force is None else self._error_of(solver.force)
-        goal, work, count = (
-            goal if goal >= 1 else min(_ROUGH, max(1.0, goal * (estimate or 0.0))),
-            solver.work + work,
-            0,
-        )
+        goal = goal if goal >= 1 else min(_ROUGH, max(1.0, goal * (estimate or 0.0)))
+        work = solver.work + work
+        count = 0
         while True:
             over = solver.stalled or solver.work >= work or run.iteration >= self._last_iteration
             with run.clock:

@@ -68,12 +68,10 @@ class Itineraries:
 
     def __init__(self, roadmap: Roadmap, goals: Array, radii: Array) -> None:
         self.roadmap, count = roadmap, len(goals)
-        self.goals, self.aims, self.left, self.lost = (
-            self._off_the_walls(goals, radii),
-            goals.copy(),
-            np.zeros(count),
-            np.zeros(count, bool),
-        )
+        self.goals = self._off_the_walls(goals, radii)
+        self.aims = goals.copy()
+        self.left = np.zeros(count)
+        self.lost = np.zeros(count, bool)
         self._own = _Progress(
             self.goals, radii, np.zeros(count, np.int64), self.aims, self.left, self.lost, np.full((count, 2), np.inf)
         )
@@ -102,10 +100,8 @@ class Itineraries:
         """Give these agents new ways, which avoid the nodes' `tolls` as they `dread` them. Says who has one."""
         roadmap, starts, goals = self.roadmap, x[agents], self.goals[agents]
         entries = roadmap.tree.query(np.stack([starts, goals], axis=1), min(_ENTRIES, roadmap.tree.n))[1]
-        dread, tolls = (
-            np.zeros(len(agents)) if dread is None else dread,
-            np.zeros(roadmap.tree.n) if tolls is None else tolls,
-        )
+        dread = np.zeros(len(agents)) if dread is None else dread
+        tolls = np.zeros(roadmap.tree.n) if tolls is None else tolls
         self._work = self._work or new_workspace(roadmap.graph, _ENTRIES)
         find_ways(
             PARTS,

@@ -81,11 +81,9 @@ class Roadmap:
             spacing = ground.lattice[2] * max(1, round(spacing / ground.lattice[2]))
             low -= (low - ground.lattice[:2] + spacing / 2) % spacing
         spacing = spacing if len(segments) else float((high - low).max()) / 4
-        self.walls, self.spacing, self.shape = (
-            sort_walls(segments, low, high, spacing, _PASSING * largest),
-            spacing,
-            ground.shape(),
-        )
+        self.walls = sort_walls(segments, low, high, spacing, _PASSING * largest)
+        self.spacing = spacing
+        self.shape = ground.shape()
         lattice = low + spacing * (np.indices((self.walls.columns, self.walls.rows)).reshape(2, -1).T + 0.5)
         free = clearances(self.walls, lattice, lattice) >= FITS * radii.min()
         sizes = np.unique(np.quantile(radii, np.linspace(0, 1, _SIZES), method="higher"))

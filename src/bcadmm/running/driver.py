@@ -164,10 +164,8 @@ class Run:
                 energy, slope = objective.measure(solver.x)
                 if until_contact and objective.contacts():
                     return "touching"
-                row, least = (
-                    self.log(solver.x, energy, slope, objective.contacts(), solver.columns()),
-                    min(least, energy),
-                )
+                row = self.log(solver.x, energy, slope, objective.contacts(), solver.columns())
+                least = min(least, energy)
                 # Within rounding, the later point is the better one.
                 if energy <= least + (1e-8 if slope <= enough else 1e-11) * abs(least):
                     self.keep(solver.x, row)

@@ -63,10 +63,8 @@ def deformable(
     stiffnesses = [body.stiffness_under(max(own, tension)) for body, own in zip(bodies, weights)]
     materials = Materials(assembly, stiffnesses)
     edge, smallest = float(np.median(assembly.lengths(assembly.faces))), min(body.extent() for body in bodies)
-    load, length = (
-        max(g * float(masses.mean()), 0.05 * tension) or 9.81 * float(masses.mean()),
-        min(0.2 * edge, 0.01 * smallest),
-    )
+    load = max(g * float(masses.mean()), 0.05 * tension) or 9.81 * float(masses.mean())
+    length = min(0.2 * edge, 0.01 * smallest)
     width = width or (length if all(body.stiffness for body in bodies) else min(length, _NARROW * smallest))
     weight, length = weight or 2.5 * load * width**2, width if as_printed else max(width, length)
     x0, notes = (

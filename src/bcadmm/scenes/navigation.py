@@ -107,10 +107,8 @@ def navigation(
     if timing:
         ways = _planned(ground, start, goal, radius, name)
         arrays |= {"max_speed": speeds, "route_lengths": ways.lengths(start)}
-        problem.process, problem.defaults = (
-            Crowd(ways, arrays["route_lengths"], radius, speeds, arrivals, timing),
-            dict(DEFAULTS),
-        )
+        problem.process = Crowd(ways, arrays["route_lengths"], radius, speeds, arrivals, timing)
+        problem.defaults = dict(DEFAULTS)
         parameters["motion"] = {"duration": timing.duration, "step": timing.step}
     report = functools.partial(_report, arrivals)
     problem.description = Description(kind="navigation", parameters=parameters, arrays=arrays, report=report)

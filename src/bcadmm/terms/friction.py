@@ -46,12 +46,10 @@ def _evaluate(grips: Grips, y: Array, compliance: Array, tractions: Array, value
 @kernel
 def _relax(grips: Grips, rows: Rows, x: Array, tractions: Array, weight: Array, force: Array, demand: Array) -> float:
     """The contacts at a point share its weight as their penalties, each by its secant stiffness."""
-    claims, y, secants, energy = (
-        scratch(np.float64, len(x)),
-        scratch(np.float64, len(tractions), 3),
-        scratch(np.float64, len(tractions)),
-        0.0,
-    )
+    claims = scratch(np.float64, len(x))
+    y = scratch(np.float64, len(tractions), 3)
+    secants = scratch(np.float64, len(tractions))
+    energy = 0.0
     for j in range(len(x)):
         claims[j] = 0.0
     for e in range(len(tractions)):

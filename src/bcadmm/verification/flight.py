@@ -63,15 +63,11 @@ def _check_obstacles(result: Result, splines: list[BSpline], times: Array, own: 
     aloft = times[first * _SAMPLES_PER_CURVE : len(times) - last * _SAMPLES_PER_CURVE]
     if len(aloft) < 2:
         return
-    dense, flights = (
-        splines[-1](aloft),
-        [each(aloft[:: _SAMPLES_PER_CURVE // _SAMPLES_PER_CURVE_ON_THE_PATH]) for each in splines],
-    )
-    fine, coarse, reach = (
-        _polyline(result, dense),
-        _polyline(result, flights[0]),
-        own["clearance"] + 4 * result.summary["length"],
-    )
+    dense = splines[-1](aloft)
+    flights = [each(aloft[:: _SAMPLES_PER_CURVE // _SAMPLES_PER_CURVE_ON_THE_PATH]) for each in splines]
+    fine = _polyline(result, dense)
+    coarse = _polyline(result, flights[0])
+    reach = own["clearance"] + 4 * result.summary["length"]
     least = min(fine.distance(dense, reach), *(coarse.distance(line, reach) for line in flights))
     report.measures["least_clearance"] = least
     report.require(least > own["clearance"], f"the flight comes within {least:.6g} of an obstacle")
@@ -107,10 +103,8 @@ def _check_passes(dense: Array, waypoints: Array, within: Array, report: Report)
 
 def _check_drone(result: Result, number: int, splines: list[BSpline], report: Report) -> None:
     arrays, settings, flight = result.arrays, result.summary["scene_settings"], result.flights[number]
-    own, mine = (
-        settings.get("drones", [settings])[number],
-        arrays.get("waypoint_drone", np.zeros(len(arrays["waypoints"]))) == number,
-    )
+    own = settings.get("drones", [settings])[number]
+    mine = arrays.get("waypoint_drone", np.zeros(len(arrays["waypoints"]))) == number
     times, dense = sample_flight(flight.c.transpose(1, 0, 2), np.diff(flight.x), _SAMPLES_PER_CURVE)
     # A B-spline with triple knots is C2, so agreement with it proves that the Bezier curves are.
     tolerance = 1e-9 * np.ptp(arrays["waypoints"], axis=0).max() + 1e-13 * np.abs(dense).max()
@@ -133,10 +127,8 @@ def _check_drone(result: Result, number: int, splines: list[BSpline], report: Re
 
 def _check_separation(frames: list[list[BSpline]], separation: float, report: Report) -> None:
     """Between two knots a squared distance has degree 10, and stays above the least of its Bernstein coefficients."""
-    knots, nodes = (
-        np.unique(np.concatenate([spline.t for spline in frames[0]])),
-        (1 - np.cos(np.linspace(0, np.pi, 11))) / 2,
-    )
+    knots = np.unique(np.concatenate([spline.t for spline in frames[0]]))
+    nodes = (1 - np.cos(np.linspace(0, np.pi, 11))) / 2
     cuts = np.interp(np.arange(_PIECES * (len(knots) - 1) + 1) / _PIECES, np.arange(len(knots)), knots)
     times, basis = cuts[:-1, None] + np.diff(cuts)[:, None] * nodes, BPoly(np.eye(11)[:, None], [0, 1])(nodes)
     pairs, inverse = np.array(list(itertools.combinations(range(len(frames[0])), 2))), np.linalg.inv(basis).T

@@ -47,12 +47,10 @@ def _orca_world(problem: Problem, crowd: Crowd, horizons: tuple[float, float]) -
 def orca(problem: Problem, horizons: tuple[float, float] = HORIZONS) -> dict[str, Any]:
     """Led by our routes, and by new ones where an agent loses its own. Its seconds leave out passing arrays."""
     crowd: Any = problem.process
-    world, ways, random, x = (
-        _orca_world(problem, crowd, horizons),
-        crowd.ways.starting_at(problem.x0),
-        np.random.default_rng(0),
-        problem.x0,
-    )
+    world = _orca_world(problem, crowd, horizons)
+    ways = crowd.ways.starting_at(problem.x0)
+    random = np.random.default_rng(0)
+    x = problem.x0
     seconds, overlaps, steps = 0.0, 0, 0
     while steps < crowd.timing.steps and not crowd.arrivals(x).all():
         started = time.perf_counter()

@@ -26,10 +26,8 @@ def _pillars(places: Array, radii: Array) -> list[dict[str, Any]]:
 def forest(seed: int) -> Problem:
     """Forty trunks on 17 by 10 metres."""
     random = np.random.default_rng(seed)
-    trunks, (first, last) = (
-        _pillars(random.uniform([1.5, -5], [18.5, 5], (40, 2)), random.uniform(0.2, 0.5, 40)),
-        random.uniform(-3, 3, 2),
-    )
+    trunks = _pillars(random.uniform([1.5, -5], [18.5, 5], (40, 2)), random.uniform(0.2, 0.5, 40))
+    first, last = random.uniform(-3, 3, 2)
     return scene(
         waypoints=[[0, first, 1], [20, last, 1.5]], bounds=box([-1, -5, 0], [21, 5, 3]), obstacles=trunks, **_LIMITS
     )

@@ -28,7 +28,7 @@ def _agents(source: Source, grid: Grid | None) -> Agents:
         return Agents.plain(start[:count], goal[:count], [])
     with at("agents"):
         if (path := source.path(scene["agents"])).suffix.lower() != ".scen":
-            return read_agents(path, count)
+            return read_agents(path, count, "motion" in scene)
         if grid is None:
             raise InputError("a scenario needs its map; name that under map")
         agents = Agents.plain(*read_scenario(path, grid, scene["map"], count))

@@ -67,10 +67,8 @@ class Assembly:
     def __init__(self, bodies: Sequence[Body]) -> None:
         counts = [len(body.points) for body in bodies]
         self.bodies, self.offsets = bodies, np.cumsum([0, *counts])[:-1]
-        self.rest, self.owner = (
-            np.concatenate([body.points for body in bodies]),
-            np.repeat(np.arange(len(counts)), counts),
-        )
+        self.rest = np.concatenate([body.points for body in bodies])
+        self.owner = np.repeat(np.arange(len(counts)), counts)
         self.masses = np.concatenate([body.masses() for body in bodies])
         self.faces = np.concatenate([body.surface() + offset for body, offset in zip(bodies, self.offsets)])
         self.pins = [pin + offset for body, offset in zip(bodies, self.offsets) for pin in body.pins]

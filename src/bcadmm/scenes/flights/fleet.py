@@ -85,22 +85,18 @@ class Fleet:
 
     def _obstacles(self, weight: float) -> Iterator[Term]:
         """A curve that starts on the ground need only stay above it, and keeps its clearance from all else."""
-        world, usual, clearances = (
-            self.world,
-            np.ones(len(self.owner), bool),
-            np.array([each.clearance for each in self.drones]),
-        )
+        world = self.world
+        usual = np.ones(len(self.owner), bool)
+        clearances = np.array([each.clearance for each in self.drones])
         barrier = {"width": world.width, "weight": weight}
         for number, (drone, route) in enumerate(zip(self.drones, self.routes)):
             for end, curve, inner in zip(
                 route.ends, self.first_curves[[number, number + 1]] - [0, 1], ([3, 4, 5], [0, 1, 2])
             ):
                 if len(end.ground):
-                    usual[curve], air, size = (
-                        False,
-                        world.without(end.ground),
-                        4 * (drone.length + drone.clearance + world.width),
-                    )
+                    usual[curve] = False
+                    air = world.without(end.ground)
+                    size = 4 * (drone.length + drone.clearance + world.width)
                     slabs = [_slab(plane, end.points[0], size) for plane in end.planes]
                     yield self._hulls(
                         self.control[6 * curve + np.array(inner)],
@@ -126,10 +122,8 @@ class Fleet:
             )
 
     def _bounds(self, weight: float) -> Iterator[Term]:
-        free, bounded = (
-            abs(self.control) @ ~self.fixed > 0,
-            [(each.bounds, route.inset) for each, route in zip(self.drones, self.routes)],
-        )
+        free = abs(self.control) @ ~self.fixed > 0
+        bounded = [(each.bounds, route.inset) for each, route in zip(self.drones, self.routes)]
         free[::6] = False
         groups: dict[bytes, list[int]] = {}
         for number, (bounds, _) in enumerate(bounded):
@@ -147,10 +141,8 @@ class Fleet:
 
     def _passes(self, weight: float) -> Iterator[Term]:
         if len(self.passes):
-            curves, within = (
-                self.first_curves[self.passes[:, 0]] + self.passes[:, 1],
-                np.array([self.drones[drone].within[number] for drone, _, number in self.passes]),
-            )
+            curves = self.first_curves[self.passes[:, 0]] + self.passes[:, 1]
+            within = np.array([self.drones[drone].within[number] for drone, _, number in self.passes])
             indices = np.c_[self.indices[curves, :3], self.firsts[-1] + np.arange(len(curves))]
             rows = np.c_[self.blocks[curves, 0, :3], -np.ones(len(curves))] / within[:, None]
             yield NormBound(indices, rows, 1.0, width=0.5, weight=0.25 * weight * within / self.world.width**2)

@@ -62,11 +62,9 @@ class World:
 
     def _plane(self, drone: Drone, number: int, piece: int) -> Array:
         """One that has the waypoint on or before it, and the piece behind. It faces up if it can."""
-        point, obstacle, away = (
-            drone.waypoints[number],
-            self.obstacles[self.labels[piece]],
-            self._from(piece, drone.waypoints[number]),
-        )
+        point = drone.waypoints[number]
+        obstacle = self.obstacles[self.labels[piece]]
+        away = self._from(piece, drone.waypoints[number])
         corners = obstacle.vertices[obstacle.triangles] if obstacle.convex else self.air.pieces[piece][None]
         faces = mesh.normals(corners) * (obstacle.outward() or 1.0)
         normals = np.r_[[[0.0, 0.0, 1.0]] * (obstacle.convex or not obstacle.outward()) or np.empty((0, 3)), faces]
@@ -132,10 +130,8 @@ class World:
                     "if there is a narrow one, give a waypoint in it"
                 )
             self.notes.insert(first_note, f"{drone.label}the blocked leg {where} with a planned way round")
-            points, numbers = (
-                np.insert(points, leg + 1, way[1:-1], axis=0),
-                np.insert(numbers, leg + 1, [-1] * (len(way) - 2)),
-            )
+            points = np.insert(points, leg + 1, way[1:-1], axis=0)
+            numbers = np.insert(numbers, leg + 1, [-1] * (len(way) - 2))
         return points, numbers
 
     def routes(self, drones: Sequence[Drone]) -> list[Route]:

@@ -18,7 +18,10 @@ from bcadmm.solvers.fast.finish import Finish
 from bcadmm.solvers.fast.iteration import Iteration
 from bcadmm.solvers.fast.x_step import Inertia
 
-_CAP, _CARRY, _CONTACT_WEIGHT, _SLIDING, _RETUNE_EVERY = 5.0, 0.9, 0.6, 0.99, 10
+_CAP, _CONTACT_WEIGHT, _SLIDING = 5.0, 0.6, 0.99
+"""As the settings `step_cap`, `contact_weight` and `sliding` of a single solve."""
+_CARRY, _RETUNE_EVERY = 0.9, 10
+"""The share of a step that goes on into the next, unless that leads uphill; the iterations between new factors."""
 _BASE, _LONE_BASE = 30.0, 1.0
 """The proximal weight of a point that touches nothing, over the least inertia. It lets a new contact bite.
 Points that only contact couples need less, and no momentum."""
@@ -72,7 +75,7 @@ class Stepping(Solver):
         carry = self._carry if np.vdot(admm.force, self._step) > 0 else 0.0
         self._step = admm.move(self._inertia, carry * self._step)
         self.x, self.work, self._spent = admm.x, self.work + 1, self._spent + 1
-        if self._carry and self.work % _RETUNE_EVERY == 0 or admm.x_step.starved:
+        if (self._carry and self.work % _RETUNE_EVERY == 0) or admm.x_step.starved:
             admm.x_step.retune(self._inertia.base)
         admm.relax()
 

@@ -111,11 +111,9 @@ class PairList:
     def __init__(self, hulls: Hulls, rules: Rules, points: Array, skin: float, exact: float = 1.25) -> None:
         self.hulls, self.rules, self.skin, self._exact = hulls, rules, skin, exact
         self.padding, self.boxes = rules.radius + rules.width, np.zeros((len(rules.radius), 6))
-        moving, self._obstacles, self._moves = (
-            hulls.moving,
-            hulls._replace(starts=hulls.starts[hulls.moving :]),
-            hulls.moves[0],
-        )
+        moving = hulls.moving
+        self._obstacles = hulls._replace(starts=hulls.starts[hulls.moving :])
+        self._moves = hulls.moves[0]
         self._bound_obstacles(0.0, _SET)
         self._search: BallSweep | BroadPhase
         if hulls.most == 2 and rules.self_contact:

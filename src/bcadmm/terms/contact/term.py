@@ -101,10 +101,8 @@ class Contact(Term):
 
         self._given_name, self._given, self._movers = name, count, max(sizes[:count]) * (1 + self_contact)
         self._hulls: Hulls | None = None
-        self._flat, self._skin = (
-            bool(flat),
-            max(_POINT_SKIN * width, 2 * radii[0].max()) * (flat and max(sizes[:count]) == 1),
-        )
+        self._flat = bool(flat)
+        self._skin = max(_POINT_SKIN * width, 2 * radii[0].max()) * (flat and max(sizes[:count]) == 1)
         self.length_scale = float(width)
 
     def _name(self, h: int) -> str:

@@ -59,10 +59,8 @@ class BendingBlocks(DistanceBlocks):
 
     @inline
     def add_reduced_hessian(self, b: int, y: Y, out: Array) -> None:
-        (first, rest, axes), rotation = (
-            take_run(self.constants, b, _CONSTANTS),
-            take_run(self.z[b], _ROTATION, IDENTITY),
-        )
+        first, rest, axes = take_run(self.constants, b, _CONSTANTS)
+        rotation = take_run(self.z[b], _ROTATION, IDENTITY)
         for i in range(len(out)):
             out[i, i] = first[0]
         for k in range(3):
