@@ -16,18 +16,20 @@ def validation(store: Store) -> Figure:
     finest, axes = table.groupby(["check", "case"], sort=False).last(), figure.add_subplot(grid[:, 0])
     rows, used = np.arange(len(finest)), (finest.error / finest.allowed).abs()
     axes.barh(rows, used, color=np.where(finest.passed, BLUE, RED))
-    for row, (share, check) in enumerate(zip(used, finest.itertuples())):
+    for row, check in enumerate(finest.itertuples()):
         text = f"{100 * abs(check.error):.2g}% of {100 * check.allowed:g}%"
-        text = text if check.right else f"{abs(check.error):.1g} of {check.allowed:g}"
-        axes.text(min(share, 1.0) + 0.03, row, text, va="center", size=7)
+        text = text if check.right else f"{abs(check.error):.1g} of {check.allowed:g} m/s"
+        axes.text(1.04, row, text, va="center", size=7)
     axes.axvline(1.0, color=DARK, lw=0.8)
-    axes.set(xlim=(0, 1.5), ylim=(len(rows) - 0.4, -0.6), xlabel="error over the error allowed")
+    axes.set(xlim=(0, 1.8), xticks=[0, 0.5, 1], ylim=(len(rows) - 0.4, -0.6), xlabel="error over the error allowed")
     axes.set_yticks(rows, [f"{check}: {case}" for check, case in finest.index])
     for place, (check, own) in enumerate(refined):
         axes = figure.add_subplot(grid[place, 1])
         axes.axhspan(1 - own.allowed.iloc[0], 1 + own.allowed.iloc[0], color=GREY, alpha=0.25, lw=0)
-        for colour, (case, curve) in zip((BLUE, ORANGE, GREEN), own.groupby("case", sort=False)):
-            axes.plot(curve.resolution, 1 + curve.error, "o-", color=colour, label=case)
+        for colour, marker, (case, curve) in zip(
+            (BLUE, ORANGE, GREEN), ("o-", "s--", "x:"), own.groupby("case", sort=False)
+        ):
+            axes.plot(curve.resolution, 1 + curve.error, marker, color=colour, label=case, mfc="none")
         axes.set(title=check, xscale="log", xlabel=own.unit.iloc[0], ylabel="measured / right")
         axes.set_xticks(own.resolution.unique(), [f"{each:g}" for each in own.resolution.unique()])
         axes.minorticks_off()
