@@ -100,6 +100,17 @@ def test_a_fast_obstacle_does_not_tunnel(shape):
     assert result.arrays["obstacle_states"][-1] == pytest.approx(result.arrays["obstacle_vertices"] + [1, 0, 0])
 
 
+@pytest.mark.parametrize("speed", [5, 12, 40])
+def test_a_fast_body_does_not_slip_round_a_pole(speed):
+    pole = {"cylinder": {"height": 1, "radius": 0.005}, "translate": [0.2, 0.05, 0.05]}
+    cube = CUBE | {"velocity": [speed, 0, 0]}
+    result = solve_checked(
+        scene(kind="deformable", gravity=[0, 0, 0], motion={"duration": 0.1}, bodies=[cube], obstacles=[pole])
+    )
+    assert result.status == "converged" and result.x[:, 0].mean() < 0.2
+    assert result.history["substeps"].max() > 1 and len(result.arrays["times"]) == 4
+
+
 def test_a_press_that_would_crush_ends_the_run_with_all_so_far():
     press = {"box": box([-1, -1, 0.12], [1, 1, 0.2]), "move": [{"time": 0.5, "translate": [0, 0, -0.2]}]}
     result = solve_checked(scene(kind="deformable", motion={"duration": 1}, bodies=[CUBE], obstacles=[FLOOR, press]))

@@ -1,8 +1,11 @@
 """Cloth and solids in time, by the implicit Euler method, and the record of their run."""
 
+import itertools
+
 import numpy as np
 
 from bcadmm.arrays import Array
+from bcadmm.motion.impacts import Impacts
 from bcadmm.motion.mechanics import Mechanics, Timing
 from bcadmm.motion.stepper import Stepper, Stopped
 from bcadmm.result import Result
@@ -18,14 +21,19 @@ class Motion:
     """`now` has the latest entry of each series. A step that was not finished leaves no trace in them."""
 
     def __init__(self, run: Run, mechanics: Mechanics, timing: Timing) -> None:
-        self.run, self.mechanics, self.timing, self._slowing = run, mechanics, timing, 1 + timing.damping * timing.step
+        self.run, self.mechanics, self.timing = run, mechanics, timing
+        self._impacts, self._parts = Impacts(mechanics, run.problem.x0), 1
         self.time, self.velocity, self.crushed, self._inexact = 0.0, mechanics.velocity, "", 0
         self._pull(0.0)
         tolerance = run.settings.tolerance * (mechanics.gravity or 9.81)
-        self._stepper = Stepper(run, mechanics, self._slowing / timing.step**2, tolerance, _SCATTER)
+        self._stepper = Stepper(run, mechanics, self._rate(timing.step), tolerance, _SCATTER)
         self._stepper.moved = timing.step * self.velocity
+        self._error = self._stepper.error
         self._series, self._poses, self._frames = dict[str, Frames](), list[Array](), list[int]()
         self._record()
+
+    def _rate(self, step: float) -> float:
+        return (1 + self.timing.damping * step) / step**2
 
     def _pull(self, time: float) -> None:
         if self.mechanics.cables:
@@ -40,25 +48,43 @@ class Motion:
             else:
                 self._series[name] = Frames(value)
         self._poses.append(stepper.scenery.maps)
-        columns = {"time": self.time, "error": stepper.error * run.settings.tolerance, **stepper.solver.columns()}
+        columns = {"time": self.time, "substeps": self._parts, "error": self._error * run.settings.tolerance}
         row = run.log(
             stepper.x,
             stepper.energy(),
             run.problem.norm(stepper.gradient),
             len(stepper.contacts.normal_forces),
-            columns,
+            columns | stepper.solver.columns(),
         )
         run.keep(stepper.x, row)
         if run.recorder:
             self._frames.append(run.recorder.flush())
 
+    def _divide(self, legs: list[Array]) -> None:
+        """Choose the parts of the next step, in which the scenery takes these legs."""
+        stepper, scenery = self._stepper, self._stepper.scenery
+        now = scenery.obstacle_vertices(scenery.maps)
+        ways = scenery.obstacle_vertices(legs[-1]) - now if legs else 0.0 * now
+        parts = self._impacts.parts(np.r_[stepper.x, now], np.r_[self.timing.step * self.velocity, ways])
+        if parts != self._parts:
+            stepper.set_rate(self._rate(self.timing.step / parts))
+            stepper.moved, self._parts = stepper.moved * self._parts / parts, parts
+
+    def _step_to(self, end: float) -> None:
+        stepper, legs = self._stepper, self._stepper.scenery.legs(self.time, end)
+        self._divide(legs)
+        step, self._error = self.timing.step / self._parts, 0.0
+        for before, after in itertools.pairwise(np.linspace(self.time, end, self._parts + 1)):
+            self._pull(after)
+            legs = legs if self._parts == 1 else stepper.scenery.legs(before, after)
+            stepper.step(stepper.moved / (1 + self.timing.damping * step), legs)
+            self._error = max(self._error, stepper.error)
+        self.time, self.velocity, self._inexact = end, stepper.moved / step, self._inexact + (self._error > 1)
+
     def advance(self) -> str | None:
         """Take a step. Returns the status, if it could not be finished."""
-        stepper, step = self._stepper, self.timing.step
-        end = len(self._poses) * step
-        self._pull(end)
         try:
-            stepper.step(step / self._slowing * self.velocity, stepper.scenery.legs(self.time, end))
+            self._step_to(len(self._poses) * self.timing.step)
         except Stopped as stop:
             if stop.args[0] == "stalled":
                 self.crushed = (
@@ -66,7 +92,6 @@ class Motion:
                     "a body; shorten its move. The result holds everything up to then."
                 )
             return stop.args[0]
-        self.time, self.velocity, self._inexact = end, stepper.moved / step, self._inexact + (stepper.error > 1)
         self._record()
         return None
 

@@ -66,18 +66,23 @@ class Stepper:
     def __init__(self, run: Run, mechanics: Mechanics, rate: float, tolerance: float, scatter: float) -> None:
         self._scatter = scatter
         self._run, self._mechanics, self._tolerance = run, mechanics, tolerance or 1e-300
-        self._static, self._weight = run.problem, rate * mechanics.masses[:, None]
-        self._smooth = run.problem.with_quadratic(run.problem.quadratic + sp.diags_array(self._weight[:, 0]))
-        self._problem, self._objective = copy.copy(self._smooth), Objective(self._smooth)
+        self._static = run.problem
         self._piece = np.where(run.problem.free, mechanics.piece, -1)
         self._totals = np.bincount(mechanics.piece, mechanics.masses)
         self.x = run.problem.x0
         self.scenery = Scenery(mechanics, run.problem.x0)
         self.moved = np.zeros_like(run.problem.x0)
         self._aim, self.error, self.poses = self.x, 0.0, [self.scenery.maps]
-        self.gradient = self._objective.settle(self.x, whole=True)[1]
-        self.contacts = self.rubbing = Contacts(mechanics, self._objective, self.x)
         self.friction: Friction | None = None
+        self.set_rate(rate)
+        self.contacts = self.rubbing = Contacts(mechanics, self._objective, self.x)
+
+    def set_rate(self, rate: float) -> None:
+        """For the steps from here on. The solver starts afresh."""
+        run, self._weight = self._run, rate * self._mechanics.masses[:, None]
+        self._smooth = run.problem.with_quadratic(run.problem.quadratic + sp.diags_array(self._weight[:, 0]))
+        self._smooth.x0 = self.x
+        self._problem, self._objective = copy.copy(self._smooth), Objective(self._smooth)
         self._load(self.x, self.x)
         self._measure()
         with run.clock:
