@@ -56,6 +56,8 @@ def test_table_layouts(tmp_path, text):
         ("", "needs a header"),
         ("x,y,goal_x,goal_y\n", "no agents"),
         ("x,y,goal_x,goal_y\n1,2,3,nan\n", "line 2: goal_y is 'nan'"),
+        ("x,y,goal_x,goal_y\n1,2,3,4\n#DIV/0!,2,3,4\n", "line 3: x is '#DIV/0!'"),
+        ("x,y,goal_x,goal_y\n# a comment\n#N/A,2,3,4\n", "line 3: x is '#N/A'"),
         ("x,y,goal_x,goal_y\n1,2,3\n", "line 2: goal_y is ''"),
         ("x,y,goal_x,goal_y\n1,5,2,3,4\n", "line 2: 5 values for 4 columns"),
         ("x;y;goal_x;goal_y\n1,5;2;1.000;4\n", "one decimal mark"),

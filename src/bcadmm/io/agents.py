@@ -15,6 +15,8 @@ from bcadmm.io.text import parse_number, read_text
 
 MAX_AGENTS = 200_000
 _SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average)\W*", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!#+$|[A-ZÀ-Þ¡¿/0_]+[!?]$|N/?[AVD]$)")
+"""A spreadsheet's error, such as #DIV/0!, is none."""
 _COLUMNS = ("x", "y", "goal_x", "goal_y", "radius", "max_speed")
 _DELIMITERS = ";\t,| "
 _KEYS = [name.replace("_", "") for name in _COLUMNS]
@@ -43,7 +45,7 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not cells[0].startswith("#"):
+        if cells and not _COMMENT.match(cells[0]):
             yield number, cells
 
 
