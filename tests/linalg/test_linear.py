@@ -22,11 +22,11 @@ def error_of(system, matrix, free, weight, dimension=3):
     return np.linalg.norm(found[free] - expected) / np.linalg.norm(expected)
 
 
-@pytest.mark.parametrize(("weight", "approximate", "error"), [(1e-4, True, 1e-10), (3, False, 1e-10), (3, True, 0.1)])
-def test_the_x_step_matches_a_dense_solve(weight, approximate, error):
+@pytest.mark.parametrize(("weight", "dominance", "error"), [(1e-4, 0.999, 1e-10), (3, 0, 1e-10), (3, 0.999, 0.1)])
+def test_the_x_step_matches_a_dense_solve(weight, dominance, error):
     free = np.arange(50) % 7 > 0
     matrix = sp.csr_array(sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(50, 50)))
-    assert error_of(StepSystem(matrix, free, approximate), matrix, free, weight) < error
+    assert error_of(StepSystem(matrix, free, dominance), matrix, free, weight) < error
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
@@ -41,7 +41,7 @@ def test_sweeps_with_spared_weight_rest_at_the_dense_solution(dimension):
     dense = np.kron(matrix.toarray() + np.diag(weight), np.eye(dimension))
     dense -= sp.block_diag(spared[:, :dimension, :dimension]).toarray()
     rhs, unknown = random.normal(size=(count, dimension)), np.repeat(free, dimension)
-    system, step = StepSystem(matrix, free, approximate=True), np.zeros_like(rhs)
+    system, step = StepSystem(matrix, free, 0.999), np.zeros_like(rhs)
     system.plan(weight)
     for _ in range(12):
         step = system.solve(weight, rhs, step, spared[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].T.copy())
@@ -54,7 +54,7 @@ def test_a_factor_in_parts_follows_new_entries_and_new_patterns(dimension):
     random = np.random.default_rng(0)
     rows = sp.csr_array(sp.block_diag([differences_on([8, 8, 8]), differences_on([20, 5]), differences_on([1, 1])]))
     free = random.random(rows.shape[1]) > 0.05
-    system = StepSystem(rows.T @ rows, free, approximate=False)
+    system = StepSystem(rows.T @ rows, free)
     for used in (rows, rows, rows[::2]):
         matrix = used.T @ sp.diags_array(random.lognormal(0, 2, used.shape[0])) @ used
         system.update(matrix)

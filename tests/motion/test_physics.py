@@ -5,7 +5,7 @@ import pytest
 from support import CASES, ROOT, SOLVERS, solve_checked, with_friction
 
 import bcadmm
-from bcadmm.artifact.studies import dynamics
+from bcadmm.artifact.studies import anchors, dynamics
 from bcadmm.artifact.studies.files import block, box, scene
 
 CUBE = {"mesh": block([0.1] * 3, [2] * 3), "youngs_modulus": 1e5, "density": 1000}
@@ -116,6 +116,16 @@ def test_a_press_that_would_crush_ends_the_run_with_all_so_far():
     result = solve_checked(scene(kind="deformable", motion={"duration": 1}, bodies=[CUBE], obstacles=[FLOOR, press]))
     assert result.status == "stalled" and "crushing" in result.message
     assert 0.15 < result.arrays["times"][-1] <= 0.3 and np.array_equal(result.arrays["states"][-1], result.x)
+
+
+def test_a_cloth_that_is_slow_to_give_way_is_not_crushed():
+    assert bcadmm.solve(anchors.spinning_box(33, 0.3), "projected-newton").status == "converged"
+
+
+def test_a_fine_cloth_falls_freely_in_few_iterations():
+    result = bcadmm.solve(anchors.spinning_box(65, 1 / 30))
+    assert result.summary["iterations"] < 150
+    assert result.x[:, 2].mean() == pytest.approx(-9.81 / 30**2, rel=0.01)
 
 
 def test_a_turning_pin_carries_its_points_about_their_centre():

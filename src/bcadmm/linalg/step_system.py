@@ -14,8 +14,6 @@ from bcadmm.linalg.sparse import Rows, in_blocks
 from bcadmm.linalg.sparse_factor import SparseFactor, column_counts
 from bcadmm.linalg.vec import add_scaled, load, load_lanes, scale, solve, store, store_lanes, sub, symmetric
 
-_DOMINANT = 0.999
-"""The largest ratio of a row's other entries to its diagonal for which sweeps stand in for a factor."""
 _MAX_SWEEPS, _SWEEP_ERROR = 4, 0.05
 _WIDEST = 0.75
 """Sweeps tuned to a wider spectrum would overshoot. These only fall short, on its smooth end."""
@@ -57,12 +55,12 @@ def _sweep(
 class StepSystem:
     """Solves (matrix + diag(weight)) step = rhs over the free points; fixed points get no step.
 
-    If `approximate`, a diagonally dominant system takes a few Chebyshev sweeps, which are parallel and
-    linear in the size. Their error only changes the step's length, never where the iteration stops.
+    Where no row's other entries exceed the share `dominance` of its diagonal, it takes a few Chebyshev sweeps, which
+    are parallel and linear in the size. Their error only changes the step's length, never where the iteration stops.
     """
 
-    def __init__(self, matrix: sp.sparray, free: Array, approximate: bool) -> None:
-        self._free, self._approximate = free, approximate and len(free) >= LANES
+    def __init__(self, matrix: sp.sparray, free: Array, dominance: float = 0.0) -> None:
+        self._free, self._dominance = free, dominance * (len(free) >= LANES)
         firsts = np.minimum(np.arange(0, len(free), LANES), len(free) - LANES)
         self._points = (firsts[:, None] + np.arange(LANES)).astype(np.int32)
         self._layout: tuple[Array, Array] | None = None
@@ -90,7 +88,7 @@ class StepSystem:
         """Choose the method for weights of at least these. Only a factorisation holds them fixed."""
         diagonal = self._diagonal + weight
         radius = float((self._coupling / diagonal).max())
-        self.factored, self._omegas = radius > (_DOMINANT if self._approximate else 0.0), [1.0] * (radius > 0)
+        self.factored, self._omegas = radius > self._dominance, [1.0] * (radius > 0)
         if self.factored:
             self._factor = self._factor or SparseFactor(*self._pattern)
             self._factor.factorise(self._off, diagonal)

@@ -28,9 +28,13 @@ _KEEP = 0.4
 """The share of each gap that a guess or a move of the obstacles leaves."""
 _LOOSE, _BRIEF = 300.0, 12
 """Between two moves of the obstacles, a solve ends at this many tolerances, or after so much work for each move."""
+_STRAINED, _RELIEF = 1e4, 400
+"""It goes on for so much more work while the error is over so many tolerances: the next move would only add to that."""
 _PATIENCE, _HEADWAY, _HOPELESS = 20, 0.2, 1e8
 """A body is being crushed if so many moves bring the obstacles less than this share of a barrier's width further,
 or all leave an error of so many tolerances."""
+_RETRIES = 2
+"""Where the solver has given up, so many such moves are enough."""
 _SECANT = 2
 """The bodies' next move is guessed from so many of their last."""
 _BLIND = 20
@@ -185,12 +189,14 @@ class Stepper:
                 if done == 1 and number == len(legs) - 1:
                     return
                 stuck = len(moves) > _PATIENCE and done - moves[-_PATIENCE][0] < min(headway, 0.1 * left)
-                if stuck or hopeless > _PATIENCE:
+                if stuck or hopeless > (_RETRIES if self.solver.stalled else _PATIENCE):
                     raise Stopped("stalled")
                 self._load(self._start, first_aim + (number + done) / len(legs) * (aim - first_aim))
                 self._rub()
                 self._allow_iterations()
                 self._solve(_LOOSE, _BRIEF * len(moves))
+                if self.error > _STRAINED:
+                    self._solve(_STRAINED, _RELIEF)
                 hopeless = (hopeless + 1) * (self.error > _HOPELESS)
                 moves = [*moves[-_PATIENCE:], (done, self.x)]
                 earlier, there = moves[max(0, len(moves) - 1 - _SECANT)]

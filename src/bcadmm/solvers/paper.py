@@ -116,7 +116,7 @@ class PaperSolver(Solver):
         self._restart(first=True)
         self._best = self._energy()
         self._updates = self._infeasible = self._rollbacks = 0
-        self._system, self._coupled = StepSystem(problem.quadratic, problem.free, approximate=False), False
+        self._system, self._coupled = StepSystem(problem.quadratic, problem.free), False
         self._factorise()
 
     def _factorise(self) -> None:

@@ -43,13 +43,12 @@ def motion(store: Store) -> Figure:
     cases = list(table.groupby(["scene", "points"], sort=False))
     for row, (_, own) in enumerate(cases):
         for offset, run in zip((-0.19, 0.19), own.itertuples()):
-            axes.barh(row + offset, run.seconds, 0.36, color=SOLVER_STYLES[run.solver]["color"], label=run.solver)
-            text = f"{run.seconds:.3g} s"
+            colour, done = SOLVER_STYLES[run.solver]["color"], run.status == "converged"
+            axes.barh(row + offset, run.seconds, 0.36, color=colour, label=run.solver)
+            text = f"{run.seconds:.3g} s" + f" for the first {run.simulated_seconds:.2g} s" * (not done)
+            text += f" ({run.status})" * (not done and run.status != "time_limit")
             if run.solver != "bcadmm":
-                part = f" for the first {run.simulated_seconds:.2g} s" * (run.status == "time_limit")
-                text += (
-                    f"{part}: {run.seconds / (run.our_seconds or np.nan):.2g}× ours, {1000 * run.distance:.2g} mm apart"
-                )
+                text += f": {run.seconds / (run.our_seconds or np.nan):.2g}× ours, {1000 * run.distance:.2g} mm apart"
             axes.text(
                 1.05 * run.seconds, row + offset, text + " NOT FEASIBLE" * (not run.feasible), va="center", size=7
             )
@@ -76,8 +75,8 @@ def flights(store: Store) -> Figure:
     panels[1].plot(forests.case, forests.flight_seconds / forests.traversal_seconds, "o", color=DARK)
     panels[1].set(
         xlabel="forest (seed)",
-        ylabel="duration over the least on its path",
-        ylim=(1, None),
+        ylabel="duration / least on its path",
+        ylim=(1, 1.02 * panels[1].get_ylim()[1]),
         xticks=forests.case[:: 1 + len(forests) // 6],
     )
     shared_legend(figure)
@@ -109,7 +108,8 @@ def crowds(store: Store) -> Figure:
                 )
         axes.set(xlabel=label, ylim=(len(cases) - 0.5, -0.5), xlim=(0, None))
         axes.set_yticks(range(len(cases)), [f"{name}, {agents}" * (axes in panels[::3]) for (name, agents), _ in cases])
-    panels[3].set(xscale="symlog", xlim=(0, 3 * maps.overlaps.max() + 1))
+    panels[3].set_xscale("symlog", linthresh=10)
+    panels[3].set_xlim(0, 3 * maps.overlaps.max() + 1)
     panels[2].loglog(growing.agents, 1000 * growing.seconds / growing.steps, "o-", color=BLUE)
     panels[2].axhline(100, color=DARK, lw=0.8, label="real time")
     panels[2].set(xlabel="agents, at one density", ylabel="ms per step of 0.1 s")

@@ -17,14 +17,14 @@ from bcadmm.terms.base import Split, Term
 
 
 class Iteration:
-    """One iteration is `relax`, then `move`."""
+    """One iteration is `relax`, then `move`. For `dominance`, see `StepSystem`."""
 
-    def __init__(self, problem: Problem, x: Array) -> None:
+    def __init__(self, problem: Problem, x: Array, dominance: float = 0.999) -> None:
         self._problem, self.x, self.force = problem, x, np.empty_like(x)
         self._of_terms: dict[Term, list[Split]] = {}
         self._splits: list[Split] = []
         self.resume(x)
-        self.x_step, self.limiter = XStep(problem, self._splits), Limiter(problem, self._splits)
+        self.x_step, self.limiter = XStep(problem, self._splits, dominance), Limiter(problem, self._splits)
 
     def resume(self, x: Array) -> None:
         """Go on from x. Terms that have no part in the matrix may have come and gone."""

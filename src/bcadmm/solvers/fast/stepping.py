@@ -20,14 +20,18 @@ from bcadmm.solvers.fast.x_step import Inertia
 
 _CAP, _CONTACT_WEIGHT, _SLIDING = 5.0, 0.6, 0.99
 """As the settings `step_cap`, `contact_weight` and `sliding` of a single solve."""
+_DOMINANCE = 0.98
+"""Sweeps fall short on the smooth modes of a matrix that is barely dominant, and those are most of a time step."""
 _CARRY, _RETUNE_EVERY = 0.9, 10
 """The share of a step that goes on into the next, unless that leads uphill; the iterations between new factors."""
-_BASE, _LONE_BASE = 30.0, 1.0
-"""The proximal weight of a point that touches nothing, over the least inertia. It lets a new contact bite.
-Points that only contact couples need less, and no momentum."""
-_LONGEST_STINT, _SHORTEST_STINT, _FALL, _RECOVERY = 12.0, 1.0, 0.3, 1.4
+_BASE, _LONE_BASE = 120.0, 1.0
+"""The proximal weight of a point that touches nothing, over the least inertia (a row sum of Q). It lets a new
+contact bite. Points that only contact couples need less, and no momentum."""
+_LONGEST_STINT, _FALL, _RECOVERY = 20.0, 0.3, 1.4
 """The iteration may spend the work of so many Newton steps on one problem. That falls whenever it is not enough,
 and recovers whenever it is."""
+_MEMORY = 0.8
+"""The shortest stint is what Newton's method has lately needed: a mean that keeps this share at each problem."""
 _REST = 10
 """When even the shortest stint is not enough, Newton's method has the next so many problems to itself."""
 
@@ -35,25 +39,34 @@ _REST = 10
 class Stepping(Solver):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        self._admm = admm = Iteration(problem, self.x)
+        self._admm = admm = Iteration(problem, self.x, _DOMINANCE)
         base, self._carry = (_LONE_BASE, 0.0) if admm.x_step.matrix.is_diagonal else (_BASE, _CARRY)
-        self._inertia = Inertia(0.0, base * float(problem.quadratic.diagonal().min()), _CONTACT_WEIGHT, _SLIDING, False)
+        self._inertia = Inertia(
+            0.0, base * float(problem.quadratic.sum(axis=1).min()), _CONTACT_WEIGHT, _SLIDING, False
+        )
         admm.limiter.cap = _CAP * problem.length
         admm.x_step.retune(self._inertia.base)
         self._costs, self._stint = costs_of(admm.x_step, self.x.shape[1], exact=True), _LONGEST_STINT
         self._newton: Finish | None = None
+        self._usual = 1.0  # Newton's work for one problem, in its steps
         self._step, self._finishing, self._spent, self._resting = np.zeros_like(self.x), False, 0, 0
 
     @property
     def force(self) -> Array:
         return self._newton.method.force if self._newton and self._finishing else self._admm.force
 
-    def resumed(self) -> Self:
+    def _review(self) -> None:
+        """Learn from the last problem."""
+        if self._newton and self._finishing:
+            self._usual += (1 - _MEMORY) * (self._newton.log[-1][0] / self._costs.newton - self._usual)
         if self._spent and self._finishing:
-            self._resting = _REST * (self._stint == _SHORTEST_STINT)
-            self._stint = max(_SHORTEST_STINT, _FALL * self._stint)
+            self._resting = _REST * (self._stint <= _RECOVERY * self._usual)
+            self._stint = min(_LONGEST_STINT, max(self._usual, _FALL * self._stint))
         elif self._spent:
             self._stint = min(_LONGEST_STINT, _RECOVERY * self._stint)
+
+    def resumed(self) -> Self:
+        self._review()
         self.x, self.stalled, self._finishing, self._spent = self.problem.x0, False, False, 0
         if self._resting:
             self._resting -= 1

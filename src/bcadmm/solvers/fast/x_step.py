@@ -70,10 +70,10 @@ def _add_momentum(
 class XStep:
     """`velocity` is the last step. `starved` says that the factor's weights are too light to wait for a review."""
 
-    def __init__(self, problem: Problem, splits: Sequence[Split]) -> None:
+    def __init__(self, problem: Problem, splits: Sequence[Split], dominance: float) -> None:
         self._elastic = [split for split in splits if split.penalties is not None]
         self.matrix = PenaltyMatrix(problem.quadratic, [split.map for split in self._elastic])
-        self.system, count = StepSystem(self._assemble(), problem.free, approximate=True), len(problem.x0)
+        self.system, count = StepSystem(self._assemble(), problem.free, dominance), len(problem.x0)
         self.weight = Weight(np.zeros(count), np.zeros((6, count)), np.zeros((7, count)), np.zeros(count))
         self.velocity, self.starved = np.zeros_like(problem.x0), False
 
