@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse as sp
 from support import dense_hessian
 
-from bcadmm.linalg import hessian
+from bcadmm.linalg import conjugate_gradients, hessian
 from bcadmm.linalg.sparse import Curvature, PointMap
 
 COUNT = 60
@@ -45,3 +45,12 @@ def test_a_block_that_was_announced_needs_no_new_analysis(monkeypatch):
     for rows, expected in (([[1, 30]], 1), ([[2, 40]], 1), ([[1, 30], [2, 40]], 1), ([[3, 50]], 2)):
         check(system, curvature(random, rows, 2, upcoming=lambda: np.array([[2, 40]])), 2)
         assert len(analyses) == expected
+
+
+@pytest.mark.parametrize(("allowed", "iterative"), [(1000, True), (3, False)])
+def test_conjugate_gradients_match_a_dense_solve_or_give_way_to_the_factor(monkeypatch, allowed, iterative):
+    monkeypatch.setattr(conjugate_gradients, "_TOLERANCE", 1e-12)
+    system = conjugate_gradients.IterativeHessian(QUADRATIC, FREE, 3, lambda force: force * FREE[:, None], allowed)
+    random = np.random.default_rng(0)
+    check(system, curvature(random, random.integers(0, COUNT, (20, 3)), 3), 3)
+    assert system.iterative == iterative and system.steps >= 3

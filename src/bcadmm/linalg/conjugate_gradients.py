@@ -12,8 +12,8 @@ _TOLERANCE = 0.02
 
 
 class IterativeHessian(Hessian):
-    """It solves by conjugate gradients, and counts their `steps`. Once a solve takes `allowed` of them, as much work
-    as a factorisation, it is no longer `iterative`."""
+    """It solves by conjugate gradients, and counts their `steps`. Once one matrix has taken `allowed` of them, as much
+    work as a factorisation, it is no longer `iterative`."""
 
     def __init__(
         self,
@@ -24,19 +24,19 @@ class IterativeHessian(Hessian):
         allowed: float,
     ) -> None:
         super().__init__(quadratic, free, dimension)
-        self._precondition, self._allowed, self.iterative, self.steps = precondition, allowed, True, 0
+        self._precondition, self._allowed, self.iterative = precondition, allowed, True
 
     def factorise(self, shift: float) -> bool:
-        self._shift, self._factored = shift, not self.iterative
+        self._shift, self._last_step = shift, self.steps + self._allowed
         return self.iterative or super().factorise(shift)
 
     def solve(self, rhs: Array) -> Array:
-        if self._factored:
+        if not self.iterative:
             return super().solve(rhs)
         out, residual = np.zeros_like(rhs), rhs.copy()
         direction = self._precondition(residual)
         size = first = np.vdot(residual, direction)
-        for _ in range(int(self._allowed)):
+        while self.steps < self._last_step:
             if size <= _TOLERANCE**2 * first:
                 return out
             product = self.times(direction) + self._shift * direction
@@ -45,5 +45,5 @@ class IterativeHessian(Hessian):
             residual -= share * product
             size, before = np.vdot(residual, guess := self._precondition(residual)), size
             direction, self.steps = guess + size / before * direction, self.steps + 1
-        self.iterative = False
-        return out
+        self.iterative = not super().factorise(self._shift)
+        return out if self.iterative else super().solve(rhs)

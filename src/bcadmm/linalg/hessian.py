@@ -107,6 +107,9 @@ class Hessian:
     only when much of it has gone unused.
     """
 
+    iterative, steps = False, 0
+    """Whether it solves without a factor, and the steps that this has taken."""
+
     def __init__(self, quadratic: sp.csr_array, free: Array, dimension: int) -> None:
         self._free, self._dimension, self._size, count = free, dimension, int(free.sum()) * dimension, len(free)
         self._unknowns = np.flatnonzero(np.repeat(free, dimension))

@@ -41,8 +41,9 @@ class ProjectedNewton(Solver):
         self.energy, self._gradient = self._objective.settle(self.x)
         self._unit_shift = problem.load / problem.length
         self._shift = 0.1 * min(self._unit_shift, problem.norm(self._gradient) / problem.length)
-        self._secants: deque[tuple[Array, Array, float]] = deque(maxlen=settings.memory)
+        self._secants: deque[tuple[Array, Array, float]] = deque()
         self._reuses = self._failures = 0
+        self.reuses = settings.memory  # The further steps that each new factor serves.
 
     @property
     def is_due(self) -> bool:
@@ -56,8 +57,7 @@ class ProjectedNewton(Solver):
             if self._hessian.factorise(self._shift):
                 break
             self._shift *= 10.0
-        self._secants.clear()
-        self._reuses = self.settings.memory
+        self._secants, self._reuses = deque(maxlen=self.reuses), self.reuses
 
     def _direction(self) -> Array:
         step, shares = -self._gradient, []

@@ -23,8 +23,8 @@ def costs_of(x_step: XStep, dimension: int, exact: bool) -> Costs:
     """Unless `exact`, the factorisation is left out where its size would take an analysis."""
     system, entries = x_step.system, x_step.matrix.entries
     counts = system.column_counts() if exact or system.factored else 0.0 * x_step.weight.total
-    substitution = _SUBSTITUTION * float(counts.sum()) * system.factored
-    iteration = _ITERATION + _ITERATION_PER_ENTRY * entries + substitution
+    substitution = _SUBSTITUTION * float(counts.sum())
+    iteration = _ITERATION + _ITERATION_PER_ENTRY * entries + substitution * system.factored
     return Costs(
         (_NEWTON + _ASSEMBLY_PER_ENTRY * entries * dimension**2) / iteration,
         _FLOP * float(counts @ counts) * dimension**3 / iteration,

@@ -5,10 +5,11 @@ import math
 from typing import Any
 
 from bcadmm.arrays import Array
+from bcadmm.linalg.hessian import Hessian
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.fast.costs import costs_of
-from bcadmm.solvers.fast.finish import NEWTON, Finish
+from bcadmm.solvers.fast.finish import NEWTON, Finish, hessian_for
 from bcadmm.solvers.fast.policy import Policy, Progress, Settings
 from bcadmm.solvers.fast.stepping import Stepping
 
@@ -30,6 +31,7 @@ class FastSolver(Solver):
         super().__init__(problem, settings)
         self._admm = Policy(problem, settings, self.x)
         self._newton: Finish | None = None
+        self._hessian: Hessian | None = None
         self._ahead: list[Array] = []  # The next iterates, where a hand-over has settled them.
         self._costs = costs_of(self._admm.iteration.x_step, self.x.shape[1], exact=False)
         # The work that each may do before the other's next trial, and the rate that ADMM must beat on its own trial.
@@ -59,7 +61,8 @@ class FastSolver(Solver):
         start = self.x + objective.safe_fraction(self.x, best - self.x, _RETREAT_KEEP) * (best - self.x)
         if objective.settle(self.x)[0] <= objective.settle(start)[0]:
             start = self.x
-        return Finish(self.problem, start, objective, self._costs, self._admm.iteration.x_step)
+        self._hessian = hessian_for(self.problem, self._costs, self._admm.iteration.x_step, self._hessian)
+        return Finish(self.problem, start, objective, self._costs, self._hessian)
 
     def _review(self, progress: Progress, count: int) -> None:
         """Hand over if ADMM has lost its trial or makes no progress, or if Newton's method wins one."""

@@ -14,7 +14,7 @@ from bcadmm.arrays import Array
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.fast.costs import costs_of
-from bcadmm.solvers.fast.finish import Finish
+from bcadmm.solvers.fast.finish import Finish, hessian_for
 from bcadmm.solvers.fast.iteration import Iteration
 from bcadmm.solvers.fast.x_step import Inertia
 
@@ -98,7 +98,8 @@ class Stepping(Solver):
         if self._newton:
             self._newton.resume()
         else:
-            self._newton = Finish(problem, self.x, Objective(problem), self._costs, self._admm.x_step)
+            hessian = hessian_for(problem, self._costs, self._admm.x_step)
+            self._newton = Finish(problem, self.x, Objective(problem), self._costs, hessian)
 
     def columns(self) -> dict[str, Any]:
         return {"phase": "newton" if self._finishing else "admm"}

@@ -1,6 +1,6 @@
 """The fast solver's x-step, with its proximal weight D and its momentum."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +76,7 @@ class XStep:
         self.system, count = StepSystem(self._assemble(), problem.free, dominance), len(problem.x0)
         self.weight = Weight(np.zeros(count), np.zeros((6, count)), np.zeros((7, count)), np.zeros(count))
         self.velocity, self.starved = np.zeros_like(problem.x0), False
+        self._free = problem.free
 
     def _assemble(self) -> Array:
         return self.matrix.assemble([split.penalties for split in self._elastic])
@@ -89,9 +90,13 @@ class XStep:
         self.velocity = system.solve(weight.total, force, self.velocity, weight.spared)
         return self.velocity
 
-    def precondition(self, force: Array) -> Array:
-        """The step under `force` alone, for a system that is factored."""
-        return self.system.solve(self.weight.total, force, force)
+    def preconditioner(self) -> Callable[[Array], Array]:
+        """The exact step under a force alone. Sweeps would not do, so it has a factor of its own in their place."""
+        system, weight = self.system, self.weight.total
+        if not system.factored:
+            system = StepSystem(self._assemble(), self._free)
+            system.plan(weight := weight.copy())
+        return lambda force: system.solve(weight, force, force)
 
     def retune(self, base: float) -> None:
         """Bring the penalties, and the weights that a factor holds fixed, up to date."""
