@@ -97,8 +97,9 @@ def markers_of(wildcards):
 
 def inputs_of_figure(figure):
     """A picture is drawn from result folders, and a plot from tables alone."""
-    tables = [table for source in figure.sources for table in tables_of(source)]
-    tables = [table for table in tables if "_checks" not in table or figure.module == "verdicts"]
+    if figure.module == "verdicts":  # The ledger reads every experiment.
+        return [table for experiment in config["experiments"] for table in tables_of(experiment)]
+    tables = [table for source in figure.sources for table in tables_of(source) if "_checks" not in table]
     return tables + ([] if "pdf" in figure.suffixes else markers(figure.sources[0]))
 
 
