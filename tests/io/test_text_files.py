@@ -50,6 +50,13 @@ def test_table_layouts(tmp_path, text):
     assert np.column_stack(read_agents(tmp_path / "a.csv")[:2]).tolist() == [[1, 2, 3, 4]]
 
 
+@pytest.mark.parametrize("comment", ["########", "#NOTE!", "## the agents"])
+@pytest.mark.parametrize("delimiter", ", ")
+def test_a_comment_may_look_like_a_spreadsheets_error(tmp_path, comment, delimiter):
+    (tmp_path / "a.csv").write_text(f"x,y,goal_x,goal_y\n{comment}\n1,2,3,4\n".replace(",", delimiter))
+    assert np.column_stack(read_agents(tmp_path / "a.csv")[:2]).tolist() == [[1, 2, 3, 4]]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

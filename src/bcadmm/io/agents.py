@@ -15,8 +15,7 @@ from bcadmm.io.text import parse_number, read_text
 
 MAX_AGENTS = 200_000
 _SUMMARY = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average)\W*", re.IGNORECASE)
-_COMMENT = re.compile(r"#(?!#+$|[A-ZÀ-Þ¡¿/0_]+[!?]$|N/?[AVD]$)")
-"""A spreadsheet's error, such as #DIV/0!, is none."""
+_SPREADSHEET_ERROR = re.compile(r"#(#+|[A-ZÀ-Þ¡¿/0_]+[!?]|N/?[AVD])")
 _COLUMNS = ("x", "y", "goal_x", "goal_y", "radius", "max_speed")
 _DELIMITERS = ";\t,| "
 _KEYS = [name.replace("_", "") for name in _COLUMNS]
@@ -39,13 +38,20 @@ class Agents(NamedTuple):
         return cls(start, goal, np.full(len(start), np.nan), np.full(len(start), np.nan), lines, [])
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """Beside numbers, a first cell such as #DIV/0! is a broken value."""
+    if _SPREADSHEET_ERROR.fullmatch(cells[0]):
+        return all(parse_number(cell) is None for cell in cells[1:])
+    return cells[0].startswith("#")
+
+
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     """The rows that hold something, with their line numbers."""
     for number, line in filter(lambda numbered: numbered[1], enumerate(lines, 1)):
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not _COMMENT.match(cells[0]):
+        if cells and not _is_comment(cells):
             yield number, cells
 
 
