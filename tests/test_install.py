@@ -32,4 +32,4 @@ def test_the_wheel_solves_a_scene_outside_the_checkout(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, env=fresh, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stderr.count("compiling kernels") == 1
-    assert bcadmm.load_result(tmp_path / "out").summary["versions"]["factoriser"] == "SuperLU"
+    assert bcadmm.load_result(tmp_path / "out").summary["versions"]["factoriser"] == "built-in"

@@ -29,7 +29,9 @@ def check(system, part, d):
 
 
 @pytest.mark.parametrize("d", [2, 3])
-def test_steps_match_a_dense_solve_as_the_pattern_grows_and_shrinks(d):
+@pytest.mark.parametrize("installed", [hessian.INSTALLED, False])
+def test_steps_match_a_dense_solve_as_the_pattern_grows_and_shrinks(monkeypatch, d, installed):
+    monkeypatch.setattr(hessian, "INSTALLED", installed)
     random, system = np.random.default_rng(0), hessian.Hessian(QUADRATIC, FREE, d)
     mixing = sp.random_array((COUNT, COUNT), density=0.05, rng=random)
     for count, matrix in ((3, None), (500, mixing), (3, None), (3, mixing), (40, None)):
@@ -41,7 +43,7 @@ def test_steps_match_a_dense_solve_as_the_pattern_grows_and_shrinks(d):
 def test_a_block_that_was_announced_needs_no_new_analysis(monkeypatch):
     random, system, analyses = np.random.default_rng(0), hessian.Hessian(QUADRATIC, FREE, 2), []
     analyse = system._analyse
-    monkeypatch.setattr(system, "_analyse", lambda: analyses.append(analyse()))
+    monkeypatch.setattr(system, "_analyse", lambda: analyses.append(analyse()) or analyses[-1])
     for rows, expected in (([[1, 30]], 1), ([[2, 40]], 1), ([[1, 30], [2, 40]], 1), ([[3, 50]], 2)):
         check(system, curvature(random, rows, 2, upcoming=lambda: np.array([[2, 40]])), 2)
         assert len(analyses) == expected

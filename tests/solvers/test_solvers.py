@@ -77,10 +77,10 @@ def test_the_result_does_not_depend_on_the_threads(scene, size, contacts):
     assert np.array_equal(one.x, two.x)
 
 
-def test_scipy_stands_in_for_cholmod(monkeypatch):
+def test_newton_needs_no_cholmod(monkeypatch):
     problem = bcadmm.load_scene("beam-3d", size=4)
     expected = bcadmm.solve(problem, "projected-newton")
-    monkeypatch.setattr(hessian, "cvxopt", None)
+    monkeypatch.setattr(hessian, "INSTALLED", False)
     assert bcadmm.solve(problem, "projected-newton").x == pytest.approx(expected.x, abs=1e-6)
 
 

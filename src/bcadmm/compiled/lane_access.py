@@ -121,6 +121,12 @@ def _runs(context: Any, builder: Any, kind: Any, array: Any, i: Any) -> Iterator
     return (builder.gep(first, [INT64(k)]) for k in itertools.count())
 
 
+def _as_reals(builder: Any, run: Any) -> Any:
+    if run.type == VECTOR:
+        return run
+    return builder.sitofp(run, VECTOR) if isinstance(run.type.element, ir.IntType) else builder.fpext(run, VECTOR)
+
+
 @Native
 def take_run(array: Any, i: Any, like: Any = types.float64) -> Typed:
     """The LANES numbers from array[i] on; or, shaped `like` a nested tuple, one such run after another."""
@@ -128,9 +134,23 @@ def take_run(array: Any, i: Any, like: Any = types.float64) -> Typed:
 
     def emit(context: Any, builder: Any, source: Any, first: Any, *_: Any) -> Any:
         runs = (builder.load(place, align=4) for place in _runs(context, builder, array, source, first))
-        return nest(context, builder, kind, (r if r.type == VECTOR else builder.sitofp(r, VECTOR) for r in runs))
+        return nest(context, builder, kind, (_as_reals(builder, run) for run in runs))
 
     return kind(array, _INDEX, *[like] * (kind != REALS)), emit
+
+
+@Native
+def take_lane(array: Any, i: Any, lane: Any, like: Any) -> Typed:
+    """One lane of `take_run`, as plain numbers."""
+
+    def emit(context: Any, builder: Any, source: Any, first: Any, chosen: Any, _: Any) -> Any:
+        start, width = _start_and_width(context, builder, array, source)
+        start = builder.gep(start, [builder.add(builder.mul(first, width), chosen)])
+        return nest(
+            context, builder, like, (builder.load(builder.gep(start, [INT64(LANES * k)])) for k in itertools.count())
+        )
+
+    return like(array, _INDEX, _INDEX, like), emit
 
 
 @Native
@@ -140,7 +160,8 @@ def put_run(array: Any, i: Any, value: Any) -> Typed:
 
     def emit(context: Any, builder: Any, target: Any, first: Any, runs: Any) -> None:
         for run, place in zip(leaves(builder, kind, runs), _runs(context, builder, array, target, first)):
-            builder.store(run, place, 8)
+            single = array.dtype == types.float32
+            builder.store(builder.fptrunc(run, place.type.pointee) if single else run, place, 4)
 
     return types.none(array, _INDEX, kind), emit
 

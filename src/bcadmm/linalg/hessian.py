@@ -1,28 +1,22 @@
 """Assembling and factorising the Hessian of the Newton-type solvers."""
 
-import threading
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
 from bcadmm.compiled import inline, kernel, scratch
-from bcadmm.linalg.sparse import Curvature, PointMap, Rows
-from bcadmm.linalg.sparse_factor import superlu
+from bcadmm.linalg.cholesky.factor import Cholesky
+from bcadmm.linalg.cholmod import INSTALLED, Cholmod
+from bcadmm.linalg.sparse import Curvature, Rows, rows_of
 
-try:
-    import cvxopt
-    import cvxopt.cholmod
-except ImportError:
-    cvxopt = None
-
-FACTORISER = "SuperLU" if cvxopt is None else "CHOLMOD"
 _RESERVE, _LEAST_RESERVE = 0.1, 300
 """Blocks that may appear soon join the pattern, unless they would make it larger by more than this share and count."""
 _MOST_UNUSED = 0.3
-_SETTING_OPTIONS = threading.Lock()
+_FEW_BLOCKS, _FEW_PER_POINT = 2000, 3
+"""CHOLMOD is the quicker for a matrix with fewer blocks than this in all, or for each point."""
 
 
 class _Blocks(NamedTuple):
@@ -73,19 +67,16 @@ def _add_blocks(matrix: Rows, rows: Array, blocks: Array, out: _Blocks) -> bool:
 
 
 @kernel
-def _lay_out(blocks: _Blocks, order: Array, rows: Array, columns: Array, source: Array) -> None:
-    """The scalar entries of the lower triangle, column by column, and their places in the blocks' values."""
-    d, points, first, at = blocks.values.shape[1], len(blocks.number), 0, 0
-    while first < len(order):
-        column, last = blocks.keys[order[first]] // points, first
-        while last < len(order) and blocks.keys[order[last]] < (column + 1) * points:
-            last += 1
-        for c in range(d):
-            for slot in order[first:last]:
-                row = blocks.keys[slot] - column * points
-                for r in range(c if row == column else 0, d):
-                    rows[at], columns[at], source[at], at = row * d + r, column * d + c, (slot * d + r) * d + c, at + 1
-        first = last
+def _add_quadratic(matrix: Rows, out: _Blocks) -> None:
+    """The diagonal's blocks take the first slots, in order."""
+    for i in range(len(out.number)):
+        if out.number[i] >= 0:
+            out.slot(out.number[i] * (len(out.number) + 1))
+    for i in range(len(out.number)):
+        for at in range(matrix.starts[i], matrix.starts[i + 1]):
+            row, column = out.number[i], out.number[matrix.columns[at]]
+            for c in range(out.values.shape[1] if row >= column >= 0 else 0):
+                out.values[out.slot(column * len(out.number) + row), c, c] += matrix.weights[at]
 
 
 @kernel
@@ -111,31 +102,25 @@ class Hessian:
     """Whether it solves without a factor, and the steps that this has taken."""
 
     def __init__(self, quadratic: sp.csr_array, free: Array, dimension: int) -> None:
-        self._free, self._dimension, self._size, count = free, dimension, int(free.sum()) * dimension, len(free)
-        self._unknowns = np.flatnonzero(np.repeat(free, dimension))
-        # Q, with a full diagonal, enters like any term: one block for each of its entries.
-        upper = sp.triu(quadratic, 1, format="coo")
-        rows = np.r_[np.c_[np.arange(count), np.full(count, -1)], np.c_[upper.row, upper.col]]
-        pattern = np.zeros((len(rows), 2, 2))
-        pattern[:count, 0, 0] = quadratic.diagonal()
-        pattern[count:, 0, 1] = pattern[count:, 1, 0] = upper.data
-        self._quadratic = PointMap.picking(np.arange(count), count).rows, rows, np.kron(pattern, np.eye(dimension))
-        self._factor: Any = None
-        self._reset(16 * count + len(rows))
+        self._free, self._points, self._dimension, self._count = free, np.flatnonzero(free), dimension, int(free.sum())
+        self._quadratic = rows_of(quadratic)
+        self._factor: Cholesky | Cholmod | None = None
+        self._reset(16 * len(free) + quadratic.nnz // 2)
 
     def _reset(self, capacity: int) -> None:
         capacity, number = 1 << capacity.bit_length(), np.where(self._free, np.cumsum(self._free) - 1, -1)
         table, keys = np.full(2 * capacity, -1, np.int32), np.empty(capacity, np.int64)
         values = np.zeros((capacity, self._dimension, self._dimension))
         self._blocks, self._analysed = _Blocks(number, table, keys, values, np.zeros(1, np.int64)), 0
-        _add_blocks(*self._quadratic, self._blocks)
-        self._constant = values[: self._blocks.used[0]].copy()
+        _add_quadratic(self._quadratic, self._blocks)
+        self._constant = values[: self._blocks.used[0], :1, :1].copy()
 
     def assemble(self, curvatures: Iterable[Curvature]) -> None:
         parts, used = list(curvatures), self._blocks.values[: self._blocks.used[0]]
         if (used[:, 0, 0] + used[:, -1, -1] == 0).sum() > _MOST_UNUSED * len(used) + len(self._free) + _LEAST_RESERVE:
             self._reset(len(self._blocks.keys) - 1)
-        used[: len(self._constant)], used[len(self._constant) :] = self._constant, 0.0
+        used[:] = 0.0
+        np.einsum("eii->ei", used)[: len(self._constant)] = self._constant[:, 0]
         while not all(_add_blocks(part.map.rows, part.rows, part.blocks, self._blocks) for part in parts):
             self._reset(len(self._blocks.keys))
         if self._blocks.used[0] != self._analysed:
@@ -156,42 +141,18 @@ class Hessian:
         if part.upcoming and not _add_blocks(part.map.rows, part.upcoming(), part.blocks[:0], room):
             blocks.table[blocks.table >= used], blocks.used[0] = -1, used
 
-    def _analyse(self) -> None:
-        d = self._dimension
-        count = self._analysed * d * d - self._size * (d - 1) // 2
-        self._rows, self._columns, self._source = np.empty((3, count), np.int64)
-        _lay_out(self._blocks, np.argsort(self._blocks.keys[: self._analysed]), self._rows, self._columns, self._source)
-        self._on_diagonal = np.flatnonzero(self._rows == self._columns)
-        if cvxopt is not None:
-            self._matrix = cvxopt.spmatrix(1.0, *map(cvxopt.matrix, (self._rows, self._columns)), (self._size,) * 2)
-            # Left to choose, CHOLMOD does without supernodes for very sparse factors, which is faster.
-            with _SETTING_OPTIONS:
-                usual, cvxopt.cholmod.options = cvxopt.cholmod.options, {"supernodal": 1}
-                self._factor, cvxopt.cholmod.options = cvxopt.cholmod.symbolic(self._matrix), usual
+    def _analyse(self) -> Cholesky | Cholmod:
+        columns, rows = np.divmod(self._blocks.keys[: self._analysed], len(self._free))
+        few = self._analysed < max(_FEW_BLOCKS, _FEW_PER_POINT * self._count)
+        return (Cholmod if few and INSTALLED else Cholesky)(rows, columns, self._count, self._dimension)
 
     def factorise(self, shift: float) -> bool:
         """Factorise H + shift I, and say whether it is positive definite."""
-        if self._factor is None:
-            self._analyse()
-        entries = self._blocks.values.take(self._source)
-        entries[self._on_diagonal] += shift + 1e-14 * entries[self._on_diagonal]
-        try:
-            if cvxopt is not None:
-                self._matrix.V = cvxopt.matrix(entries)
-                cvxopt.cholmod.numeric(self._matrix, self._factor)
-                return True
-            lower = sp.csc_array((entries, (self._rows, self._columns)), shape=(self._size,) * 2)
-            self._factor = superlu(lower + sp.tril(lower, -1).T)
-        except (ArithmeticError, RuntimeError):
-            return False
-        return bool((self._factor.U.diagonal() > 0).all())
+        self._factor, blocks = self._factor or self._analyse(), self._blocks.values[: self._analysed]
+        return self._factor.factorise(blocks, shift + 1e-14 * np.einsum("eii->ei", blocks[: self._count]))
 
     def solve(self, rhs: Array) -> Array:
-        flat, out = rhs.take(self._unknowns), np.zeros_like(rhs)
-        if cvxopt is None:
-            flat = self._factor.solve(flat)
-        else:
-            flat = cvxopt.matrix(flat)
-            cvxopt.cholmod.solve(self._factor, flat)
-        out.put(self._unknowns, flat)
+        assert self._factor
+        out = np.zeros_like(rhs)
+        out[self._points] = self._factor.solve(rhs.take(self._points, axis=0))
         return out

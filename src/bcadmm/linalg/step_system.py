@@ -10,8 +10,9 @@ from bcadmm.arrays import Array
 from bcadmm.compiled import batched
 from bcadmm.compiled.lane_access import take_run
 from bcadmm.compiled.lanes import LANES, any_of, where
+from bcadmm.linalg.cholesky.factor import Cholesky
+from bcadmm.linalg.cholesky.tree import column_counts
 from bcadmm.linalg.sparse import Rows, in_blocks
-from bcadmm.linalg.sparse_factor import SparseFactor, column_counts
 from bcadmm.linalg.vec import add_scaled, load, load_lanes, scale, solve, store, store_lanes, sub, symmetric
 
 _MAX_SWEEPS, _SWEEP_ERROR = 4, 0.05
@@ -60,7 +61,7 @@ class StepSystem:
     """
 
     def __init__(self, matrix: sp.sparray, free: Array, dominance: float = 0.0) -> None:
-        self._free, self._dominance = free, dominance * (len(free) >= LANES)
+        self._free, self.dominance = free, dominance
         firsts = np.minimum(np.arange(0, len(free), LANES), len(free) - LANES)
         self._points = (firsts[:, None] + np.arange(LANES)).astype(np.int32)
         self._layout: tuple[Array, Array] | None = None
@@ -78,7 +79,8 @@ class StepSystem:
             self._layout, self._rows = layout, rows[self._couples]
             starts = np.searchsorted(self._rows, np.arange(len(free) + 1))
             self._pattern = starts.astype(np.int32), matrix.indices[self._couples].astype(np.int32)
-            self._factor: SparseFactor | None = None
+            self._below = np.flatnonzero(self._rows > self._pattern[1])
+            self._factor: Cholesky | None = None
             self._blocks: tuple[Array, ...] | None = None
         self._diagonal, self._off = np.where(free, matrix.diagonal(), np.inf), matrix.data[self._couples]
         self._coupling = np.bincount(self._rows, np.abs(self._off), len(free))
@@ -88,10 +90,10 @@ class StepSystem:
         """Choose the method for weights of at least these. Only a factorisation holds them fixed."""
         diagonal = self._diagonal + weight
         radius = float((self._coupling / diagonal).max())
-        self.factored, self._omegas = radius > self._dominance, [1.0] * (radius > 0)
+        self.factored, self._omegas = radius > self.dominance * (len(self._free) >= LANES), [1.0] * (radius > 0)
         if self.factored:
-            self._factor = self._factor or SparseFactor(*self._pattern)
-            self._factor.factorise(self._off, diagonal)
+            self._factor = self._factor or Cholesky(*self._triangle())
+            self._factor.factorise(self._off[self._below].reshape(-1, 1, 1), diagonal.reshape(-1, 1))
         elif radius > 0:
             self._blocks = self._blocks or self._lay_out()
             starts, columns, entries, real = self._blocks
@@ -102,13 +104,16 @@ class StepSystem:
                 last = self._omegas[-1] if len(self._omegas) > 1 else 2.0
                 self._omegas.append(1 / (1 - radius**2 * last / 4))
 
+    def _triangle(self) -> tuple[Array, Array, int]:
+        return self._rows[self._below], self._pattern[1][self._below], len(self._free)
+
     def _lay_out(self) -> tuple[Array, ...]:
         starts, entries, real = in_blocks(self._pattern[0], self._points)
         return starts, self._pattern[1][entries], entries, real
 
     def column_counts(self) -> Array:
         """The entries in each column of the factor, whether or not there is one."""
-        return (self._factor.counts if self._factor else column_counts(*self._pattern)).astype(float)
+        return (self._factor.counts if self._factor else column_counts(*self._triangle())).astype(float)
 
     @property
     def swept(self) -> bool:
@@ -120,10 +125,9 @@ class StepSystem:
         If the system is `swept`, `spared` (6, points) takes a symmetric block from each point's weight. Its
         rows are the entries xx, yy, zz, xy, xz, yz, and it must leave the block positive definite.
         """
-        out = np.empty_like(rhs)
         if self._factor and self.factored:
-            self._factor.solve(rhs, out)
-        elif self._off_blocks and self.swept:
+            return self._factor.solve(rhs)
+        if self._off_blocks and self.swept:
             before = present = guess
             spared = np.zeros((6, len(rhs))) if spared is None else spared
             matrix = _Swept(self._points, self._off_blocks, self._diagonal, weight, spared)
@@ -132,5 +136,5 @@ class StepSystem:
                 _sweep(len(self._points), matrix, rhs, present, before, omega, out)
                 before, present = present, out
         else:
-            _divide(len(rhs), self._diagonal, weight, rhs, out)
+            _divide(len(rhs), self._diagonal, weight, rhs, out := np.empty_like(rhs))
         return out

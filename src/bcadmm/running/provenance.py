@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from bcadmm.linalg.hessian import FACTORISER
+from bcadmm.linalg import cholmod
 from bcadmm.sources import digest, solver_files
 
 
@@ -22,7 +22,11 @@ def _processor() -> str:
 def provenance() -> dict[str, Any]:
     versions = {name: metadata.version(name) for name in ("bcadmm", "numpy", "scipy", "numba")}
     return {
-        "versions": {"python": platform.python_version(), **versions, "factoriser": FACTORISER},
+        "versions": {
+            "python": platform.python_version(),
+            **versions,
+            "factoriser": "CHOLMOD" if cholmod.INSTALLED else "built-in",
+        },
         "source_hash": digest(solver_files()),
         "hardware": {"processor": _processor(), "cores": os.cpu_count(), "system": platform.system()},
     }

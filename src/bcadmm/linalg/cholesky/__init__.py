@@ -1,0 +1,1 @@
+"""A parallel sparse Cholesky factorisation. Start with `factor`."""
