@@ -69,6 +69,10 @@ class ProjectedNewton(Solver):
             step += (share - np.vdot(change, step) / curvature) * move
         return step
 
+    def _settle(self, trial: Array, slope: float) -> tuple[Array, float, Array]:
+        """The end of a step along which the energy starts with this slope, and the energy and gradient there."""
+        return trial, *self._objective.settle(trial)
+
     def _search(self, step: Array) -> float:
         """Move along `step`, and return the share of it that was taken."""
         longest = self.settings.max_step * self.problem.length
@@ -76,15 +80,13 @@ class ProjectedNewton(Solver):
         share *= self._objective.safe_fraction(self.x, share * step, self.settings.keep)
         slope, noise = float(np.vdot(step, self._gradient)), 1e-8 * abs(self.energy)
         for _ in range(20 if share > 0 and slope < 0 else 0):
-            trial = self.x + share * step
-            energy, gradient = self._objective.settle(trial)
+            trial, energy, gradient = self._settle(self.x + share * step, share * slope)
             rise = energy - self.energy
             # Near the optimum the energy's change drowns in rounding, and the slope decides.
             if rise <= 1e-4 * share * slope or (rise <= noise and abs(np.vdot(step, gradient)) < -0.9 * slope):
-                change = gradient - self._gradient
-                curvature = share * float(np.vdot(step, change))
-                if curvature > 0:
-                    self._secants.append((share * step, change, curvature))
+                move, change = trial - self.x, gradient - self._gradient
+                if (curvature := float(np.vdot(move, change))) > 0:
+                    self._secants.append((move, change, curvature))
                 self.x, self.energy, self._gradient = trial, energy, gradient
                 return share
             share *= min(0.5, max(0.25, -0.5 * share * slope / (rise - share * slope)))

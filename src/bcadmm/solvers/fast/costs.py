@@ -5,8 +5,8 @@ from typing import NamedTuple
 from bcadmm.solvers.fast.x_step import XStep
 
 # Fitted to profiles of the built-in scenes, in nanoseconds; only their ratios count.
-_ITERATION, _ITERATION_PER_ENTRY, _SUBSTITUTION = 60e3, 25.0, 3.0
-_NEWTON, _ASSEMBLY_PER_ENTRY, _FLOP = 250e3, 45.0, 0.07
+_ITERATION, _ITERATION_PER_ENTRY, _SUBSTITUTION = 60e3, 25.0, 1.5
+_NEWTON, _ASSEMBLY_PER_ENTRY, _FLOP = 250e3, 45.0, 0.04
 
 
 class Costs(NamedTuple):

@@ -2,7 +2,9 @@
 
 With v the last step, D the proximal weight and B the elastic terms' penalties, one iteration solves
 
-    (Q + D + A'BA) step = theta D v - grad f - A'(2 new - old multiplier).
+    (Q + D + A'BA) u = (theta - c) D v - grad f - A'(2 new - old multiplier),    step = u + c (v + u - last u).
+
+B is drag to a part that only turns. The share c, which is Nesterov's momentum, overcomes that.
 
 The paper's theorems do not cover momentum. Feasibility does not rest on them: each step is checked.
 """
@@ -17,14 +19,14 @@ from bcadmm.terms.base import Split, Term
 
 
 class Iteration:
-    """One iteration is `relax`, then `move`. For `dominance`, see `StepSystem`."""
+    """One iteration is `relax`, then `move`."""
 
-    def __init__(self, problem: Problem, x: Array, dominance: float = 0.999) -> None:
+    def __init__(self, problem: Problem, x: Array) -> None:
         self._problem, self.x, self.force = problem, x, np.empty_like(x)
         self._of_terms: dict[Term, list[Split]] = {}
         self._splits: list[Split] = []
         self.resume(x)
-        self.x_step, self.limiter = XStep(problem, self._splits, dominance), Limiter(problem, self._splits)
+        self.x_step, self.limiter = XStep(problem, self._splits), Limiter(problem, self._splits)
 
     def resume(self, x: Array) -> None:
         """Go on from x. Terms that have no part in the matrix may have come and gone."""
@@ -42,12 +44,9 @@ class Iteration:
             energy += split.energy()
         return energy
 
-    def move(self, inertia: Inertia, further: Array | None = None) -> Array:
-        """The x-step, and so much `further`, as far as is safe. Returns the step."""
+    def move(self, inertia: Inertia) -> None:
+        """The x-step, as far as is safe."""
         step = self.x_step.solve(self.force, inertia)
-        if further is not None:
-            step = step + further
         self.x = self.limiter.take(self.x, step, self.x_step.weight.total)
         for split in self._splits:
             split.accept()
-        return step

@@ -10,7 +10,7 @@ from bcadmm.arrays import Array
 from bcadmm.problem import Problem
 from bcadmm.settings import bounded
 from bcadmm.solvers.fast.iteration import Iteration
-from bcadmm.solvers.fast.x_step import Inertia
+from bcadmm.solvers.fast.x_step import ROUGH, SMOOTH, Inertia
 
 # Points that only contact couples jam into a packing, and leave it sooner if they are light and left to rattle.
 # Elastic bodies only lose by rattling, so their weight follows the contacts' stiffness closely.
@@ -26,6 +26,9 @@ _SHORT, _LIGHTER, _LIGHTEST = 0.7, 1 / 4, 1 / 64
 """When no step reaches this share of the cap, it shrinks likewise."""
 _PRESSURE_RISE, _PRESSURE_FALL, _MOST_PRESSURE = 1.1, 0.9, 30.0
 """A deep jam outweighs light contacts, so their weight grows while steps have to be cancelled."""
+_SWING = 0.0035
+"""While a body hangs free, this share of the scene's extent stands in for a shorter `length`. A finer mesh then needs
+no more steps for the same way."""
 _PRIMING = 8
 
 
@@ -47,6 +50,7 @@ class Progress(NamedTuple):
     best: float
     best_x: Array
     rate: float  # the energy gained per iteration, lately
+    fading: float  # the share of that which is lost at each iteration
     speed: float  # the longest way of a point, per iteration
     creeping: bool  # recent progress is under the share `finish` of all
     restless: bool  # barriers far stiffer than the load can keep the iteration from settling at all
@@ -68,13 +72,22 @@ class Policy:
         limiter.cap, limiter.deflect = settings.step_cap * problem.length, settings.deflect
         # Under the scene's load, a free point reaches the cap in `inertia` iterations.
         self._first_base = base = settings.inertia * problem.load / limiter.cap
-        self.inertia = Inertia(settings.momentum, base, settings.contact_weight, settings.sliding, granular)
+        swing = settings.step_cap * _SWING * float(np.ptp(problem.x0, axis=0).max())
+        self._caps = limiter.cap, max(limiter.cap, swing)
+        self.inertia = Inertia(settings.momentum, base, settings.contact_weight, settings.sliding, granular, 0.0)
+        self._may_hang = settings.adapt and not granular and not problem.free.all()
+        self._set_pace(hanging=False)
         x_step.velocity[:] = np.random.default_rng(0).uniform(-_NUDGE, _NUDGE, problem.x0.shape) * limiter.cap
         x_step.velocity[~problem.free] = 0.0
         x_step.retune(base)
         self._pressure, self._lowest, self._best = 1.0, math.inf, (math.inf, x)
         self._energies, self._reviewed_x = list[float](), x
         self.progress: Progress | None = None
+
+    def _set_pace(self, hanging: bool) -> None:
+        """A body that hangs from fixed points and has touched nothing only has to overcome its own penalties."""
+        self._limiter.cap, self._x_step.system.dominance = self._caps[hanging], SMOOTH if hanging else ROUGH
+        self.inertia = self.inertia._replace(carry=hanging * self._settings.momentum)
 
     def step(self) -> None:
         self._observe(self.count, self.iteration.x, self.iteration.relax())
@@ -100,6 +113,9 @@ class Policy:
 
     def _adapt(self, iteration: int, x: Array) -> None:
         self.progress = None
+        if self._may_hang and self._x_step.weight.needed.any():
+            self._may_hang = False
+            self._set_pace(hanging=False)
         if self._granular and (self._limiter.jammed or self._pressure > 1.0):
             change = _PRESSURE_RISE if self._limiter.jammed else _PRESSURE_FALL
             self._pressure = min(max(1.0, self._pressure * change), _MOST_PRESSURE)
@@ -117,7 +133,9 @@ class Policy:
         # The first drop is left out, as a start deep in a barrier would make all later progress look small.
         creeping = recent <= settings.finish * (energies[1] - best)
         restless = settings.adapt and (best == energies[0] or min(energies[-4:]) > (energies[0] + best) / 2)
-        return Progress(*self._best, rate, speed, creeping, restless)
+        earlier = (min(energies[: -2 * lately], default=best) - min(energies[:-lately])) / lately / every
+        fading = math.log(earlier / rate) / lately / every if earlier > rate > 0 else 0.0
+        return Progress(*self._best, rate, fading, speed, creeping, restless)
 
     def _review(self, x: Array) -> None:
         energies, settings, base = self._energies, self._settings, self.inertia.base
@@ -129,4 +147,5 @@ class Policy:
         elif settings.adapt and self._limiter.travel.max() < _SHORT * self._limiter.cap:
             base = max(_LIGHTER * base, _LIGHTEST * self._first_base)
         self.inertia = self.inertia._replace(base=base)
+        self._set_pace(self._may_hang)
         self._x_step.retune(base)

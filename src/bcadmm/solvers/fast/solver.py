@@ -9,7 +9,7 @@ from bcadmm.linalg.hessian import Hessian
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.fast.costs import costs_of
-from bcadmm.solvers.fast.finish import NEWTON, Finish, hessian_for
+from bcadmm.solvers.fast.finish import NEWTON, Finish
 from bcadmm.solvers.fast.policy import Policy, Progress, Settings
 from bcadmm.solvers.fast.stepping import Stepping
 
@@ -61,8 +61,9 @@ class FastSolver(Solver):
         start = self.x + objective.safe_fraction(self.x, best - self.x, _RETREAT_KEEP) * (best - self.x)
         if objective.settle(self.x)[0] <= objective.settle(start)[0]:
             start = self.x
-        self._hessian = hessian_for(self.problem, self._costs, self._admm.iteration.x_step, self._hessian)
-        return Finish(self.problem, start, objective, self._costs, self._hessian)
+        finish = Finish(self.problem, start, objective, self._costs, self._admm.iteration.x_step, self._hessian)
+        self._hessian = finish.hessian  # With its pattern and analysis.
+        return finish
 
     def _review(self, progress: Progress, count: int) -> None:
         """Hand over if ADMM has lost its trial or makes no progress, or if Newton's method wins one."""
@@ -84,7 +85,7 @@ class FastSolver(Solver):
             cost += newton.step()
             iterates.append(newton.method.x)
         self.work, self._admm_stint = self.work + round(cost), _BACKOFF * max(count, cost)
-        if progress.best - newton.method.energy > _HANDICAP * progress.rate * cost:
+        if progress.best - newton.method.energy > _HANDICAP * progress.rate * cost / (1 + progress.fading * cost):
             self._newton, self._ahead = newton, iterates
 
     def _newton_step(self, newton: Finish) -> None:

@@ -14,16 +14,14 @@ from bcadmm.arrays import Array
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.fast.costs import costs_of
-from bcadmm.solvers.fast.finish import Finish, hessian_for
+from bcadmm.solvers.fast.finish import Finish
 from bcadmm.solvers.fast.iteration import Iteration
 from bcadmm.solvers.fast.x_step import Inertia
 
 _CAP, _CONTACT_WEIGHT, _SLIDING = 5.0, 0.6, 0.99
 """As the settings `step_cap`, `contact_weight` and `sliding` of a single solve."""
-_DOMINANCE = 0.98
-"""Sweeps fall short on the smooth modes of a matrix that is barely dominant, and those are most of a time step."""
 _CARRY, _RETUNE_EVERY = 0.9, 10
-"""The share of a step that goes on into the next, unless that leads uphill; the iterations between new factors."""
+"""The most of a step that goes on into the next; the iterations between new factors."""
 _BASE, _LONE_BASE = 120.0, 1.0
 """The proximal weight of a point that touches nothing, over the least inertia (a row sum of Q). It lets a new
 contact bite. Points that only contact couples need less, and no momentum."""
@@ -32,6 +30,8 @@ _LONGEST_STINT, _FALL, _RECOVERY = 20.0, 0.3, 1.4
 and recovers whenever it is."""
 _MEMORY = 0.8
 """The shortest stint is what Newton's method has lately needed: a mean that keeps this share at each problem."""
+_STUCK, _LEAST_STUCK = 2.0, 60
+"""It is stuck if the force has not halved for the work of so many Newton steps, and for so many iterations."""
 _REST = 10
 """When even the shortest stint is not enough, Newton's method has the next so many problems to itself."""
 
@@ -39,17 +39,18 @@ _REST = 10
 class Stepping(Solver):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        self._admm = admm = Iteration(problem, self.x, _DOMINANCE)
-        base, self._carry = (_LONE_BASE, 0.0) if admm.x_step.matrix.is_diagonal else (_BASE, _CARRY)
-        self._inertia = Inertia(
-            0.0, base * float(problem.quadratic.sum(axis=1).min()), _CONTACT_WEIGHT, _SLIDING, False
-        )
+        self._admm = admm = Iteration(problem, self.x)
+        base, carry = (_LONE_BASE, 0.0) if admm.x_step.matrix.is_diagonal else (_BASE, _CARRY)
+        base *= float(problem.quadratic.sum(axis=1).min())
+        self._inertia = Inertia(0.0, base, _CONTACT_WEIGHT, _SLIDING, False, carry)
         admm.limiter.cap = _CAP * problem.length
         admm.x_step.retune(self._inertia.base)
         self._costs, self._stint = costs_of(admm.x_step, self.x.shape[1], exact=True), _LONGEST_STINT
+        self._free = np.flatnonzero(problem.free)
         self._newton: Finish | None = None
         self._usual = 1.0  # Newton's work for one problem, in its steps
-        self._step, self._finishing, self._spent, self._resting = np.zeros_like(self.x), False, 0, 0
+        self._finishing, self._spent, self._resting = False, 0, 0
+        self._halved = math.inf, 0  # The squared force when it had last halved, and the work spent until then.
 
     @property
     def force(self) -> Array:
@@ -68,27 +69,33 @@ class Stepping(Solver):
     def resumed(self) -> Self:
         self._review()
         self.x, self.stalled, self._finishing, self._spent = self.problem.x0, False, False, 0
+        self._halved = math.inf, 0
         if self._resting:
             self._resting -= 1
             self._hand_over()
         else:
-            self._step[:] = 0.0
+            self._admm.x_step.velocity[:] = 0.0
             self._admm.resume(self.x)
             self._admm.relax()
         return self
 
+    def _is_stuck(self) -> bool:
+        force = self._admm.force.take(self._free, axis=0)
+        if (size := float(np.vdot(force, force))) < 0.25 * self._halved[0]:
+            self._halved = size, self._spent
+        return self._spent - self._halved[1] > max(_STUCK * self._costs.newton, _LEAST_STUCK)
+
     def step(self) -> None:
         admm = self._admm
-        if not self._finishing and self._spent > self._stint * self._costs.newton:
+        if not self._finishing and (self._spent > self._stint * self._costs.newton or self._is_stuck()):
             self._hand_over()
         if self._newton and self._finishing:
             self.work += math.ceil(self._newton.step())
             self.x, self.stalled = self._newton.method.x, self._newton.method.stalled
             return
-        carry = self._carry if np.vdot(admm.force, self._step) > 0 else 0.0
-        self._step = admm.move(self._inertia, carry * self._step)
+        admm.move(self._inertia)
         self.x, self.work, self._spent = admm.x, self.work + 1, self._spent + 1
-        if (self._carry and self.work % _RETUNE_EVERY == 0) or admm.x_step.starved:
+        if (self._inertia.carry and self.work % _RETUNE_EVERY == 0) or admm.x_step.starved:
             admm.x_step.retune(self._inertia.base)
         admm.relax()
 
@@ -98,8 +105,7 @@ class Stepping(Solver):
         if self._newton:
             self._newton.resume()
         else:
-            hessian = hessian_for(problem, self._costs, self._admm.x_step)
-            self._newton = Finish(problem, self.x, Objective(problem), self._costs, hessian)
+            self._newton = Finish(problem, self.x, Objective(problem), self._costs, self._admm.x_step)
 
     def columns(self) -> dict[str, Any]:
         return {"phase": "newton" if self._finishing else "admm"}

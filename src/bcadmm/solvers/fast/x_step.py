@@ -13,6 +13,9 @@ from bcadmm.linalg.vec import add, dot, load, scale, store, sub, symmetric, time
 from bcadmm.problem import Problem
 from bcadmm.terms.base import Split
 
+SMOOTH, ROUGH = 0.98, 0.999
+"""Values of `StepSystem.dominance`. Sweeps fall short on the smooth modes of a matrix that is barely dominant. They are
+still the better choice where contacts, which they let slide, set the pace."""
 _DEMAND_DECAY = 0.95
 _DRIFT, _EXCESS = 4.0, 0.3
 """A factor is renewed if a point needs `_DRIFT` times its weight, or the median or the sum under `_EXCESS` of it."""
@@ -33,6 +36,7 @@ class Inertia(NamedTuple):
     contact_weight: float  # the share of the demand that is met
     sliding: float  # the share of that which is spared across the normals
     brake: bool  # whether a point that touches nothing loses its momentum when that leads uphill
+    carry: float  # the most of Nesterov's momentum, which only a factor gets
 
 
 @batched(grain=1000)
@@ -70,24 +74,30 @@ def _add_momentum(
 class XStep:
     """`velocity` is the last step. `starved` says that the factor's weights are too light to wait for a review."""
 
-    def __init__(self, problem: Problem, splits: Sequence[Split], dominance: float) -> None:
+    def __init__(self, problem: Problem, splits: Sequence[Split]) -> None:
         self._elastic = [split for split in splits if split.penalties is not None]
         self.matrix = PenaltyMatrix(problem.quadratic, [split.map for split in self._elastic])
-        self.system, count = StepSystem(self._assemble(), problem.free, dominance), len(problem.x0)
+        self.system, count = StepSystem(self._assemble(), problem.free, SMOOTH), len(problem.x0)
         self.weight = Weight(np.zeros(count), np.zeros((6, count)), np.zeros((7, count)), np.zeros(count))
         self.velocity, self.starved = np.zeros_like(problem.x0), False
-        self._free = problem.free
+        self._free, self._plain, self._streak = problem.free, np.zeros_like(problem.x0), 0
 
     def _assemble(self) -> Array:
         return self.matrix.assemble([split.penalties for split in self._elastic])
 
     def solve(self, force: Array, inertia: Inertia) -> Array:
         """The step under `force`. It becomes the velocity, with whatever the caller then does to it."""
-        system, weight = self.system, self.weight
+        system, weight, last = self.system, self.weight, self.velocity
         if not system.swept:  # Only the sweeps take a block per point.
-            inertia = Inertia(*inertia[:3], 0.0, inertia.brake)
+            inertia = inertia._replace(sliding=0.0)
+        downhill = inertia.carry > 0 and system.factored and np.vdot(force, last) > 0
+        # The carry grows with each step that led downhill, and starts again after one that did not.
+        self._streak = self._streak + 1 if downhill else 0
+        if carry := min(inertia.carry, self._streak / (self._streak + 1)):
+            last, inertia = last.copy(), inertia._replace(momentum=max(0.0, inertia.momentum - carry))
         self.starved = _add_momentum(len(force), inertia, system.factored, weight, self.velocity, force) > 0
-        self.velocity = system.solve(weight.total, force, self.velocity, weight.spared)
+        before, self._plain = self._plain, system.solve(weight.total, force, self.velocity, weight.spared)
+        self.velocity = self._plain + carry * (last + self._plain - before) if carry else self._plain.copy()
         return self.velocity
 
     def preconditioner(self) -> Callable[[Array], Array]:

@@ -27,8 +27,8 @@ SKIN = 0.07
 """The margin of a hull's box, as a share of a typical hull's extent."""
 _SWERVE = 0.3
 """A box has room for a turn of this share of the present step."""
-_STEPS_AHEAD = 4.0
-"""A box also covers this many more steps like the present one."""
+_STEPS_AHEAD, _FURTHEST = 4.0, 1.5
+"""A box covers so many steps like the present one, or as few of them as make so many extents of a hull."""
 
 
 class _Corners(NamedTuple):
@@ -69,9 +69,10 @@ def _follow(
 
 
 @batched(grain=4000)
-def _look_ahead(first: int, last: int, points: Array, trial: Array, out: Array) -> None:
+def _look_ahead(first: int, last: int, points: Array, trial: Array, furthest: float, out: Array) -> None:
     for i in range(first, last):
-        store(out, i, add_scaled(load(points, i), _STEPS_AHEAD, sub(load(trial, i), load(points, i))))
+        step = sub(load(trial, i), load(points, i))
+        store(out, i, add_scaled(load(points, i), max(1.0, min(_STEPS_AHEAD, furthest / norm(step))), step))
 
 
 @inline
@@ -179,7 +180,7 @@ class ContactSplit(Split):
             self._margins = near.padding[: hulls.moving] + self._slack
         if self._follow(self._points, trial):
             motion, ahead = self._motion[: hulls.moving], np.empty_like(self._points)
-            _look_ahead(len(ahead), self._points, self._trial, ahead)
+            _look_ahead(len(ahead), self._points, self._trial, _FURTHEST * near.skin / SKIN, ahead)
             swerve = _SWERVE * np.sqrt(np.einsum("hi,hi->h", motion, motion))
             near.rebuild(self._points, ahead, near.skin + self._slack + swerve)
             self._floors = np.empty(near.count)
