@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bcadmm import sources
 from bcadmm.artifact.figures.catalogue import FIGURES, STUDIES
-from bcadmm.artifact.plan import plan, plan_peers, plan_tuning
+from bcadmm.artifact.runs.plan import plan, plan_peers, plan_tuning
 
 QUICK = config["scale"] == "quick"
 ROOT = "results/quick" if QUICK else "results"
@@ -97,7 +97,7 @@ def markers_of(wildcards):
 
 def inputs_of_figure(figure):
     """A picture is drawn from result folders, and a plot from tables alone."""
-    if figure.module == "verdicts":  # The ledger reads every experiment.
+    if not figure.sources:
         return [table for experiment in config["experiments"] for table in tables_of(experiment)]
     tables = [table for source in figure.sources for table in tables_of(source) if "_checks" not in table]
     return tables + ([] if "pdf" in figure.suffixes else markers(figure.sources[0]))

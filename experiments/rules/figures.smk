@@ -53,7 +53,7 @@ for name, figure in FIGURES.items():
 rule results_page:
     input:
         [tables_of(experiment) for experiment in config["experiments"]],
-        code("artifact.page"),
+        code("artifact.ledger.page"),
     output:
         page=RESULTS_PAGE,
         tables=RESULTS_PAGE.replace("paper_results", "paper_tables"),

@@ -3,7 +3,7 @@
 
 rule scenes:
     input:
-        code("artifact.scenes"),
+        code("artifact.runs.scenes"),
     output:
         directory(f"{ROOT}/scenes/{{experiment}}/{{study}}"),
     log:
@@ -23,7 +23,7 @@ rule solve:
     input:
         scenes=scenes_of,
         references=references_of,
-        code=code("artifact.jobs"),
+        code=code("artifact.runs.jobs"),
     output:
         f"{ROOT}/runs/{{experiment}}/{{job}}.json",
     log:
@@ -63,7 +63,7 @@ rule gather:
 rule verify:
     input:
         markers=markers_of,
-        code=code("artifact.checks", "artifact.tables"),
+        code=code("artifact.runs.checks", "artifact.tables"),
     output:
         report(f"{ROOT}/tables/{{experiment}}_checks.csv", caption="../report/table.rst", category="Tables"),
     log:

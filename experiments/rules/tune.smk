@@ -6,7 +6,7 @@ TUNING = plan_tuning(config)
 # One thread a job, so that jobs run side by side. The parameters do not depend on the number of threads.
 rule search:
     input:
-        code("artifact.tuning"),
+        code("artifact.runs.tuning"),
     output:
         f"{ROOT}/tune/{{job}}.csv",
     log:

@@ -6,11 +6,11 @@ import pytest
 import yaml
 from support import ROOT
 
-from bcadmm.artifact import rules
-from bcadmm.artifact.claims import CLAIMS, ledger
-from bcadmm.artifact.measures import Range, slope, time_text
-from bcadmm.artifact.plan import plan
-from bcadmm.artifact.rules import PAPER
+from bcadmm.artifact.ledger import rules
+from bcadmm.artifact.ledger.claims import CLAIMS, ledger
+from bcadmm.artifact.ledger.measures import Range, slope, time_text
+from bcadmm.artifact.ledger.rules import PAPER
+from bcadmm.artifact.runs.plan import plan
 from bcadmm.artifact.tables import Store
 
 CONFIG = yaml.safe_load((ROOT / "experiments" / "config.yaml").read_text()) | {"tuned": {}}

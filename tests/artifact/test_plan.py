@@ -4,8 +4,8 @@ import yaml
 from support import ROOT, SOLVERS
 
 from bcadmm import sources
-from bcadmm.artifact.measures import BENCHMARKS
-from bcadmm.artifact.plan import plan, plan_tuning
+from bcadmm.artifact.ledger.measures import BENCHMARKS
+from bcadmm.artifact.runs.plan import plan, plan_tuning
 from bcadmm.running.driver import setting_names
 from bcadmm.scenes import SCENES
 
@@ -72,9 +72,9 @@ def test_a_rule_depends_on_all_that_its_step_imports():
     def names(module):
         return {path.relative_to(sources.PACKAGE).as_posix() for path in sources.files_of(f"bcadmm.artifact.{module}")}
 
-    assert {"artifact/measures.py", "viewing/style.py"} <= names("figures.sweeps")
-    assert {"terms/contact/plane.py", "solvers/fast/policy.py", "scenes/paper/cloth.py"} <= names("jobs")
-    assert not {"artifact/measures.py", "artifact/tables.py", "viewing/style.py"} & names("jobs")
+    assert {"artifact/ledger/measures.py", "viewing/style.py"} <= names("figures.sweeps")
+    assert {"terms/contact/plane.py", "solvers/fast/policy.py", "scenes/paper/cloth.py"} <= names("runs.jobs")
+    assert not {"artifact/ledger/measures.py", "artifact/tables.py", "viewing/style.py"} & names("runs.jobs")
 
 
 def test_kernels_but_not_plots_count_as_solver_sources():

@@ -1,7 +1,7 @@
 import pytest
 
 from bcadmm import load_scene, solve
-from bcadmm.artifact import timing
+from bcadmm.artifact.runs import timing
 
 
 def test_runs_take_turns_and_keep_their_median_times(monkeypatch):

@@ -3,8 +3,8 @@ import math
 import pytest
 
 from bcadmm import InputError
-from bcadmm.artifact import host, tuning
-from bcadmm.artifact.targets import reference_energy
+from bcadmm.artifact.runs import host, tuning
+from bcadmm.artifact.runs.targets import reference_energy
 
 
 def chosen(attempt):

@@ -7,13 +7,13 @@ from pathlib import Path
 
 
 def scenes(settings: str, folder: str) -> None:
-    from bcadmm.artifact.scenes import write_scenes
+    from bcadmm.artifact.runs.scenes import write_scenes
 
     write_scenes(json.loads(settings), Path(folder))
 
 
 def solve(cases: str, scene_folder: str, marker: str, *references: str) -> None:
-    from bcadmm.artifact.jobs import run_job
+    from bcadmm.artifact.runs.jobs import run_job
 
     run_job(json.loads(cases), Path(scene_folder), Path(marker), [Path(path) for path in references])
 
@@ -26,7 +26,7 @@ def gather(runs: str, history: str, *markers: str) -> None:
 
 
 def verify(table: str, *markers: str) -> None:
-    from bcadmm.artifact.checks import check_runs
+    from bcadmm.artifact.runs.checks import check_runs
     from bcadmm.artifact.tables import write_table
 
     write_table(check_runs([Path(path) for path in markers]), Path(table))
@@ -57,9 +57,9 @@ def figure(name: str, root: str, scale: str, *paths: str) -> None:
 
 
 def page(root: str, target: str, tables: str, claims: str) -> None:
-    from bcadmm.artifact.claims import ledger
-    from bcadmm.artifact.details import tables_page
-    from bcadmm.artifact.page import results_page
+    from bcadmm.artifact.ledger.claims import ledger
+    from bcadmm.artifact.ledger.details import tables_page
+    from bcadmm.artifact.ledger.page import results_page
     from bcadmm.artifact.tables import Store, write_table, write_text
 
     store = Store(Path(root))
@@ -69,7 +69,7 @@ def page(root: str, target: str, tables: str, claims: str) -> None:
 
 
 def tune(job: str, table: str) -> None:
-    from bcadmm.artifact import tuning
+    from bcadmm.artifact.runs import tuning
 
     tuning.tune(**json.loads(job)).to_csv(table, index=False)
 
@@ -78,7 +78,7 @@ def choose(steps: str, table: str, target: str, *parts: str) -> None:
     import pandas as pd
     import yaml
 
-    from bcadmm.artifact.tuning import chosen_settings
+    from bcadmm.artifact.runs.tuning import chosen_settings
 
     trials = pd.concat(map(pd.read_csv, parts)).set_index(["scene", "solver", "chosen"]).reset_index()
     trials.to_csv(table, index=False, float_format="%.4g")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bcadmm.artifact.targets import reference_energy
+from bcadmm.artifact.runs.targets import reference_energy
 from bcadmm.io.results import load_result
 from bcadmm.result import Result
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 class Entry(NamedTuple):
     module: str
-    sources: tuple[str, ...]
+    sources: tuple[str, ...]  # experiments; none stands for all, with their checks
     caption: str
 
     @property
@@ -84,8 +84,6 @@ FIGURES = {
         "Time for bcadmm-paper to reach each gap, against β at the tuned β_x. A missing point was not reached.",
     ),
     "extra_benchmark": Entry("sweeps", _BENCHMARKS, "Time to the headline gap for every solver."),
-    "extra_verdicts": Entry(
-        "verdicts", (*_BENCHMARKS, "sizes", "beta", "repairs", "toys"), "The verdicts at a glance."
-    ),
+    "extra_verdicts": Entry("verdicts", (), "The verdicts at a glance."),
     **{f"extra_{name}": Entry("studies", (name,), caption) for name, caption in STUDIES.items()},
 }

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bcadmm.artifact.measures import BENCHMARKS, percent
+from bcadmm.artifact.ledger.measures import BENCHMARKS, percent
 from bcadmm.artifact.tables import Store
 from bcadmm.viewing.style import DARK, GREY, PAGE, RED, SOLVER_STYLES, new_figure, shared_legend
 

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from bcadmm.artifact.measures import SIZE_AXES, benchmark_groups, exponent, median_time, percent, spanning
+from bcadmm.artifact.ledger.measures import SIZE_AXES, benchmark_groups, exponent, median_time, percent, spanning
 from bcadmm.artifact.tables import Store
 from bcadmm.viewing.style import DARK, GREY, PAGE, SOLVER_STYLES, new_figure, shared_legend
 

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bcadmm.artifact.claims import ledger
-from bcadmm.artifact.rules import VERDICTS
+from bcadmm.artifact.ledger.claims import ledger
+from bcadmm.artifact.ledger.rules import VERDICTS
 from bcadmm.artifact.tables import Store
 from bcadmm.viewing.style import BLUE, DARK, GREY, PAGE, RED, new_figure, shared_legend
 

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from bcadmm.api import solve
 from bcadmm.arrays import Array
-from bcadmm.artifact.host import peak_megabytes
+from bcadmm.artifact.runs.host import peak_megabytes
 from bcadmm.artifact.studies import grids
 from bcadmm.errors import missing_package
 from bcadmm.motion.crowd import Crowd

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bcadmm.artifact.figures.catalogue import FIGURES
-from bcadmm.artifact.host import MOST_STOLEN
-from bcadmm.artifact.measures import Range, benchmark_groups, cost, median_time, middle, percent, time_text
-from bcadmm.artifact.rules import PAPER
+from bcadmm.artifact.ledger.measures import Range, benchmark_groups, cost, median_time, middle, percent, time_text
+from bcadmm.artifact.ledger.rules import PAPER
+from bcadmm.artifact.runs.host import MOST_STOLEN
 from bcadmm.artifact.tables import GAPS, PROJECTED_CORES, Store
 from bcadmm.viewing.style import SOLVER_STYLES
 

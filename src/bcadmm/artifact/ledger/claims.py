@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bcadmm.artifact import rules
-from bcadmm.artifact.rules import PAPER, Rule, counted, faster
+from bcadmm.artifact.ledger import rules
+from bcadmm.artifact.ledger.rules import PAPER, Rule, counted, faster
 from bcadmm.artifact.tables import Store
 
 _ROOT_OF_STIFFNESS = 1e3**0.5

@@ -7,7 +7,7 @@ import numpy as np
 
 from bcadmm.api import solve
 from bcadmm.arrays import Array
-from bcadmm.artifact.host import undisturbed
+from bcadmm.artifact.runs.host import undisturbed
 from bcadmm.problem import Problem
 from bcadmm.result import Result
 

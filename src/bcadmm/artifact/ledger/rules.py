@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bcadmm.artifact.measures import BENCHMARKS, DRIFT, Range, cost, exponent, lead, middle, slope, spanning
+from bcadmm.artifact.ledger.measures import BENCHMARKS, DRIFT, Range, cost, exponent, lead, middle, slope, spanning
 from bcadmm.artifact.tables import Store
 
 PAPER = "bcadmm-paper"

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from bcadmm.api import load_scene, solve
-from bcadmm.artifact.host import peak_megabytes, undisturbed
-from bcadmm.artifact.targets import reference_energy
-from bcadmm.artifact.timing import Timing, time_in_turns
+from bcadmm.artifact.runs.host import peak_megabytes, undisturbed
+from bcadmm.artifact.runs.targets import reference_energy
+from bcadmm.artifact.runs.timing import Timing, time_in_turns
 from bcadmm.io.results import save_result
 from bcadmm.problem import Problem
 from bcadmm.result import Result

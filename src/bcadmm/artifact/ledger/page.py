@@ -4,11 +4,11 @@ import json
 
 import pandas as pd
 
-from bcadmm.artifact.claims import ledger
-from bcadmm.artifact.details import markdown
 from bcadmm.artifact.figures.catalogue import FIGURES
-from bcadmm.artifact.measures import DRIFT
-from bcadmm.artifact.rules import VERDICTS
+from bcadmm.artifact.ledger.claims import ledger
+from bcadmm.artifact.ledger.details import markdown
+from bcadmm.artifact.ledger.measures import DRIFT
+from bcadmm.artifact.ledger.rules import VERDICTS
 from bcadmm.artifact.tables import PROJECTED_CORES, Store
 
 _HOW_TO_READ = f"""## How to read the ledger

@@ -1,0 +1,1 @@
+"""From the runs' tables to a verdict on each of the paper's claims."""

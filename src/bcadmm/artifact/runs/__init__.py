@@ -1,0 +1,1 @@
+"""Planning, timing, tuning and checking the runs on the paper's scenes."""
