@@ -33,6 +33,7 @@ def _curves(experiment: str, caption: str) -> Entry:
 _BENCHMARKS = ("navigation", "cloth", "drape", "needles", "uav", "beam", "solid", "gripper")
 STUDIES = {
     "validation": "Materials, forces and motion against closed forms and scikit-fem.",
+    "refinement": "Ten times the elements of a metre-wide body: what the time to its rest and the memory grow by.",
     "motion": "Two scenes in time at one tolerance. The distance is the largest between a body's two last centres.",
     "crowds": "Beside ORCA with the same routes, for five sets of starts and goals on each map; and on larger maps.",
     "flights": "The shortest flights through random forests, and drones that swap places among pillars.",

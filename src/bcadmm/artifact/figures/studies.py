@@ -37,6 +37,26 @@ def validation(store: Store) -> Figure:
     return figure
 
 
+def refinement(store: Store) -> Figure:
+    table = store.table("refinement").assign(converged=lambda runs: runs.status == "converged")
+    runs = table.groupby(["case", "elements"], sort=False)[["seconds", "megabytes", "converged"]].median()
+    coarse, fine = (runs.groupby("case", sort=False).nth(place).droplevel("elements") for place in (0, -1))
+    figure, panels = new_figure(PAGE, 2.9, 1, 2, sharey=True)
+    for axes, column, unit, aim in zip(panels, ("seconds", "megabytes"), ("s", "MB"), (20, 10)):
+        ratios = fine[column] / coarse[column].clip(lower=1e-3 * fine[column])
+        axes.barh(ratios.index, ratios, color=np.where((ratios <= aim) & (fine.converged == 1), BLUE, RED))
+        reach = max(aim, np.nan_to_num(ratios.max()))
+        for row, case in enumerate(ratios.index):
+            more = "over " * (column == "seconds" and fine.converged[case] < 1)
+            small, large = (f"{float(f'{each[column][case]:.2g}'):g}" for each in (coarse, fine))
+            text = f"{more}{ratios[case]:.1f}×: {small} to {more}{large} {unit}"
+            axes.text(1.03 * reach, row, text, va="center", size=7)
+        axes.axvline(aim, color=DARK, lw=0.8, label="aim")
+        axes.set(xlim=(0, 2.1 * reach), ylim=(len(ratios) - 0.4, -0.6), xlabel=f"{column}, fine over coarse")
+    shared_legend(figure)
+    return figure
+
+
 def motion(store: Store) -> Figure:
     table = store.table("motion")
     figure, axes = new_figure(PAGE, 2.9)
