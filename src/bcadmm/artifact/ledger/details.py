@@ -71,9 +71,9 @@ def _serial_shares(store: Store) -> str:
         shares = runs.groupby("label").serial_share.median()
         rows.append({"Scene": name} | {f"`{solver}`": f"{shares[solver]:.0%}" for solver in SOLVER_STYLES})
     return f"""The share of one thread's time, up to the headline gap, that is spent outside the parallel kernels:
-in Python, in assembly and in CHOLMOD. The ledger's projection to {PROJECTED_CORES} cores rests on it. That projection
-is generous, as it lets every kernel scale perfectly however small it is. It is also this code's: one in C++ would have
-less overhead, and could give CHOLMOD a parallel BLAS.
+in Python, in assembly and in small factorisations. The ledger's projection to {PROJECTED_CORES} cores rests on it.
+That projection is generous, as it lets every kernel scale perfectly however small it is. It is also this code's: one in
+C++ would have less overhead.
 
 {markdown(rows)}"""
 
