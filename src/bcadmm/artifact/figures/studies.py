@@ -47,7 +47,7 @@ def refinement(store: Store) -> Figure:
         axes.barh(ratios.index, ratios, color=np.where((ratios <= aim) & (fine.converged == 1), BLUE, RED))
         reach = max(aim, np.nan_to_num(ratios.max()))
         for row, case in enumerate(ratios.index):
-            more = "over " * (column == "seconds" and fine.converged[case] < 1)
+            more = "over " if column == "seconds" and fine.converged[case] < 1 else ""
             small, large = (f"{float(f'{each[column][case]:.2g}'):g}" for each in (coarse, fine))
             text = f"{more}{ratios[case]:.1f}×: {small} to {more}{large} {unit}"
             axes.text(1.03 * reach, row, text, va="center", size=7)
