@@ -3,6 +3,8 @@
 Compiled code is numba's subset of Python, with two more rules: an index is never negative, and no array is
 made or returned. Temporary arrays come from `scratch`. Arguments are numbers, arrays and named tuples of these.
 
+A `raise` or an `assert` reaches Python, if its message is a constant. `debug` has the checks of indices.
+
 `kernel` and `batched` mark what Python calls. `inline`, `routine`, `formula` and `allocator` mark what kernels call.
 """
 

@@ -15,6 +15,7 @@ import numba
 from numba.core.registry import cpu_target
 
 from bcadmm import sources
+from bcadmm.compiled.debug import DEBUG
 
 
 @functools.cache
@@ -24,7 +25,7 @@ def _digest(module: str) -> str:
 
 def key_of(call: str, modules: set[str]) -> str:
     """`call` names a function and its arguments' types, which `modules` define."""
-    tools = sys.version_info[:2], numba.__version__, llvmlite.__version__
+    tools = sys.version_info[:2], numba.__version__, llvmlite.__version__, DEBUG
     machine = cpu_target.target_context.codegen().magic_tuple()
     return hashlib.sha256(repr((call, sorted(map(_digest, modules)), tools, machine)).encode()).hexdigest()[:24]
 

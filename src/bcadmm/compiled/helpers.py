@@ -28,7 +28,8 @@ def _helper(function: Callable[..., Any], inline: bool) -> Any:
 
         def emit(context: Any, builder: Any, *values: Any) -> Any:
             context.add_linking_libs([translated.library])
-            return emit_call(builder, translated, values)
+            pass_on = functools.partial(context.call_conv.return_status_propagate, builder)
+            return emit_call(builder, translated, values, pass_on)
 
         return translated.signature, emit
 

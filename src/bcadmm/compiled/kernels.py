@@ -10,7 +10,7 @@ from numba.core.registry import cpu_target
 
 from bcadmm.compiled import cache
 from bcadmm.compiled.entry import Arguments, classes_in, kind_of, python_function
-from bcadmm.compiled.pipeline import Library, emit_call, translate
+from bcadmm.compiled.pipeline import Library, emit_call, emit_raise, translate
 from bcadmm.compiled.progress import PROGRESS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -58,8 +58,9 @@ class Kernel:
 
     def emit_entry(self, context: Any, module: Any, symbol: str, translated: Any) -> None:
         given = Arguments(context, module, symbol, translated.signature.args)
-        python, result = context.get_python_api(given.builder), emit_call(given.builder, translated, given.values)
-        given.builder.ret(python.from_native_value(translated.signature.return_type, result))
+        builder = given.builder
+        result = emit_call(builder, translated, given.values, lambda bad: emit_raise(context, builder, bad.excinfoptr))
+        builder.ret(context.get_python_api(builder).from_native_value(translated.signature.return_type, result))
 
 
 def kernel(function: Function) -> Function:

@@ -1,7 +1,8 @@
 """Moving numbers between arrays and lanes.
 
 `rows` is an integer array (n, LANES), and rows[i] picks one row of `array` for each lane. The axes of `array`
-after the first count as one, and a vector has only the column 0. Nothing checks bounds.
+after the first count as one, and in a vector the column is added to the row.
+Only the debug mode checks bounds.
 """
 
 import itertools
@@ -12,6 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from bcadmm.compiled.debug import DEBUG, check_index
 from bcadmm.compiled.lanes import INT32, INT64, LANES, REALS, TRUTHS, VECTOR, repeat
 from bcadmm.compiled.native import Native, Typed, call, leaves, nest, with_leaves
 
@@ -29,15 +31,34 @@ def _start_and_width(context: Any, builder: Any, kind: Any, value: Any) -> tuple
     return array.data, width
 
 
-def _places(context: Any, builder: Any, kinds: Any, array: Any, rows: Any, i: Any, column: Any) -> list[Any]:
+def _check_span(context: Any, builder: Any, first: Any, count: int, size: Any) -> None:
+    """In debug mode, check that `count` entries from `first` on lie within `size`."""
+    if DEBUG:
+        check_index(context, builder, first, size)
+        check_index(context, builder, builder.add(first, INT64(count - 1)), size)
+
+
+def _places(
+    context: Any, builder: Any, kinds: Any, array: Any, rows: Any, i: Any, column: Any, columns: int = 1
+) -> list[Any]:
+    """The address of array[rows[i], column] for each lane, where so many `columns` are wanted."""
     start, width = _start_and_width(context, builder, kinds[0], array)
-    start, table = builder.gep(start, [column]), context.make_array(kinds[1])(context, builder, rows)
+    start = builder.gep(start, [column])
+    table = context.make_array(kinds[1])(context, builder, rows)
+    _check_span(context, builder, i, 1, builder.extract_value(table.shape, 0))
     if kinds[1].layout == "C":
         first = builder.gep(table.data, [builder.mul(i, INT64(LANES))])
         entries = [builder.gep(first, [INT64(lane)]) for lane in range(LANES)]
     else:
         entries = [cgutils.get_item_pointer(context, builder, kinds[1], table, [i, INT64(k)]) for k in range(LANES)]
-    return [builder.gep(start, [builder.mul(builder.sext(builder.load(entry), INT64), width)]) for entry in entries]
+    chosen = [builder.sext(builder.load(entry), INT64) for entry in entries]
+    if DEBUG:
+        size = context.make_array(kinds[0])(context, builder, array).nitems
+        if kinds[0].ndim > 1:
+            _check_span(context, builder, column, columns, width)
+        for row in chosen:
+            _check_span(context, builder, builder.add(builder.mul(row, width), column), columns, size)
+    return [builder.gep(start, [builder.mul(row, width)]) for row in chosen]
 
 
 @Native
@@ -93,7 +114,8 @@ def take_columns(array: Any, rows: Any, i: Any, column: Any, count: Any) -> Type
     (kind, mask), result = _row_shape(array, count.literal_value), types.UniTuple(REALS, count.literal_value)
 
     def emit(context: Any, builder: Any, *values: Any) -> Any:
-        name, places = f"llvm.masked.load.v{kind.count}f64.p0", _places(context, builder, (array, rows), *values[:4])
+        name = f"llvm.masked.load.v{kind.count}f64.p0"
+        places = _places(context, builder, (array, rows), *values[:4], columns=count.literal_value)
         loaded = [call(builder, name, kind, place, INT32(8), mask, kind(None)) for place in places]
         return nest(context, builder, result, iter(_transposed(builder, loaded, kind.count)))
 
@@ -107,18 +129,29 @@ def put_columns(array: Any, rows: Any, i: Any, column: Any, columns: Any) -> Typ
 
     def emit(context: Any, builder: Any, *values: Any) -> None:
         vectors = [*cgutils.unpack_tuple(builder, values[4]), *[VECTOR(None)] * kind.count][: kind.count]
-        places = _places(context, builder, (array, rows), *values[:4])
+        places = _places(context, builder, (array, rows), *values[:4], columns=len(columns))
         for place, row in zip(places, _transposed(builder, vectors, LANES)):
             call(builder, f"llvm.masked.store.v{kind.count}f64.p0", ir.VoidType(), row, place, INT32(8), mask)
 
     return types.none(array, rows, _INDEX, _INDEX, types.UniTuple(REALS, len(columns))), emit
 
 
-def _runs(context: Any, builder: Any, kind: Any, array: Any, i: Any) -> Iterator[Any]:
+def _strided(context: Any, builder: Any, kind: Any, array: Any, i: Any, lane: Any, count: int) -> Iterator[Any]:
+    """The addresses of every LANES-th number from this lane of array[i] on, where `count` are wanted at each."""
     start, width = _start_and_width(context, builder, kind, array)
+    first = builder.add(builder.mul(i, width), lane)
+    start = builder.gep(start, [first])
+    for k in itertools.count(0, LANES):
+        if DEBUG:
+            size = context.make_array(kind)(context, builder, array).nitems
+            _check_span(context, builder, builder.add(first, INT64(k)), count, size)
+        yield builder.gep(start, [INT64(k)])
+
+
+def _runs(context: Any, builder: Any, kind: Any, array: Any, i: Any) -> Iterator[Any]:
     vector = ir.VectorType(context.get_data_type(kind.dtype), LANES)
-    first = builder.bitcast(builder.gep(start, [builder.mul(i, width)]), vector.as_pointer())
-    return (builder.gep(first, [INT64(k)]) for k in itertools.count())
+    places = _strided(context, builder, kind, array, i, INT64(0), LANES)
+    return (builder.bitcast(place, vector.as_pointer()) for place in places)
 
 
 def _as_reals(builder: Any, run: Any) -> Any:
@@ -144,11 +177,8 @@ def take_lane(array: Any, i: Any, lane: Any, like: Any) -> Typed:
     """One lane of `take_run`, as plain numbers."""
 
     def emit(context: Any, builder: Any, source: Any, first: Any, chosen: Any, _: Any) -> Any:
-        start, width = _start_and_width(context, builder, array, source)
-        start = builder.gep(start, [builder.add(builder.mul(first, width), chosen)])
-        return nest(
-            context, builder, like, (builder.load(builder.gep(start, [INT64(LANES * k)])) for k in itertools.count())
-        )
+        places = _strided(context, builder, array, source, first, chosen, 1)
+        return nest(context, builder, like, map(builder.load, places))
 
     return like(array, _INDEX, _INDEX, like), emit
 

@@ -11,14 +11,16 @@ from types import FunctionType
 from typing import Any
 
 import llvmlite.binding as llvm
+from llvmlite import ir
 from numba import types
-from numba.core import compiler, lowering, typed_passes, untyped_passes
+from numba.core import callconv, cgutils, compiler, lowering, typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import PassManager, register_pass
 from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
+from bcadmm.compiled.debug import DEBUG, check_subscript
 from bcadmm.compiled.lanes import BUILTINS
 from bcadmm.compiled.memory import free_scratch
 from bcadmm.compiled.native import with_leaves
@@ -28,16 +30,24 @@ from bcadmm.compiled.native import with_leaves
 _FAST_MATH = {"contract", "arcp", "nsz"}
 
 
+def _may_raise(function: Any) -> bool:
+    """Whether an LLVM function of numba's can return the status of an error."""
+    ends = [block.terminator for block in function.blocks if isinstance(block.terminator, ir.Ret)]
+    return any(end.return_value not in (callconv.RETCODE_OK, callconv.RETCODE_NONE) for end in ends)
+
+
 class Library(JITCodeLibrary):
     """One function's instructions, and the libraries of those that it calls."""
 
     def __init__(self) -> None:
         super().__init__(cpu_target.target_context.codegen(), "bcadmm")
         self.modules: list[Any] = []
+        self.may_raise = False
 
     def add_ir_module(self, module: Any) -> None:
         for function in list(module.functions):
             free_scratch(function)
+            self.may_raise |= _may_raise(function)
         self.modules.append(llvm.parse_assembly(str(module)))
 
     def add_linking_library(self, library: Any) -> None:
@@ -70,10 +80,22 @@ def _unsigned(signature: Any) -> Any:
 
 
 class _Lower(lowering.Lower):
+    def lower_inst(self, inst: Any) -> None:
+        vars(self.builder).update(source_line=inst.loc, source_function=self.fndesc.qualname)
+        super().lower_inst(inst)
+
+    def _check(self, container: Any, index: Any) -> None:
+        kind = self.typeof(container.name)
+        if DEBUG and isinstance(kind, types.Array):
+            subscript = self.typeof(index.name), self.loadvar(index.name)
+            check_subscript(self.context, self.builder, kind, self.loadvar(container.name), *subscript)
+
     def lower_getitem(self, resty: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
+        self._check(value, index)
         return super().lower_getitem(resty, expr, value, index, _unsigned(signature))
 
     def lower_setitem(self, target_var: Any, index_var: Any, value_var: Any, signature: Any) -> Any:
+        self._check(target_var, index_var)
         return super().lower_setitem(target_var, index_var, value_var, _unsigned(signature))
 
 
@@ -128,7 +150,20 @@ def translate(function: Callable[..., Any], kinds: tuple[Any, ...], inline: bool
     return compiler.compile_extra(*_contexts(), _with_builtins(function), kinds, None, flags, {}, Library(), _Pipeline)
 
 
-def emit_call(builder: Any, translated: Any, values: Any) -> Any:
-    """Compiled code raises no exception, so the status is dropped."""
+def emit_call(builder: Any, translated: Any, values: Any, on_error: Callable[[Any], None] | None) -> Any:
+    """Call a translated function. If it can raise, `on_error(status)` writes what happens then."""
     context = translated.target_context
-    return context.call_internal_no_propagate(builder, translated.fndesc, translated.signature, values)[1]
+    status, result = context.call_internal_no_propagate(builder, translated.fndesc, translated.signature, values)
+    if on_error and translated.library.may_raise:
+        with cgutils.if_unlikely(builder, status.is_error):
+            on_error(status)
+    return result
+
+
+def emit_raise(context: Any, builder: Any, exception: Any) -> None:
+    """Make a C function of Python's return with the exception that a status's `excinfoptr` describes."""
+    python = context.get_python_api(builder)
+    described = python.unserialize(exception)
+    with builder.if_then(cgutils.is_not_null(builder, described)):
+        python.raise_object(described)
+    builder.ret(python.get_null_object())

@@ -16,15 +16,17 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import callconv, cgutils
 
 from bcadmm.compiled.cores import allowed_cores, quota
+from bcadmm.compiled.debug import DEBUG
 from bcadmm.compiled.entry import Arguments
 from bcadmm.compiled.helpers import inline
 from bcadmm.compiled.kernels import Kernel
 from bcadmm.compiled.lanes import INT32, INT64
 from bcadmm.compiled.memory import POINTER
 from bcadmm.compiled.native import Native, Typed, call
-from bcadmm.compiled.pipeline import emit_call
+from bcadmm.compiled.pipeline import emit_call, emit_raise
 from bcadmm.compiled.progress import PROGRESS
 
 CHUNKS = 64
@@ -81,7 +83,7 @@ class _Plain(Kernel):
     def emit_entry(self, context: Any, module: Any, symbol: str, translated: Any) -> None:
         function = ir.Function(module, ir.FunctionType(_DOUBLE, [INT64] * len(translated.signature.args)), symbol)
         builder = ir.IRBuilder(function.append_basic_block())
-        builder.ret(emit_call(builder, translated, function.args))
+        builder.ret(emit_call(builder, translated, function.args, on_error=None))
 
 
 @inline
@@ -193,7 +195,8 @@ _TEAM, METER = _Team(), _Meter()
 
 def set_threads(count: int | None) -> int:
     """Use `count` threads (None: one per core, within a container's quota), and return the number in use."""
-    _TEAM.resize(threads := min(count or quota() or CHUNKS, allowed_cores(), CHUNKS))
+    threads = 1 if DEBUG else min(count or quota() or CHUNKS, allowed_cores(), CHUNKS)
+    _TEAM.resize(threads)
     return threads
 
 
@@ -218,24 +221,52 @@ class _Batched(Kernel):
     def emit_entry(self, context: Any, module: Any, symbol: str, translated: Any) -> None:
         """The entry takes the board, or 0 to work alone, in the place of `first`."""
         given = Arguments(context, module, symbol, translated.signature.args)
-        builder, (board, count, *values) = given.builder, given.values
-        packed = ir.LiteralStructType([value.type for value in values])
-        body = ir.Function(module, ir.FunctionType(_DOUBLE, [INT64] * 3), f"{symbol}.body")
-        body.attributes.add("noinline")
-        inner = ir.IRBuilder(body.append_basic_block())
-        job = _word(inner, body.args[2], packed)
-        unpacked = [inner.load(inner.gep(job, [INT32(0), INT32(k)])) for k in range(len(values))]
-        total = emit_call(inner, translated, [*body.args[:2], *unpacked])
-        inner.ret(_DOUBLE(0) if translated.signature.return_type == types.none else total)
-        place = builder.alloca(packed)
-        for k, value in enumerate(values):
-            builder.store(value, builder.gep(place, [INT32(0), INT32(k)]))
-        place = builder.ptrtoint(place, INT64)
+        builder = given.builder
+        board, count, *values = given.values
+        fields = [callconv.excinfo_ptr_t(None), *values]
+        layout = ir.LiteralStructType([field.type for field in fields])
+        body = _emit_body(module, f"{symbol}.body", translated, layout)
+        job = builder.alloca(layout)
+        for k, field in enumerate(fields):
+            builder.store(field, _field(builder, job, k))
+        address = builder.ptrtoint(job, INT64)
+
+        def finish(total: Any) -> None:
+            if translated.library.may_raise:
+                exception = builder.load(_field(builder, job, 0))
+                with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, exception)):
+                    emit_raise(context, builder, exception)
+            builder.ret(call(builder, "PyFloat_FromDouble", POINTER, total))
+
         with builder.if_then(builder.icmp_unsigned("==", board, INT64(0))):
-            builder.ret(call(builder, "PyFloat_FromDouble", POINTER, builder.call(body, [INT64(0), count, place])))
-        job = builder.ptrtoint(body, INT64), place, count, INT64(self._chunks), INT64(int(self._uneven))
-        total = _call_address(builder, builder.load(_word(builder, board)), board, *job)
-        builder.ret(call(builder, "PyFloat_FromDouble", POINTER, total))
+            finish(builder.call(body, [INT64(0), count, address]))
+        posted = builder.ptrtoint(body, INT64), address, count, INT64(self._chunks), INT64(int(self._uneven))
+        finish(_call_address(builder, builder.load(_word(builder, board)), board, *posted))
+
+
+def _field(builder: Any, job: Any, k: int) -> Any:
+    return builder.gep(job, [INT32(0), INT32(k)])
+
+
+def _emit_body(module: Any, name: str, translated: Any, layout: Any) -> Any:
+    """The function that a thread calls for a chunk, with the address of the job.
+
+    A job holds an exception, and then the arguments. Only the caller's thread may raise, so a chunk that fails leaves
+    its exception there.
+    """
+    body = ir.Function(module, ir.FunctionType(_DOUBLE, [INT64] * 3), name)
+    body.attributes.add("noinline")
+    builder = ir.IRBuilder(body.append_basic_block())
+    first, last, address = body.args
+    job = _word(builder, address, layout)
+    arguments = [builder.load(_field(builder, job, k)) for k in range(1, len(layout.elements))]
+
+    def keep_exception(status: Any) -> None:
+        builder.store(status.excinfoptr, _field(builder, job, 0))
+
+    total = emit_call(builder, translated, [first, last, *arguments], keep_exception)
+    builder.ret(_DOUBLE(0) if translated.signature.return_type == types.none else total)
+    return body
 
 
 def batched(grain: int, chunks: int = CHUNKS, uneven: bool = False) -> Callable[[Any], Callable[..., float]]:
