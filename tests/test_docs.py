@@ -6,11 +6,12 @@ import pytest
 from support import ROOT, SOLVERS, solve_checked
 
 import bcadmm
+from bcadmm.result import Reason
 from bcadmm.running.driver import setting_names
 from bcadmm.scenes import SCENES
 
 PAGES = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md")}
-PYTHON = re.findall(r"```python\n(.*?)```", PAGES["python"], re.DOTALL)
+PYTHON = re.findall(r"```python\n(.*?)```", PAGES["python"] + PAGES["developing"], re.DOTALL)
 
 
 @pytest.mark.parametrize("number", range(len(PYTHON)))
@@ -40,7 +41,7 @@ def test_everything_public_is_documented():
     documented = {
         "python": bcadmm.__all__,
         "paper_scenes": SCENES,
-        "reference": set().union(*map(setting_names, SOLVERS)),
+        "reference": set(Reason).union(*map(setting_names, SOLVERS)),
     }
     for page, names in documented.items():
         assert [name for name in names if f"`{name}" not in PAGES[page]] == []

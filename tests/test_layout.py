@@ -1,4 +1,4 @@
-"""The order of docs/method.md: a file imports only from its own part and from those before it."""
+"""The order of docs/developing.md: a file imports only from its own part and from those before it."""
 
 import ast
 import graphlib
@@ -6,15 +6,31 @@ import graphlib
 from bcadmm import sources
 
 ORDER = ["errors", "arrays", "settings", "sources", "result", "compiled", "linalg", "geometry", "terms", "problem"]
-ORDER += ["solvers", "running", "routes", "motion", "scenes", "io", "api", "verification", "viewing", "cli"]
+ORDER += [
+    "solvers",
+    "running",
+    "routes",
+    "motion",
+    "scenes",
+    "io",
+    "api",
+    "simulation",
+    "verification",
+    "viewing",
+    "cli",
+]
 ORDER += ["__main__", "artifact"]
+
+
+def parsed(path):
+    return ast.parse(path.read_text(encoding="utf-8"))
 
 
 def imports():
     for path in sources.files("**/*.py"):
         module = ".".join(path.relative_to(sources.PACKAGE).with_suffix("").parts).removesuffix(".__init__")
         names = set()
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        for node in ast.walk(parsed(path)):
             if isinstance(node, ast.ImportFrom):
                 names |= {f"{node.module}.{alias.name}" for alias in node.names}
             elif isinstance(node, ast.Import):
@@ -44,3 +60,12 @@ def test_no_solver_names_a_kind_of_term():
 def test_only_one_folder_touches_the_compiler():
     users = [module for module, names in IMPORTS.items() if any(name.startswith(("numba", "llvm")) for name in names)]
     assert {module.split(".")[0] for module in users} == {"compiled"}
+
+
+def test_only_the_driver_iterates_a_solver():
+    def steps_a_solver(node):
+        is_step = isinstance(node, ast.Attribute) and node.attr == "step"
+        return is_step and ast.unparse(node.value).endswith("solver")
+
+    users = [path for path in sources.files("**/*.py") if any(map(steps_a_solver, ast.walk(parsed(path))))]
+    assert [path.name for path in users] == ["driver.py"]

@@ -12,7 +12,7 @@ _HOMES = {
     "verify": "verification",
     "save_result": "io.results",
     "load_result": "io.results",
-    "Simulation": "motion.simulation",
+    "Simulation": "simulation",
     "Problem": "problem",
     "Result": "result",
     "InputError": "errors",

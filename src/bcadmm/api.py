@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from bcadmm.errors import InputError
 from bcadmm.problem import Problem
 from bcadmm.result import Result
-from bcadmm.running.driver import Callback, Run
+from bcadmm.running.driver import Callback, Run, solver_named
+from bcadmm.running.scene import Scene
 from bcadmm.scenes import SCENES, build_scene
 from bcadmm.settings import unknown_name
 
 
-def load_scene(scene: str | os.PathLike[str], **settings: Any) -> Problem:
+def load_scene(scene: str | os.PathLike[str], **settings: Any) -> Scene:
     """A built-in scene by name, with settings such as `size` and `seed`, or a YAML scene file."""
     if isinstance(scene, str) and scene in SCENES:
         return build_scene(scene, settings)
@@ -43,4 +44,8 @@ def solve(
     callback: called as `callback(x, row)` for each row of the history; a true return value ends the run.
     settings: `time_limit`, `max_iterations`, `tolerance`, `threads`, `record_path`, and the solver's own.
     """
-    return Run(problem, solver, settings, start, callback).to_end(progress)
+    scene = problem if isinstance(problem, Scene) else Scene(problem)
+    run = Run(solver_named(solver), settings, scene.defaults, callback)
+    if start is not None:
+        scene = scene.starting_at(start)
+    return scene.solve(run, progress)

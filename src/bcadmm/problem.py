@@ -1,9 +1,8 @@
 """The problem: minimise E(x) = f(x) + sum of terms, from a strictly feasible start."""
 
 import copy
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,30 +14,6 @@ from bcadmm.errors import InputError
 from bcadmm.linalg.sparse import Rows, rows_of
 from bcadmm.linalg.vec import ZERO, add, add_scaled, dot, load, scale, store, sub
 from bcadmm.terms.base import Term
-
-IN_TIME = "in time"
-"""What a report is given instead of the status, after a run in time."""
-
-
-def _no_findings(x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
-    return {}, {}
-
-
-def _no_alarm(x: Array) -> None:
-    return None
-
-
-@dataclass
-class Description:
-    """What a scene's result needs in order to be checked and drawn. Solvers never read it."""
-
-    name: str = "custom"
-    kind: str = "custom"
-    parameters: dict[str, Any] = field(default_factory=dict)
-    arrays: dict[str, Array] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    report: Callable[[Array, str], tuple[dict[str, Any], dict[str, Array]]] = _no_findings
-    """What the scene adds to the summary and to the arrays, given the final point and status."""
 
 
 @batched(grain=4000)
@@ -63,6 +38,8 @@ class Problem:
     fixed: the indices, or a mask, of points that stay at x0.
     load: a typical force, which scales the stopping test; by default the largest entry of f's gradient at x0.
     length: the scale of a step; by default the narrowest contact barrier.
+
+    Nothing in the package changes a problem once it is built. `replace` makes another one.
     """
 
     def __init__(
@@ -87,7 +64,8 @@ class Problem:
         if self.quadratic.shape != (count, count):
             raise InputError(f"quadratic must have the shape {(count, count)}, not {self.quadratic.shape}")
         self.quadratic.eliminate_zeros()
-        self.linear, self.centre = self._per_point(linear, "linear"), self._per_point(centre, "centre")
+        self.linear = self._per_point(linear, "linear")
+        self.centre = self._per_point(centre, "centre")
         self.constant = float(constant)
         self._rows = rows_of(self.quadratic)
         self.free = np.ones(count, np.bool_)
@@ -101,19 +79,23 @@ class Problem:
         self.load = float(load or self.norm(gradient) or objective.measure(self.x0)[1] or 1.0)
         finest = min((term.length_scale for term in self.terms), default=np.inf)
         self.length = float(length or (finest if np.isfinite(finest) else 0.05 * np.ptp(self.x0, axis=0).max() or 1))
-        self.description = Description()
-        self.alarm: Callable[[Array], str | None] = _no_alarm
-        """Says why there is no point in going on from x, if so."""
-        self.screens: list[Term] = []
-        """Terms that are no part of the energy, and refuse a start that the others could not have reached."""
-        self.defaults: dict[str, Any] = {}
-        """Settings that suit this scene, used by any solver that has them unless the caller sets them."""
-        self.process: Callable[[Any], Any] | None = None
-        """Leads a `Run` to its result, where that takes a sequence of solves."""
-        self.changes = False
-        """Whether that changes the terms."""
-        self.mechanics: Any = None
-        """What it needs to know of a scene of bodies."""
+
+    def replace(
+        self,
+        *,
+        x0: Array | None = None,
+        terms: Sequence[Term] | None = None,
+        quadratic: sp.sparray | None = None,
+        linear: Array | None = None,
+        centre: Array | None = None,
+    ) -> Self:
+        """Another problem, which shares all but these parts with this one, its scales included. Nothing is checked."""
+        parts: dict[str, Any] = {"x0": x0, "terms": terms, "linear": linear, "centre": centre}
+        if quadratic is not None:
+            parts |= {"quadratic": sp.csr_array(quadratic), "_rows": rows_of(quadratic)}
+        other = copy.copy(self)
+        vars(other).update({name: part for name, part in parts.items() if part is not None})
+        return other
 
     def _per_point(self, values: ArrayLike, name: str) -> Array:
         array = finite(values, name)
@@ -125,13 +107,6 @@ class Problem:
     def smooth(self, x: Array, gradient: Array, sign: float = 1.0) -> float:
         """f(x). Its gradient, times `sign`, overwrites `gradient`."""
         return self.constant + _quadratic(len(x), self._rows, self.linear, self.centre, x, sign, gradient)
-
-    def with_quadratic(self, quadratic: sp.sparray) -> "Problem":
-        """A copy with the same terms, and an f of its own."""
-        other = copy.copy(self)
-        other.quadratic, other._rows = sp.csr_array(quadratic), rows_of(quadratic)
-        other.linear, other.centre = self.linear.copy(), self.centre.copy()
-        return other
 
     def norm(self, gradient: Array) -> float:
         """The max-norm over the free points."""
@@ -146,17 +121,18 @@ class Objective:
     """The one objective, with z solved to convergence over every pair. It keeps z as a warm start."""
 
     def __init__(self, problem: Problem, x: Array | None = None) -> None:
-        self.problem, self._working = problem, dict[Term, Term]()
-        self.renew(x)
+        self._working: dict[Term, Term] = {}
+        self.follow(problem, x)
 
-    def renew(self, x: Array | None = None) -> Array:
-        """Follow a change in the problem's terms. Returns x, which is by default the problem's start."""
-        x = self.problem.x0 if x is None else x
-        self._working = {term: self._working.get(term) or term.start(x) for term in self.problem.terms}
-        self.terms = [self._working[term] for term in self.problem.terms]
-        return x
+    def follow(self, problem: Problem, x: Array | None = None) -> None:
+        """Go on with another problem. Terms that both have keep their z; new ones start at x, or at the start."""
+        x = problem.x0 if x is None else x
+        self.problem = problem
+        self._working = {term: self._working.get(term) or term.start(x) for term in problem.terms}
+        self.terms = [self._working[term] for term in problem.terms]
 
     def working(self, term: Any) -> Any:
+        """The copy of one of the problem's terms that holds this objective's z."""
         return self._working[term]
 
     def settle(self, x: Array, whole: bool = False) -> tuple[float, Array]:
@@ -188,9 +164,9 @@ class Objective:
             fraction *= term.safe_fraction(x, x + fraction * step, keep)
         return fraction
 
-    def safe_share(self, x: Array, trial: Array, keep: float) -> float:
-        """Likewise, with the obstacles on their way."""
-        return min((term.safe_share(x, trial, keep) for term in self.terms), default=1.0)
+    def safe_fraction_with_obstacles(self, x: Array, trial: Array, keep: float) -> float:
+        """A share of the step to `trial` that is safe while the obstacles go the same share of their way."""
+        return min((term.safe_fraction_with_obstacles(x, trial, keep) for term in self.terms), default=1.0)
 
     def contacts(self) -> int:
         return sum(term.contacts() for term in self.terms)

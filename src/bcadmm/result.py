@@ -1,6 +1,7 @@
 """What a run returns."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,57 @@ import pandas as pd
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 
-MESSAGES = {
-    "converged": "The gradient passed the stopping test. The point is stationary: as a rule, a local minimum.",
-    "stalled": "The run can make no useful progress, and did not pass the stopping test.",
-    "time_limit": "The time limit ended the run; raise it to go on.",
-    "iteration_limit": "The iteration limit ended the run; raise it to go on.",
-    "interrupted": "The run was stopped on request.",
-}
-_IN_TIME = {"converged": "Every time step was solved.", "stalled": "The motion did not go as asked."}
-_WALKED = {"converged": "Every agent arrived.", "stalled": "The duration ended the run."}
+_NO_PROGRESS = "The run can make no useful progress, and did not pass the stopping test."
+_NOT_AS_ASKED = "The motion did not go as asked."
+
+
+class Reason(StrEnum):
+    """Why a run ended. Each reason has a status, and a message for the user."""
+
+    status: str
+    message: str
+
+    def __new__(cls, word: str, status: str = "", message: str = "") -> "Reason":
+        reason = str.__new__(cls, word)
+        reason._value_ = word
+        reason.status = status
+        reason.message = message
+        return reason
+
+    STATIONARY = (
+        "stationary",
+        "converged",
+        "The gradient passed the stopping test. The point is stationary: as a rule, a local minimum.",
+    )
+    STEPS_SOLVED = "steps_solved", "converged", "Every time step was solved."
+    ARRIVED = "arrived", "converged", "Every agent arrived."
+    NO_DESCENT = "no_descent", "stalled", _NO_PROGRESS
+    FALLING = "falling", "stalled", _NO_PROGRESS
+    FRICTION_UNSETTLED = "friction_unsettled", "stalled", _NO_PROGRESS
+    CRUSHED = "crushed", "stalled", _NOT_AS_ASKED
+    INEXACT_STEPS = "inexact_steps", "stalled", _NOT_AS_ASKED
+    DURATION_OVER = "duration_over", "stalled", "The duration ended the run."
+    UNRECORDED = "unrecorded", "stalled", _NO_PROGRESS
+    TIME_LIMIT = "time_limit", "time_limit", "The time limit ended the run; raise it to go on."
+    ITERATION_LIMIT = "iteration_limit", "iteration_limit", "The iteration limit ended the run; raise it to go on."
+    INTERRUPTED = "interrupted", "interrupted", "The run was stopped on request."
+
+
+def _reason_in(summary: dict[str, Any]) -> Reason:
+    """For a summary that was written without one, what the rest of it shows."""
+    if "reason" in summary:
+        return Reason(summary["reason"])
+    status = summary["status"]
+    warnings = " ".join(summary.get("warnings", []))
+    if status not in ("converged", "stalled"):
+        return Reason(status)
+    if "makespan" in summary:
+        return Reason.ARRIVED if status == "converged" else Reason.DURATION_OVER
+    if status == "converged":
+        return Reason.STEPS_SOLVED if "steps" in summary else Reason.STATIONARY
+    if "steps" in summary:
+        return Reason.CRUSHED if "crushing" in warnings else Reason.INEXACT_STEPS
+    return Reason.FALLING if "Nothing stops the fall" in warnings else Reason.UNRECORDED
 
 
 @dataclass
@@ -46,6 +89,11 @@ class Result:
         return self.summary["status"]
 
     @property
+    def reason(self) -> str:
+        """Why the run ended, as one of the words that docs/reference.md lists."""
+        return _reason_in(self.summary).value
+
+    @property
     def flights(self) -> list[Any]:
         """Each drone's position in time, as a SciPy `BPoly`."""
         from scipy.interpolate import BPoly
@@ -61,10 +109,7 @@ class Result:
     @property
     def message(self) -> str:
         """What the status means, and what else the user should know."""
-        meanings = MESSAGES | _IN_TIME if "steps" in self.summary else MESSAGES
-        if "makespan" in self.summary:
-            meanings = MESSAGES | _WALKED
-        return " ".join([meanings[self.status], *self.summary.get("warnings", [])])
+        return " ".join([_reason_in(self.summary).message, *self.summary.get("warnings", [])])
 
 
 def polygons_in(arrays: dict[str, Array], kind: str = "polygon") -> list[Array]:

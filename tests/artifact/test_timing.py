@@ -18,7 +18,7 @@ def test_runs_take_turns_and_keep_their_median_times(monkeypatch):
     monkeypatch.setattr(timing, "undisturbed", lambda run: (run(), 0.0))
     first, second = (with_a_known_clock(problem, solver, **settings) for solver in ("bcadmm", "gd"))
     timing.time_in_turns(
-        [timing.Timing(first, problem, settings, 0.01, 3), timing.Timing(second, problem, settings, 0.01, 2)]
+        [timing.Repeats(first, problem, settings, 0.01, 3), timing.Repeats(second, problem, settings, 0.01, 2)]
     )
     assert order == ["bcadmm", "gd", "bcadmm", "gd", "bcadmm"]
     assert first.history.seconds.tolist() == pytest.approx((2 * first.history.iteration).tolist())
@@ -33,7 +33,7 @@ def test_a_repeat_takes_the_same_iterates(solver, monkeypatch):
         timing, "solve", lambda *given, **settings: repeats.append(solve(*given, **settings)) or repeats[-1]
     )
     result = solve(problem, solver, record_path=True, max_iterations=3000)
-    timing.time_in_turns([timing.Timing(result, problem, {}, 0.03, 2)])
+    timing.time_in_turns([timing.Repeats(result, problem, {}, 0.03, 2)])
     energies = repeats[0].history.energy.tolist()
     assert 5 < len(energies) < len(result.history)
     assert energies == result.history.energy[: len(energies)].tolist()

@@ -8,7 +8,9 @@ from support import ROOT
 
 import bcadmm
 from bcadmm.io import results, viewer_files
-from bcadmm.running import frames
+from bcadmm.running.driver import SOLVERS, Run
+from bcadmm.running.frames import Frames, stretches
+from bcadmm.running.tuning import RunTuning
 
 
 @pytest.fixture(scope="module")
@@ -65,16 +67,23 @@ def test_files_of_format_1_still_open(kind):
     folder = ROOT / "tests" / "io" / "format_1" / kind
     stored = bcadmm.load_result(folder)
     assert bcadmm.verify(stored).ok and stored.summary["kind"] == kind
+    assert "reason" not in stored.summary and stored.reason == stored.status == "iteration_limit"
     assert bcadmm.load_scene(folder / "scene.yaml").x0 == pytest.approx(stored.arrays["x0"])
 
 
 def test_a_long_path_goes_through_a_file_and_comes_back_whole(tmp_path, monkeypatch, caplog):
     problem = bcadmm.load_scene("navigation", size=30)
-    in_memory = bcadmm.solve(problem, record_path=True).path
-    monkeypatch.setattr(frames, "_IN_MEMORY", 2000)
-    monkeypatch.setattr(frames, "_STRETCH", 5000)
+    short = bcadmm.solve(problem, record_path=True).path
+    result = problem.solve(Run(SOLVERS["bcadmm"], {"record_path": True}, tuning=RunTuning(frames_in_memory=2000)))
+    assert np.array_equal(result.path, short) and not result.path.flags.owndata
+
+    in_memory = np.random.default_rng(0).normal(size=(40_000, 30, 2))
+    frames = Frames(in_memory[0], max_bytes=2000)
+    for frame in in_memory[1:]:
+        frames.append(frame)
+    result.arrays["path"] = frames.array()
+    assert len(list(stretches(result.path))) > 2
     monkeypatch.setattr(viewer_files, "MAX_ROWS", 300)
-    result = bcadmm.solve(problem, record_path=True)
     bcadmm.save_result(result, tmp_path)
     with np.load(tmp_path / "solution.npz") as stored:
         assert np.array_equal(stored["path"], in_memory) and set(stored) == set(result.arrays)

@@ -5,9 +5,9 @@ from scipy.sparse.linalg import spsolve
 
 from bcadmm.compiled import set_threads
 from bcadmm.geometry.mesh import grid, rings
-from bcadmm.linalg.cholesky import factor, fronts
 from bcadmm.linalg.cholesky.factor import Cholesky
 from bcadmm.linalg.cholesky.tree import column_counts
+from bcadmm.linalg.tuning import LinearTuning
 
 
 def links_of(cells):
@@ -35,7 +35,7 @@ PATTERNS = {
 class System:
     """A spring with a random stiffness matrix on each link, listed in either direction."""
 
-    def __init__(self, name, d):
+    def __init__(self, name, d, **tuning):
         (links, count), random = PATTERNS[name], np.random.default_rng(0)
         first, second = random.permuted(links, axis=1).T
         roots, twist = random.normal(size=(2, len(links), d, d))
@@ -48,7 +48,8 @@ class System:
         halved = self.blocks * np.where(rows == columns, 0.5, 1.0)[:, None, None]
         half = sp.csc_array((halved.ravel(), (i.ravel(), j.ravel())), (count * d,) * 2)
         self.matrix = sp.csc_array(half + half.T + sp.diags_array(self.diagonal.ravel()))
-        self.factor, self.rhs = Cholesky(rows, columns, count, d), random.normal(size=(count, d if d > 1 else 3))
+        self.factor = Cholesky(rows, columns, count, d, LinearTuning(**tuning))
+        self.rhs = random.normal(size=(count, d if d > 1 else 3))
 
     def solution(self):
         assert self.factor.factorise(self.blocks, self.diagonal)
@@ -66,20 +67,16 @@ def test_it_agrees_with_scipy(name, d):
 
 
 @pytest.mark.parametrize("shared", [1, 4, 8])
-def test_fronts_that_threads_share_give_the_same_bits(monkeypatch, shared):
-    system = System("solid", 3)
-    monkeypatch.setattr(fronts, "_SHARED", 10**6)
+def test_fronts_that_threads_share_give_the_same_bits(shared):
     set_threads(1)
-    alone = system.solution()
-    monkeypatch.setattr(fronts, "_SHARED", shared)
+    alone = System("solid", 3, shared_strips=10**6).solution()
     set_threads(None)
-    assert np.array_equal(system.solution(), alone)
+    assert np.array_equal(System("solid", 3, shared_strips=shared).solution(), alone)
 
 
 @pytest.mark.parametrize("d", [1, 3])
-def test_single_precision_costs_only_its_rounding(monkeypatch, d):
-    monkeypatch.setattr(factor, "_CACHED", 0)
-    assert 1e-12 < System("sheet", d).error() < 1e-5
+def test_single_precision_costs_only_its_rounding(d):
+    assert 1e-12 < System("sheet", d, max_double_entries=0).error() < 1e-5
 
 
 @pytest.mark.parametrize("name", ["sheet", "dense"])

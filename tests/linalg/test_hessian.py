@@ -5,6 +5,7 @@ from support import dense_hessian
 
 from bcadmm.linalg import conjugate_gradients, hessian
 from bcadmm.linalg.sparse import Curvature, PointMap
+from bcadmm.linalg.tuning import LinearTuning
 
 COUNT = 60
 FREE = np.arange(COUNT) % 7 > 0
@@ -50,9 +51,11 @@ def test_a_block_that_was_announced_needs_no_new_analysis(monkeypatch):
 
 
 @pytest.mark.parametrize(("allowed", "iterative"), [(1000, True), (3, False)])
-def test_conjugate_gradients_match_a_dense_solve_or_give_way_to_the_factor(monkeypatch, allowed, iterative):
-    monkeypatch.setattr(conjugate_gradients, "_TOLERANCE", 1e-12)
-    system = conjugate_gradients.IterativeHessian(QUADRATIC, FREE, 3, lambda force: force * FREE[:, None], allowed)
+def test_conjugate_gradients_match_a_dense_solve_or_give_way_to_the_factor(allowed, iterative):
+    exact = LinearTuning(cg_tolerance=1e-12)
+    system = conjugate_gradients.IterativeHessian(
+        QUADRATIC, FREE, 3, lambda force: force * FREE[:, None], allowed, exact
+    )
     random = np.random.default_rng(0)
     check(system, curvature(random, random.integers(0, COUNT, (20, 3)), 3), 3)
     assert system.iterative == iterative and system.steps >= 3

@@ -114,7 +114,7 @@ def test_a_fast_body_does_not_slip_round_a_pole(speed):
 def test_a_press_that_would_crush_ends_the_run_with_all_so_far():
     press = {"box": box([-1, -1, 0.12], [1, 1, 0.2]), "move": [{"time": 0.5, "translate": [0, 0, -0.2]}]}
     result = solve_checked(scene(kind="deformable", motion={"duration": 1}, bodies=[CUBE], obstacles=[FLOOR, press]))
-    assert result.status == "stalled" and "crushing" in result.message
+    assert (result.status, result.reason) == ("stalled", "crushed") and "crushing" in result.message
     assert 0.15 < result.arrays["times"][-1] <= 0.3 and np.array_equal(result.arrays["states"][-1], result.x)
 
 

@@ -13,7 +13,8 @@ from support import differences
 
 import bcadmm
 from bcadmm.artifact.studies.files import block, box, scene
-from bcadmm.running import frames
+from bcadmm.running.driver import SOLVERS, Run
+from bcadmm.running.tuning import RunTuning
 from bcadmm.terms.friction import Friction, Grips
 from bcadmm.viewing.show import show
 
@@ -103,13 +104,13 @@ def test_steps_that_miss_the_tolerance_are_reported():
     assert result.status == "stalled" and "missed the tolerance" in result.message
 
 
-def test_the_states_do_not_stay_in_memory(monkeypatch):
-    monkeypatch.setattr(frames, "_IN_MEMORY", 10_000)
+def test_the_states_do_not_stay_in_memory():
+    tuning = RunTuning(frames_in_memory=10_000)
     cube, peaks = CUBE | {"mesh": block([0.1] * 3, [8] * 3)}, []
     for duration in (0.1, 0.1, 10):
         problem = scene(kind="deformable", gravity=[0, 0, 0], motion={"duration": duration}, bodies=[cube])
         tracemalloc.start()
-        size = bcadmm.solve(problem).arrays["states"].nbytes
+        size = problem.solve(Run(SOLVERS["bcadmm"], {}, problem.defaults, tuning=tuning)).arrays["states"].nbytes
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < 0.2 * size

@@ -1,13 +1,16 @@
 """What each of the default solver's policies is there for, counted in iterations."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import bcadmm
 from bcadmm.artifact.studies.files import block, box, scene
-from bcadmm.solvers.fast import finish, policy, stepping
+from bcadmm.running.driver import Run
+from bcadmm.solvers.fast.solver import FastSolver
+from bcadmm.solvers.fast.tuning import FAST
 
 EDGE, FAR_EDGE = box([-1, -1, -1], [1e-6, 2, 1]), box([1 - 1e-6, -1, -1], [2, 2, 1])
 
@@ -15,6 +18,11 @@ EDGE, FAR_EDGE = box([-1, -1, -1], [1e-6, 2, 1]), box([1 - 1e-6, -1, -1], [2, 2,
 def sheet(cells, pins, width=1.0, **keys):
     cloth = {"mesh": block([1, width], cells), "material": "cloth", "pin": pins, **keys}
     return scene(kind="deformable", bodies=[cloth])
+
+
+def solve_tuned(problem, tuning, **settings):
+    method = type("Tuned", (FastSolver,), {"tuning": tuning})
+    return problem.solve(Run(method, settings, problem.defaults))
 
 
 def iterations_to(result, energy):
@@ -29,31 +37,28 @@ def test_admm_alone_sags_a_stiff_sheet_in_few_iterations_at_any_resolution(cells
     assert iterations_to(bcadmm.solve(problem, finish=0, max_iterations=100), 0.99 * rest) < 100
 
 
-def test_a_finer_strip_swings_down_in_no_more_iterations(monkeypatch):
-    def iterations(cells):
+def test_a_finer_strip_swings_down_in_no_more_iterations():
+    def iterations(cells, tuning=FAST):
         problem = sheet([cells, 2], [EDGE], 2 / cells)
-        return iterations_to(bcadmm.solve(problem, finish=0, max_iterations=900), -0.3 * 9.81 * 2 / cells)
+        return iterations_to(solve_tuned(problem, tuning, finish=0, max_iterations=900), -0.3 * 9.81 * 2 / cells)
 
     coarse, fine = iterations(60), iterations(240)
-    monkeypatch.setattr(policy, "_SWING", 0.0)
-    assert fine < 1.5 * coarse < iterations(240)
+    assert fine < 1.5 * coarse < iterations(240, replace(FAST, policy=replace(FAST.policy, free_swing=0.0)))
 
 
-def test_corrections_shorten_the_finish_of_a_turning_strip_and_keep_it_feasible(monkeypatch):
+def test_corrections_shorten_the_finish_of_a_turning_strip_and_keep_it_feasible():
     problem = sheet([40, 4], [box([-1, -1, -1], [0.06, 2, 1])], 0.1, youngs_modulus=1e8, thickness=1e-3)
     corrected = bcadmm.solve(problem, record_path=True)
-    monkeypatch.setattr(finish, "_CORRECTIONS", 0)
-    plain = bcadmm.solve(problem)
+    plain = solve_tuned(problem, replace(FAST, finish=replace(FAST.finish, max_corrections=0)))
     assert corrected.summary["status"] == "converged" and bcadmm.verify(corrected).ok
     assert corrected.x == pytest.approx(plain.x, abs=1e-4)
     assert corrected.summary["iterations"] < plain.summary["iterations"]
 
 
-def test_a_step_on_which_admm_is_stuck_goes_to_newton_early(monkeypatch):
+def test_a_step_on_which_admm_is_stuck_goes_to_newton_early():
     cube = {"mesh": block([1] * 3, [8] * 3), "youngs_modulus": 1e6, "density": 1000, "translate": [0, 0, 0.02]}
     problem = scene(kind="deformable", bodies=[cube], obstacles=[{"box": box([-2, -2, -0.1], [3, 3, 0])}])
     early = bcadmm.solve(problem)
-    monkeypatch.setattr(stepping, "_STUCK", math.inf)
-    late = bcadmm.solve(problem)
+    late = solve_tuned(problem, replace(FAST, stepping=replace(FAST.stepping, stuck_steps=math.inf)))
     assert early.summary["status"] == "converged" and np.abs(early.x - late.x).max() < 2e-3
     assert early.summary["iterations"] < late.summary["iterations"]

@@ -6,6 +6,8 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 
+from bcadmm.compiled.native import is_tuple
+
 DEBUG = os.environ.get("BCADMM_DEBUG", "0") not in ("", "0")
 """Read once, as it decides how kernels are compiled."""
 
@@ -23,7 +25,7 @@ def check_index(context: Any, builder: Any, index: Any, size: Any) -> None:
 def check_subscript(context: Any, builder: Any, array_kind: Any, array: Any, index_kind: Any, index: Any) -> None:
     """`check_index` for each number in `array[index]`. A slice needs none, as it is cut to fit."""
     shape = cgutils.unpack_tuple(builder, context.make_array(array_kind)(context, builder, array).shape)
-    if isinstance(index_kind, types.BaseTuple):
+    if is_tuple(index_kind):
         parts = list(zip(index_kind, cgutils.unpack_tuple(builder, index)))
     else:
         parts = [(index_kind, index)]

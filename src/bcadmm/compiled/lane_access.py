@@ -38,10 +38,9 @@ def _check_span(context: Any, builder: Any, first: Any, count: int, size: Any) -
         check_index(context, builder, builder.add(first, INT64(count - 1)), size)
 
 
-def _places(
-    context: Any, builder: Any, kinds: Any, array: Any, rows: Any, i: Any, column: Any, columns: int = 1
-) -> list[Any]:
+def _places(context: Any, builder: Any, kinds: Any, values: Any, columns: int = 1) -> list[Any]:
     """The address of array[rows[i], column] for each lane, where so many `columns` are wanted."""
+    array, rows, i, column = values
     start, width = _start_and_width(context, builder, kinds[0], array)
     start = builder.gep(start, [column])
     table = context.make_array(kinds[1])(context, builder, rows)
@@ -67,7 +66,7 @@ def take(array: Any, rows: Any, i: Any, column: Any) -> Typed:
 
     def emit(context: Any, builder: Any, *values: Any) -> Any:
         vector = VECTOR(ir.Undefined)
-        for lane, place in enumerate(_places(context, builder, (array, rows), *values)):
+        for lane, place in enumerate(_places(context, builder, (array, rows), values)):
             item = context.cast(builder, context.unpack_value(builder, array.dtype, place), array.dtype, types.float64)
             vector = builder.insert_element(vector, item, INT32(lane))
         return vector
@@ -80,7 +79,7 @@ def put(array: Any, rows: Any, i: Any, column: Any, value: Any) -> Typed:
     """array[rows[i], column] = value."""
 
     def emit(context: Any, builder: Any, *values: Any) -> None:
-        for lane, place in enumerate(_places(context, builder, (array, rows), *values[:4])):
+        for lane, place in enumerate(_places(context, builder, (array, rows), values[:4])):
             item = context.cast(builder, builder.extract_element(values[4], INT32(lane)), types.float64, array.dtype)
             context.pack_value(builder, array.dtype, item, place)
 
@@ -115,7 +114,7 @@ def take_columns(array: Any, rows: Any, i: Any, column: Any, count: Any) -> Type
 
     def emit(context: Any, builder: Any, *values: Any) -> Any:
         name = f"llvm.masked.load.v{kind.count}f64.p0"
-        places = _places(context, builder, (array, rows), *values[:4], columns=count.literal_value)
+        places = _places(context, builder, (array, rows), values[:4], count.literal_value)
         loaded = [call(builder, name, kind, place, INT32(8), mask, kind(None)) for place in places]
         return nest(context, builder, result, iter(_transposed(builder, loaded, kind.count)))
 
@@ -129,7 +128,7 @@ def put_columns(array: Any, rows: Any, i: Any, column: Any, columns: Any) -> Typ
 
     def emit(context: Any, builder: Any, *values: Any) -> None:
         vectors = [*cgutils.unpack_tuple(builder, values[4]), *[VECTOR(None)] * kind.count][: kind.count]
-        places = _places(context, builder, (array, rows), *values[:4], columns=len(columns))
+        places = _places(context, builder, (array, rows), values[:4], len(columns))
         for place, row in zip(places, _transposed(builder, vectors, LANES)):
             call(builder, f"llvm.masked.store.v{kind.count}f64.p0", ir.VoidType(), row, place, INT32(8), mask)
 

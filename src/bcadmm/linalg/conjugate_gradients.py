@@ -7,8 +7,7 @@ import scipy.sparse as sp
 
 from bcadmm.arrays import Array
 from bcadmm.linalg.hessian import Hessian
-
-_TOLERANCE = 0.02
+from bcadmm.linalg.tuning import LINEAR, LinearTuning
 
 
 class IterativeHessian(Hessian):
@@ -22,8 +21,9 @@ class IterativeHessian(Hessian):
         dimension: int,
         precondition: Callable[[Array], Array],
         allowed: float,
+        tuning: LinearTuning = LINEAR,
     ) -> None:
-        super().__init__(quadratic, free, dimension)
+        super().__init__(quadratic, free, dimension, tuning)
         self._precondition, self._allowed, self.iterative = precondition, allowed, True
 
     def factorise(self, shift: float) -> bool:
@@ -37,7 +37,7 @@ class IterativeHessian(Hessian):
         direction = self._precondition(residual)
         size = first = np.vdot(residual, direction)
         while self.steps < self._last_step:
-            if size <= _TOLERANCE**2 * first:
+            if size <= self._tuning.cg_tolerance**2 * first:
                 return out
             product = self.times(direction) + self._shift * direction
             share = size / np.vdot(direction, product)

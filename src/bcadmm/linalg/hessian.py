@@ -11,12 +11,7 @@ from bcadmm.compiled import inline, kernel, scratch
 from bcadmm.linalg.cholesky.factor import Cholesky
 from bcadmm.linalg.cholmod import INSTALLED, Cholmod
 from bcadmm.linalg.sparse import Curvature, Rows, rows_of
-
-_RESERVE, _LEAST_RESERVE = 0.1, 300
-"""Blocks that may appear soon join the pattern, unless they would make it larger by more than this share and count."""
-_MOST_UNUSED = 0.3
-_FEW_BLOCKS, _FEW_PER_POINT = 2000, 3
-"""CHOLMOD is the quicker for a matrix with fewer blocks than this in all, or for each point."""
+from bcadmm.linalg.tuning import LINEAR, LinearTuning
 
 
 class _Blocks(NamedTuple):
@@ -101,7 +96,8 @@ class Hessian:
     iterative, steps = False, 0
     """Whether it solves without a factor, and the steps that this has taken."""
 
-    def __init__(self, quadratic: sp.csr_array, free: Array, dimension: int) -> None:
+    def __init__(self, quadratic: sp.csr_array, free: Array, dimension: int, tuning: LinearTuning = LINEAR) -> None:
+        self._tuning = tuning
         self._free, self._points, self._dimension, self._count = free, np.flatnonzero(free), dimension, int(free.sum())
         self._quadratic = rows_of(quadratic)
         self._factor: Cholesky | Cholmod | None = None
@@ -117,7 +113,8 @@ class Hessian:
 
     def assemble(self, curvatures: Iterable[Curvature]) -> None:
         parts, used = list(curvatures), self._blocks.values[: self._blocks.used[0]]
-        if (used[:, 0, 0] + used[:, -1, -1] == 0).sum() > _MOST_UNUSED * len(used) + len(self._free) + _LEAST_RESERVE:
+        unused = (used[:, 0, 0] + used[:, -1, -1] == 0).sum()
+        if unused > self._tuning.max_unused * len(used) + len(self._free) + self._tuning.min_reserve:
             self._reset(len(self._blocks.keys) - 1)
         used[:] = 0.0
         np.einsum("eii->ei", used)[: len(self._constant)] = self._constant[:, 0]
@@ -137,14 +134,17 @@ class Hessian:
 
     def _reserve(self, part: Curvature) -> None:
         blocks, used = self._blocks, int(self._blocks.used[0])
-        room = blocks._replace(keys=blocks.keys[: used + max(int(_RESERVE * used), _LEAST_RESERVE)])
+        reserve = max(int(self._tuning.reserve * used), self._tuning.min_reserve)
+        room = blocks._replace(keys=blocks.keys[: used + reserve])
         if part.upcoming and not _add_blocks(part.map.rows, part.upcoming(), part.blocks[:0], room):
             blocks.table[blocks.table >= used], blocks.used[0] = -1, used
 
     def _analyse(self) -> Cholesky | Cholmod:
         columns, rows = np.divmod(self._blocks.keys[: self._analysed], len(self._free))
-        few = self._analysed < max(_FEW_BLOCKS, _FEW_PER_POINT * self._count)
-        return (Cholmod if few and INSTALLED else Cholesky)(rows, columns, self._count, self._dimension)
+        tuning = self._tuning
+        if INSTALLED and self._analysed < max(tuning.cholmod_blocks, tuning.cholmod_blocks_per_point * self._count):
+            return Cholmod(rows, columns, self._count, self._dimension)
+        return Cholesky(rows, columns, self._count, self._dimension, tuning)
 
     def factorise(self, shift: float) -> bool:
         """Factorise H + shift I, and say whether it is positive definite."""

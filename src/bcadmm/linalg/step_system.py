@@ -13,11 +13,8 @@ from bcadmm.compiled.lanes import LANES, any_of, where
 from bcadmm.linalg.cholesky.factor import Cholesky
 from bcadmm.linalg.cholesky.tree import column_counts
 from bcadmm.linalg.sparse import Rows, in_blocks
+from bcadmm.linalg.tuning import LINEAR, LinearTuning
 from bcadmm.linalg.vec import add_scaled, load, load_lanes, scale, solve, store, store_lanes, sub, symmetric
-
-_MAX_SWEEPS, _SWEEP_ERROR = 4, 0.05
-_WIDEST = 0.75
-"""Sweeps tuned to a wider spectrum would overshoot. These only fall short, on its smooth end."""
 
 
 class _Swept(NamedTuple):
@@ -60,7 +57,8 @@ class StepSystem:
     are parallel and linear in the size. Their error only changes the step's length, never where the iteration stops.
     """
 
-    def __init__(self, matrix: sp.sparray, free: Array, dominance: float = 0.0) -> None:
+    def __init__(self, matrix: sp.sparray, free: Array, dominance: float = 0.0, tuning: LinearTuning = LINEAR) -> None:
+        self._tuning = tuning
         self._free, self.dominance = free, dominance
         firsts = np.minimum(np.arange(0, len(free), LANES), len(free) - LANES)
         self._points = (firsts[:, None] + np.arange(LANES)).astype(np.int32)
@@ -92,15 +90,16 @@ class StepSystem:
         radius = float((self._coupling / diagonal).max())
         self.factored, self._omegas = radius > self.dominance * (len(self._free) >= LANES), [1.0] * (radius > 0)
         if self.factored:
-            self._factor = self._factor or Cholesky(*self._triangle())
+            self._factor = self._factor or Cholesky(*self._triangle(), tuning=self._tuning)
             self._factor.factorise(self._off[self._below].reshape(-1, 1, 1), diagonal.reshape(-1, 1))
         elif radius > 0:
             self._blocks = self._blocks or self._lay_out()
             starts, columns, entries, real = self._blocks
             self._off_blocks = self._off_blocks or Rows(starts, columns, self._off[entries] * real)
-            radius = min(radius, _WIDEST)
+            radius = min(radius, self._tuning.widest_spectrum)
             rate = radius / (1 + math.sqrt(1 - radius**2))
-            for _ in range(1, min(_MAX_SWEEPS, math.ceil(math.log(_SWEEP_ERROR) / math.log(rate)))):
+            needed = math.ceil(math.log(self._tuning.sweep_error) / math.log(rate))
+            for _ in range(1, min(self._tuning.max_sweeps, needed)):
                 last = self._omegas[-1] if len(self._omegas) > 1 else 2.0
                 self._omegas.append(1 / (1 - radius**2 * last / 4))
 

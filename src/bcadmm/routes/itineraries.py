@@ -96,18 +96,18 @@ class Itineraries:
                 goals[agent] = line.coords[1]
         return goals
 
-    def plan(self, agents: Array, x: Array, dread: Array | None = None, tolls: Array | None = None) -> Array:
-        """Give these agents new ways, which avoid the nodes' `tolls` as they `dread` them. Says who has one."""
+    def plan(self, agents: Array, x: Array, aversions: Array | None = None, tolls: Array | None = None) -> Array:
+        """Give these agents new ways, which avoid the nodes' `tolls` by their `aversions`. Says who has one."""
         roadmap, starts, goals = self.roadmap, x[agents], self.goals[agents]
         entries = roadmap.tree.query(np.stack([starts, goals], axis=1), min(_ENTRIES, roadmap.tree.n))[1]
-        dread = np.zeros(len(agents)) if dread is None else dread
+        aversions = np.zeros(len(agents)) if aversions is None else aversions
         tolls = np.zeros(roadmap.tree.n) if tolls is None else tolls
         self._work = self._work or new_workspace(roadmap.graph, _ENTRIES)
         find_ways(
             PARTS,
             roadmap.graph,
             roadmap.walls,
-            Requests(agents, starts, goals, entries, self._own.radii[agents], dread, tolls),
+            Requests(agents, starts, goals, entries, self._own.radii[agents], aversions, tolls),
             self._work,
             self._ways,
         )

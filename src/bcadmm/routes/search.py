@@ -24,7 +24,7 @@ class Requests(NamedTuple):
     goals: Array
     entries: Array  # (requests, 2, k): nodes near the start, and near the goal
     radii: Array
-    dread: Array  # what a unit of a node's toll costs
+    aversions: Array  # what a unit of a node's toll costs
     tolls: Array  # (nodes,)
 
 
@@ -100,7 +100,7 @@ def _search(graph: Graph, walls: Walls, asked: Requests, r: int, work: Workspace
         for edge in range(graph.starts[node], graph.starts[node + 1] if stamps[node] == stamp else 0):
             other = graph.ends[edge]
             cost = costs[node] + distance(point(nodes, node), point(nodes, other)) * (
-                1.0 + asked.dread[r] * asked.tolls[other]
+                1.0 + asked.aversions[r] * asked.tolls[other]
             )
             if (
                 graph.clearances[edge] >= FITS * radius
@@ -120,7 +120,7 @@ def find_ways(first: int, last: int, graph: Graph, walls: Walls, asked: Requests
     for part in range(first, last):
         for r in range(part, len(asked.agents), PARTS):
             agent, goal, node, least = asked.agents[r], point(asked.goals, r), GOAL, FITS * asked.radii[r]
-            if asked.dread[r] > 0.0 or not is_clear(walls, point(asked.starts, r), goal, least):
+            if asked.aversions[r] > 0.0 or not is_clear(walls, point(asked.starts, r), goal, least):
                 node = _search(graph, walls, asked, r, work, part)
             ways.found[agent], count, length = node != ONWARD, 0, 0.0
             while node != ONWARD:

@@ -1,1 +1,1 @@
-"""One run of a solver: the driver, its clock, the recorded path and provenance."""
+"""One run of a solver on a scene: the loop, its clock, the stopping test at rest, the recorded path and the result."""

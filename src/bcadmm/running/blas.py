@@ -10,7 +10,9 @@ from threadpoolctl import threadpool_limits
 
 class _Shared:
     def __init__(self) -> None:
-        self.lock, self.solves, self.limits = threading.Lock(), 0, contextlib.ExitStack()
+        self.lock = threading.Lock()
+        self.solves = 0
+        self.limits = contextlib.ExitStack()
 
 
 _SHARED = _Shared()

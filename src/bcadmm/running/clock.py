@@ -18,10 +18,14 @@ class Clock:
     """Counts the time inside `with clock:`, less what is spent on compiling kernels or on loading them."""
 
     def __init__(self, time_kernels: bool) -> None:
-        self.seconds, self._time_kernels, self._zero = 0.0, time_kernels, (METER.seconds, METER.work)
+        self.seconds = 0.0
+        self._time_kernels = time_kernels
+        self._earlier_kernel_seconds = METER.seconds
+        self._earlier_kernel_work = METER.work
 
     def __enter__(self) -> None:
-        METER.on, self._started = self._time_kernels, time.perf_counter() - PROGRESS.seconds
+        METER.on = self._time_kernels
+        self._started = time.perf_counter() - PROGRESS.seconds
 
     def __exit__(self, *error: Any) -> None:
         self.seconds += time.perf_counter() - PROGRESS.seconds - self._started
@@ -29,8 +33,10 @@ class Clock:
 
     def columns(self) -> dict[str, float]:
         """The time outside the kernels that threads can share, and the work of all threads inside them."""
-        inside, work = METER.seconds - self._zero[0], METER.work - self._zero[1]
-        return {"serial_seconds": self.seconds - inside, "parallel_work": work} if self._time_kernels else {}
+        if not self._time_kernels:
+            return {}
+        in_kernels = METER.seconds - self._earlier_kernel_seconds
+        return {"serial_seconds": self.seconds - in_kernels, "parallel_work": METER.work - self._earlier_kernel_work}
 
 
 @contextlib.contextmanager

@@ -1,31 +1,23 @@
-"""The one loop that runs every solver: its clock, its history and its stopping tests.
-
-The evaluator measures E at sampled iterations, with the clock paused. Samples follow the work done
-and never the time, so a run is repeatable. The result is the best sample.
-"""
+"""The one loop that runs every solver, with its clock, its limits and its history. A scene gives it a stopping test."""
 
 import contextlib
-import copy
-import dataclasses
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
-import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from bcadmm.arrays import Array, finite
+from bcadmm.arrays import Array
 from bcadmm.compiled import set_threads
-from bcadmm.errors import InputError
-from bcadmm.problem import IN_TIME, Objective, Problem
-from bcadmm.result import Result
+from bcadmm.problem import Problem
+from bcadmm.result import Reason
 from bcadmm.running.blas import single_threaded_blas
 from bcadmm.running.clock import Clock, deferred_interrupt
+from bcadmm.running.frames import Frames
 from bcadmm.running.path import PathRecorder
-from bcadmm.running.provenance import provenance
+from bcadmm.running.tuning import RUN, RunTuning
 from bcadmm.settings import bounded, fill, names, unknown_name
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.fast.solver import FastSolver
@@ -34,19 +26,14 @@ from bcadmm.solvers.newton import Newton
 from bcadmm.solvers.paper import PaperSolver
 from bcadmm.solvers.projected_newton import ProjectedNewton
 
-SOLVERS: dict[str, type[Solver]] = {
-    "bcadmm": FastSolver,
-    "bcadmm-paper": PaperSolver,
-    "gd": GradientDescent,
-    "newton": Newton,
-    "projected-newton": ProjectedNewton,
-}
+_METHODS: list[type[Solver]] = [FastSolver, PaperSolver, GradientDescent, Newton, ProjectedNewton]
+SOLVERS = {method.name: method for method in _METHODS}
 
-Callback = Callable[[Array, dict[str, Any]], bool | None]
 Row = dict[str, Any]
+Callback = Callable[[Array, Row], bool | None]
 
 
-@dataclass
+@dataclass(frozen=True)
 class RunSettings:
     tolerance: float = bounded(1e-4, zero=True)
     time_limit: float | None = bounded(None, zero=True)
@@ -58,68 +45,114 @@ class RunSettings:
     sample_growth: float = bounded(0.02, zero=True)
 
 
+def solver_named(name: str) -> type[Solver]:
+    if name not in SOLVERS:
+        raise unknown_name("solver", name, SOLVERS)
+    return SOLVERS[name]
+
+
 def setting_names(solver: str) -> set[str]:
-    if solver not in SOLVERS:
-        raise unknown_name("solver", solver, SOLVERS)
-    return names(RunSettings) | names(SOLVERS[solver].Settings)
+    return names(RunSettings) | names(solver_named(solver).Settings)
 
 
-def _starting_at(problem: Problem, start: ArrayLike) -> Problem:
-    start = finite(start, "start")
-    if start.shape != problem.x0.shape or (start != problem.x0)[~problem.free].any():
-        raise InputError(f"start must have the shape {problem.x0.shape}, and leave the fixed points in place")
-    for screen in problem.screens:
-        screen.start(start)
-    problem = copy.copy(problem)
-    problem.x0 = start
-    return problem
+class StoppingTest(ABC):
+    """Decides when one minimisation is over. It is asked before each iteration, with the clock paused."""
+
+    interruptible: ClassVar[bool] = True
+    """Whether the run's limits may end the minimisation first."""
+
+    @abstractmethod
+    def is_met(self, solver: Solver, limit: Reason | None) -> bool:
+        """If there is a `limit`, it ends the minimisation whatever the answer, and this is the last look."""
 
 
 class Run:
-    """One minimisation, or a sequence of them, under one clock and one set of limits. `x` is the point to report,
-    and `row` is its row of the history."""
+    """One minimisation, or a sequence of them, under one clock and one set of limits.
+
+    The caller's `settings` override the scene's `defaults`. `x` is the point to report, and `row` is its row of the
+    history.
+    """
+
+    x: Array
 
     def __init__(
-        self, problem: Problem, solver: str, settings: Mapping[str, Any], start: ArrayLike | None = None,
-        callback: Callback | None = None, own_problem: bool = False,
-    ) -> None:  # fmt: skip
-        known = setting_names(solver)
+        self,
+        method: type[Solver],
+        settings: Mapping[str, Any],
+        defaults: Mapping[str, Any] | None = None,
+        callback: Callback | None = None,
+        tuning: RunTuning = RUN,
+    ) -> None:
+        known = names(RunSettings) | names(method.Settings)
         for name in settings.keys() - known:
-            raise unknown_name(f"setting of {solver}", name, known)
-        chosen, self._name, self._callback = {**problem.defaults, **settings}, solver, callback
+            raise unknown_name(f"setting of {method.name}", name, known)
+        chosen = {**(defaults or {}), **settings}
+        self.method = method
         self.settings: RunSettings = fill(RunSettings, chosen)
-        self.method, self.own = SOLVERS[solver], fill(SOLVERS[solver].Settings, chosen)
-        problem = problem if start is None else _starting_at(problem, start)
-        # What moves obstacles or sets tensions needs a problem of its own.
-        self.problem = copy.deepcopy(problem) if own_problem or problem.changes else problem
-        self.recorder = PathRecorder(self.problem) if self.settings.record_path else None
-        self.clock, self.iteration, self.rows = Clock(self.settings.time_kernels), 0, list[Row]()
-        self.x, self.row = problem.x0, Row()
-        self.interrupt, self.bar = threading.Event(), tqdm(disable=True)
+        self.solver_settings = fill(method.Settings, chosen)
+        self.tuning = tuning
+        self.clock = Clock(self.settings.time_kernels)
+        self.iteration = 0
+        self.threads = 1
+        self.rows: list[Row] = []
+        self.row: Row = {}
+        self.recorder: PathRecorder | None = None
+        self.interrupt = threading.Event()
+        self._callback = callback
+        self._bar: tqdm | None = None
 
     @contextlib.contextmanager
     def active(self, progress: bool = False) -> Iterator[None]:
-        self._threads = set_threads(self.settings.threads)
-        bar = tqdm(desc=self._name, disable=None if progress else True)
-        with single_threaded_blas(), deferred_interrupt() as self.interrupt, bar as self.bar:
+        """Within this, the run has its threads, Ctrl-C and the progress bar."""
+        self.threads = set_threads(self.settings.threads)
+        bar = tqdm(desc=self.method.name, disable=None if progress else True)
+        with single_threaded_blas(), deferred_interrupt() as self.interrupt, bar as self._bar:
             yield
 
-    def limit(self) -> str | None:
-        """The status, if the run is to end."""
-        run = self.settings
-        return (
-            "interrupted" if self.interrupt.is_set()
-            else "iteration_limit" if self.iteration >= run.max_iterations
-            else "time_limit" if run.time_limit is not None and self.clock.seconds >= run.time_limit
-            else None
-        )  # fmt: skip
-
-    def iterate(self, solver: Solver) -> None:
+    def new_solver(self, problem: Problem, for_time_steps: bool = False) -> Solver:
+        """Its set-up counts as solving. The settings that it fills in for itself become the run's."""
+        make = self.method.for_time_steps if for_time_steps else self.method
         with self.clock:
-            solver.step()
-        self.iteration += 1
-        if self.recorder:
-            self.recorder.add(solver.x)
+            solver = make(problem, self.solver_settings)
+        self.solver_settings = solver.settings
+        return solver
+
+    def minimise(self, solver: Solver, test: StoppingTest) -> Reason | None:
+        """Iterate until the test is met. Returns the limit that came first, if one did."""
+        while True:
+            limit = self.limit() if test.interruptible else None
+            if test.is_met(solver, limit):
+                return None
+            if limit:
+                return limit
+            with self.clock:
+                solver.step()
+            self.iteration += 1
+            if self.recorder:
+                self.recorder.add(solver.x)
+
+    def limit(self) -> Reason | None:
+        """The limit that has been reached, if any."""
+        if self.interrupt.is_set():
+            return Reason.INTERRUPTED
+        if self.iteration >= self.settings.max_iterations:
+            return Reason.ITERATION_LIMIT
+        if self.settings.time_limit is not None and self.clock.seconds >= self.settings.time_limit:
+            return Reason.TIME_LIMIT
+        return None
+
+    def start_path(self, problem: Problem) -> None:
+        """If the settings ask for a path, record the iterates from the problem's start on. An earlier path goes."""
+        if self.settings.record_path:
+            self.recorder = PathRecorder(problem, self.tuning)
+
+    def new_frames(self, first: Array) -> Frames:
+        return Frames(first, self.tuning.frames_in_memory)
+
+    def count_time_steps(self, total: int) -> None:
+        """Make the progress bar count so many time steps, instead of iterations."""
+        if self._bar is not None:
+            self._bar.reset(total=total)
 
     def log(self, x: Array, energy: float, gradient_norm: float, contacts: int, columns: Row) -> Row:
         """Add a row to the history. A callback that wants the run to end interrupts it."""
@@ -134,91 +167,21 @@ class Run:
             **self.clock.columns(),
         }
         self.rows.append(row)
-        self.bar.set_postfix(energy=f"{row['best_energy']:.7g}", contacts=contacts, refresh=False)
-        self.bar.update((len(self.rows) - 1 if self.bar.total else self.iteration) - self.bar.n)
+        self._show_progress(row)
         if self._callback and self._callback(x.copy(), dict(row)):
             self.interrupt.set()
         return row
 
+    def _show_progress(self, row: Row) -> None:
+        bar = self._bar
+        if bar is not None:
+            done = len(self.rows) - 1 if bar.total else self.iteration
+            bar.set_postfix(energy=f"{row['best_energy']:.7g}", contacts=row["contacts"], refresh=False)
+            bar.update(done - bar.n)
+
     def keep(self, x: Array, row: Row) -> None:
         """Make the latest point the one to report."""
-        self.x, self.row = x, row
+        self.x = x
+        self.row = row
         if self.recorder:
             self.recorder.mark_best()
-
-    def restart(self) -> None:
-        """Forget the way so far, but not its cost."""
-        self.recorder = self.recorder and PathRecorder(self.problem)
-
-    def minimise(self, problem: Problem, warm: bool = False, until_contact: bool = False) -> str:
-        """Returns the status, which is "touching" if it ends for a contact. A `warm` start is close to rest."""
-        objective, enough, least = Objective(problem), self.settings.tolerance * problem.load, np.inf
-        with self.clock:
-            solver = self.method(problem, self.own)
-            if warm:
-                solver.descend_from(problem.x0)
-        next_sample, went_back = 0.0, warm
-        while True:
-            status = self.limit() or ("stalled" if solver.stalled else None)
-            if status or solver.work >= next_sample:
-                energy, slope = objective.measure(solver.x)
-                if until_contact and objective.contacts():
-                    return "touching"
-                row = self.log(solver.x, energy, slope, objective.contacts(), solver.columns())
-                least = min(least, energy)
-                # Within rounding, the later point is the better one.
-                if energy <= least + (1e-8 if slope <= enough else 1e-11) * abs(least):
-                    self.keep(solver.x, row)
-                next_sample = solver.work + min(self.settings.sample_growth * solver.work, 2000)
-                status = "interrupted" if self.interrupt.is_set() else status
-                if self.row["gradient_norm"] <= enough:
-                    status = "converged"
-                elif slope <= 1e-3 * enough:
-                    status = status or "stalled"  # At rest in a worse minimum than an earlier sample.
-                if status == "stalled" and not went_back:
-                    with self.clock:
-                        status = None if solver.descend_from(self.x) else status
-                    went_back = True
-                    if self.recorder:
-                        self.recorder.rewind()
-                if status := "stalled" if problem.alarm(self.x) else status:
-                    return status
-            self.iterate(solver)
-
-    def result(self, status: str, findings: Row | None = None, arrays: dict[str, Array] | None = None) -> Result:
-        """`findings` and `arrays` go beside, or instead of, the scene's own."""
-        problem, description, findings = self.problem, self.problem.description, findings or {}
-        found, derived = description.report(self.x, IN_TIME if "steps" in findings else status)
-        warnings = [*findings.get("warnings", []), *found.get("warnings", [])]
-        found |= findings
-        if "steps" not in findings and (alarm := problem.alarm(self.x)):
-            warnings.append(alarm)
-        summary = {
-            "scene": description.name,
-            "kind": description.kind,
-            "solver": self._name,
-            "status": status,
-            "initial_energy": self.rows[0]["energy"],
-            "energy": self.row["energy"],
-            "gradient_norm": self.row["gradient_norm"],
-            "load": problem.load,
-            "length": problem.length,
-            "iterations": self.rows[-1]["iteration"],
-            "solve_seconds": self.rows[-1]["seconds"],
-            "threads": self._threads,
-            **found,
-            **({"warnings": warnings} if warnings else {}),
-            "settings": dataclasses.asdict(self.settings) | dataclasses.asdict(self.own),
-            "scene_settings": description.parameters,
-            "repairs": description.notes,
-            **provenance(),
-        }
-        stored = {**description.arrays, **derived, "x0": problem.x0, "x": self.x}
-        if self.recorder:
-            stored["path"] = self.recorder.path()
-        return Result(summary, pd.DataFrame(self.rows), stored | (arrays or {}))
-
-    def to_end(self, progress: bool) -> Result:
-        with self.active(progress):
-            process = self.problem.process
-            return process(self) if process else self.result(self.minimise(self.problem))

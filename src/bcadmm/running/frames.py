@@ -11,28 +11,33 @@ from typing import IO
 import numpy as np
 
 from bcadmm.arrays import Array
-
-_IN_MEMORY = 32_000_000
-_STRETCH = 8_000_000
+from bcadmm.running.tuning import RUN
 
 
 class Frames:
-    def __init__(self, first: Array) -> None:
+    """`count` arrays so far, of which `last` is the latest. Beyond `max_bytes` they leave memory."""
+
+    def __init__(self, first: Array, max_bytes: int = RUN.frames_in_memory) -> None:
         self._file: IO[bytes] = io.BytesIO()
-        self._shape, self.count = first.shape, 0
+        self._shape = first.shape
+        self._max_bytes = max_bytes
+        self.count = 0
         self.append(first)
 
     def append(self, frame: Array) -> None:
-        if isinstance(self._file, io.BytesIO) and self._file.tell() > _IN_MEMORY:
-            held, self._file = self._file, tempfile.TemporaryFile()  # noqa: SIM115
+        if isinstance(self._file, io.BytesIO) and self._file.tell() > self._max_bytes:
+            held = self._file
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
             weakref.finalize(self, self._file.close)
             self._file.write(held.getbuffer())
         self._file.write(np.ascontiguousarray(frame, np.float64).ravel().data)
-        self.last, self.count = frame, self.count + 1
+        self.last = frame
+        self.count += 1
 
     def truncate(self, count: int, last: Array) -> None:
         self._file.seek(count * last.nbytes)
-        self.last, self.count = last, count
+        self.last = last
+        self.count = count
 
     def array(self, count: int | None = None) -> Array:
         """The first `count` frames. A large array is a view of the file, which goes when the array does."""
@@ -44,7 +49,7 @@ class Frames:
 
 def stretches(array: Array) -> Iterator[Array]:
     """The array in pieces along its first axis. One that `Frames` made leaves memory again after each."""
-    step = max(1, _STRETCH * len(array) // max(array.nbytes, 1))
+    step = max(1, RUN.stretch_bytes * len(array) // max(array.nbytes, 1))
     for first in range(0, len(array), step):
         yield array[first : first + step]
         if type(array) is np.ndarray and isinstance(array.base, mmap.mmap):

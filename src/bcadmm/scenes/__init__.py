@@ -1,10 +1,10 @@
-"""The paper's scenes by name, and the builders that turn geometry into a `Problem`."""
+"""The paper's scenes by name, and the builders that turn geometry into a `Scene`."""
 
 import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from bcadmm.problem import Problem
+from bcadmm.running.scene import Scene
 from bcadmm.scenes.paper.agents import AgentRing, ThreeRobots, Triangle
 from bcadmm.scenes.paper.beams import Beam, Beam3d
 from bcadmm.scenes.paper.cloth import ClothBox, Drape, Needles
@@ -26,12 +26,9 @@ SCENES: dict[str, type] = {
 }
 
 
-def build_scene(name: str, settings: Mapping[str, Any]) -> Problem:
+def build_scene(name: str, settings: Mapping[str, Any]) -> Scene:
     """Each scene is a dataclass of its settings with a `build` method."""
     for key in settings.keys() - names(SCENES[name]):
         raise unknown_name(f"setting of {name}", key, names(SCENES[name]))
-    scene = fill(SCENES[name], settings)
-    problem = scene.build()
-    problem.description.name = name
-    problem.description.parameters |= dataclasses.asdict(scene)
-    return problem
+    recipe = fill(SCENES[name], settings)
+    return recipe.build().described(name=name, parameters=dataclasses.asdict(recipe))

@@ -7,13 +7,14 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 from bcadmm.geometry import mesh
-from bcadmm.motion.bodies import simulate
-from bcadmm.motion.mechanics import STEP_TOLERANCE, Mechanics, Roughness, Timing
-from bcadmm.motion.settling import settle
-from bcadmm.motion.tracks import Track
-from bcadmm.problem import Description, Problem
-from bcadmm.scenes.bodies.answers import Answers
+from bcadmm.motion.bodies.mechanics import Mechanics, Roughness
+from bcadmm.motion.bodies.tracks import Track
+from bcadmm.motion.schedule import Schedule
+from bcadmm.problem import Problem
+from bcadmm.running.scene import Description
 from bcadmm.scenes.bodies.body import Assembly, Body
+from bcadmm.scenes.bodies.fields import Fields
+from bcadmm.scenes.bodies.kinds import Bodies, MovingBodies, Parts, RestingBodies, SettlingBodies
 from bcadmm.scenes.bodies.loose import LoosePieces
 from bcadmm.scenes.bodies.materials import SHORTEST, Materials
 from bcadmm.scenes.bodies.parting import parted, refuse_enclosed
@@ -45,12 +46,12 @@ def deformable(
     width: float | None = None,
     weight: float | None = None,
     friction: float = 0.0,
-    timing: Timing | None = None,
+    schedule: Schedule | None = None,
     tensions: Sequence[Track] = (),
     collisions: bool = True,
     zero_at_start: bool = True,
     as_printed: bool = True,
-) -> Problem:
+) -> Bodies:
     """`cables` is (cables, 3): two points, numbered through the bodies, and a tension, which is the greatest
     of its `tensions` if these are given.
 
@@ -68,7 +69,7 @@ def deformable(
     width = width or (length if all(body.stiffness for body in bodies) else min(length, _NARROW * smallest))
     weight, length = weight or 2.5 * load * width**2, width if as_printed else max(width, length)
     x0, notes = (
-        (rest, []) if as_printed else parted(assembly, obstacles, width * (_AT_REST if timing else 1.0), gravity)
+        (rest, []) if as_printed else parted(assembly, obstacles, width * (_AT_REST if schedule else 1.0), gravity)
     )
     terms: list[Term] = [*materials.terms]
     if pull := Cables(ends, cables[:, 2], cable_smoothing or (0.1 * edge) ** 2) if len(cables) else None:
@@ -87,7 +88,7 @@ def deformable(
         linear=bent - masses[:, None] * gravity, fixed=assembly.pinned, load=load,
         length=length if collisions else None,
     )  # fmt: skip
-    problem.screens = [] if as_printed else [printed_surface(assembly, obstacles, width=width, self_contact=False).term]
+    screens = [] if as_printed else [printed_surface(assembly, obstacles, width=width, self_contact=False).term]
     arrays = {
         "triangles": assembly.faces if x0.shape[1] == 3 else assembly.elements,
         "elements": assembly.elements,
@@ -105,7 +106,7 @@ def deformable(
         "gravity_vector": gravity.tolist(),
         "friction": friction,
         "hold": friction,
-        **({"motion": timing._asdict()} if timing else {}),
+        **({"motion": schedule._asdict()} if schedule else {}),
         "shortest_share": SHORTEST,
         "body_stiffness": stiffnesses,
         "inversion_limit": all(body.inversion_limit for body in bodies if body.solid),
@@ -113,20 +114,18 @@ def deformable(
     links = np.concatenate([ends, mesh.spokes(assembly.faces), mesh.spokes(assembly.elements)])
     loose = LoosePieces(x0, links, assembly.pinned, assembly.owner, gravity, arrays["obstacle_vertices"])
     roughness, velocity = _roughness(bodies, obstacles, friction), assembly.velocities()
-    problem.mechanics = Mechanics(
+    mechanics = Mechanics(
         masses=masses, owner=assembly.owner, piece=loose.piece, gravity=g, surfaces=surfaces, roughness=roughness,
         pins=assembly.pins, obstacles=[each.vertices for each in obstacles], velocity=velocity, size=smallest,
-        tracks=[each.track for each in obstacles] + assembly.pin_tracks(), width=width, cables=pull, timing=timing,
+        tracks=[each.track for each in obstacles] + assembly.pin_tracks(), width=width, cables=pull,
         tensions=list(tensions) or [Track(values=np.array([[each]])) for each in cables[:, 2]],
     )  # fmt: skip
-    problem.alarm = loose.alarm
-    if timing:
-        problem.process, problem.changes, problem.defaults = simulate, True, {"tolerance": STEP_TOLERANCE}
-    elif message := problem.alarm(x0):
-        raise InputError(message)
-    elif collisions and (roughness.bodies.any() or roughness.within.any()):
-        problem.process = settle
-    problem.description = Description(
-        "custom", "deformable", parameters, arrays, notes, Answers(problem, assembly, materials)
-    )
-    return problem
+    parts = Parts(mechanics, Fields(assembly, materials), loose, screens)
+    description = Description("custom", "deformable", parameters, arrays, notes)
+    if schedule:
+        return MovingBodies(problem, description, parts, schedule)
+    if warning := loose.fall_warning(x0):
+        raise InputError(warning)
+    if collisions and (roughness.bodies.any() or roughness.within.any()):
+        return SettlingBodies(problem, description, parts)
+    return RestingBodies(problem, description, parts)

@@ -10,13 +10,53 @@ import shapely
 from bcadmm.arrays import Array
 from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.geometry.mesh import encloses
-from bcadmm.motion.arrivals import Arrivals
-from bcadmm.motion.crowd import DEFAULTS, Crowd
-from bcadmm.motion.mechanics import Timing
-from bcadmm.problem import IN_TIME, Description, Problem
+from bcadmm.motion.crowds.arrivals import Arrivals
+from bcadmm.motion.crowds.walk import Crowd, Walk
+from bcadmm.motion.schedule import Schedule
+from bcadmm.problem import Problem
 from bcadmm.routes.itineraries import Itineraries
 from bcadmm.routes.roadmap import Ground, Roadmap
+from bcadmm.running.driver import Run
+from bcadmm.running.scene import Description, Outcome, Scene
 from bcadmm.terms.contact.term import Contact
+
+
+class StandingAgents(Scene):
+    """The paper's problem: one minimisation of the distances to the goals."""
+
+    def __init__(self, problem: Problem, description: Description, arrivals: Arrivals) -> None:
+        super().__init__(problem, description)
+        self._arrivals = arrivals
+
+    def lead(self, run: Run) -> Outcome:
+        outcome = super().lead(run)
+        arrived = int(self._arrivals(run.x).sum())
+        warnings = []
+        if arrived < len(run.x):
+            is_at_rest = outcome.status in ("converged", "stalled")
+            cause = "The run ended in a local minimum" if is_at_rest else "The run ended early"
+            remedy = "With motion in the scene file, they find their ways round obstacles and each other."
+            warnings.append(f"{cause}: {arrived} of {len(run.x)} agents arrived. {remedy}")
+        return outcome.including({"arrived": arrived, "agents": len(run.x), "warnings": warnings})
+
+
+class WalkingAgents(Scene):
+    """A `crowd` that walks its routes in time steps."""
+
+    def __init__(self, problem: Problem, description: Description, crowd: Crowd) -> None:
+        tuning = crowd.tuning.walk
+        defaults = {"tolerance": tuning.tolerance, "step_iterations": tuning.step_iterations}
+        super().__init__(problem, description, defaults)
+        self.crowd = crowd
+
+    def lead(self, run: Run) -> Outcome:
+        run.count_time_steps(self.crowd.schedule.steps)
+        walk = Walk(run, self, self.crowd)
+        while not walk.is_over():
+            if limit := run.limit():
+                return walk.outcome(limit)
+            walk.advance()
+        return walk.outcome(None)
 
 
 def _sides(polygon: Array) -> Array:
@@ -27,16 +67,6 @@ def _is_convex(polygon: Array) -> bool:
     along = np.roll(polygon, -1, axis=0) - polygon
     turns = np.angle(np.roll(along @ [1, 1j], -1) * (along @ [1, -1j]))
     return bool(((turns >= 0).all() or (turns <= 0).all()) and abs(turns.sum()) < 7)
-
-
-def _report(arrivals: Arrivals, x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
-    if status == IN_TIME:
-        return {}, {}
-    arrived = int(arrivals(x).sum())
-    cause = "The run ended in a local minimum" if status in ("converged", "stalled") else "The run ended early"
-    remedy = "With motion in the scene file, they find their ways round obstacles and each other."
-    warnings = [f"{cause}: {arrived} of {len(x)} agents arrived. {remedy}"] * (arrived < len(x))
-    return {"arrived": arrived, "agents": len(x), "warnings": warnings}, {}
 
 
 def _refuse_misplaced(ground: Ground, start: Array, name: Callable[[int], str]) -> None:
@@ -86,30 +116,39 @@ def _planned(ground: Ground, start: Array, goal: Array, radius: Array, name: Cal
 
 
 def navigation(
-    start: Array, goal: Array, radius: Array, ground: Ground, *, name: Callable[[int], str] = "agent {}".format,
-    timing: Timing | None = None, speeds: Array | None = None, width: float | None = None,
-    weight: float | None = None, obstacle_margin: float = 0.0,
-) -> Problem:  # fmt: skip
-    """Polygons need not be convex. With a `timing`, agents walk along their ways at up to their `speeds`."""
+    start: Array,
+    goal: Array,
+    radius: Array,
+    ground: Ground,
+    *,
+    name: Callable[[int], str] = "agent {}".format,
+    schedule: Schedule | None = None,
+    speeds: Array | None = None,
+    width: float | None = None,
+    weight: float | None = None,
+    obstacle_margin: float = 0.0,
+) -> Scene:
+    """Polygons need not be convex. With a `schedule`, agents walk along their ways at up to their `speeds`."""
     speeds = np.ones(len(start)) if speeds is None else speeds
-    load = timing.step * float(speeds.max()) if timing else max(float(np.abs(goal - start).max()), float(radius.max()))
-    width = width or (0.05 if timing else 0.2) * float(radius.min())
+    if schedule:
+        load = schedule.step * float(speeds.max())
+    else:
+        load = max(float(np.abs(goal - start).max()), float(radius.max()))
+    width = width or (0.05 if schedule else 0.2) * float(radius.min())
     weight = weight or 0.5 * load * width**2
     _refuse_misplaced(ground, start, name)
-    contact = _contact(ground, radius, name, obstacle_margin, width=width, weight=weight, flat=bool(timing))
-    problem = Problem(start, [contact], quadratic=1.0, centre=goal, load=load, length=load if timing else None)
+    contact = _contact(ground, radius, name, obstacle_margin, width=width, weight=weight, flat=bool(schedule))
+    problem = Problem(start, [contact], quadratic=1.0, centre=goal, load=load, length=load if schedule else None)
     arrivals = Arrivals(goal, radius, width, ground)
     arrays = {"goal": goal, "radius": radius, "discs": ground.discs}
     for kind, outlines in {"polygon": ground.polygons, "boundary": ground.boundaries}.items():
         arrays[f"{kind}_vertices"] = np.concatenate([np.empty((0, 2)), *outlines])
         arrays[f"{kind}_starts"] = np.cumsum([0, *map(len, outlines)])
     parameters: dict[str, Any] = {"barrier_width": width, "barrier_weight": weight}
-    if timing:
-        ways = _planned(ground, start, goal, radius, name)
-        arrays |= {"max_speed": speeds, "route_lengths": ways.lengths(start)}
-        problem.process = Crowd(ways, arrays["route_lengths"], radius, speeds, arrivals, timing)
-        problem.defaults = dict(DEFAULTS)
-        parameters["motion"] = {"duration": timing.duration, "step": timing.step}
-    report = functools.partial(_report, arrivals)
-    problem.description = Description(kind="navigation", parameters=parameters, arrays=arrays, report=report)
-    return problem
+    if not schedule:
+        return StandingAgents(problem, Description("custom", "navigation", parameters, arrays), arrivals)
+    ways = _planned(ground, start, goal, radius, name)
+    crowd = Crowd(ways, ways.lengths(start), radius, speeds, arrivals, schedule)
+    arrays |= {"max_speed": speeds, "route_lengths": crowd.route_lengths}
+    parameters["motion"] = {"duration": schedule.duration, "step": schedule.step}
+    return WalkingAgents(problem, Description("custom", "navigation", parameters, arrays), crowd)

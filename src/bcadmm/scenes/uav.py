@@ -1,102 +1,122 @@
 """Flights of least jerk, f = 1/2 integral of |p'''|^2, on a fixed clock. Building the problem finds that clock, and a
 first flight that keeps every promise."""
 
-import functools
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import pdist
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
-from bcadmm.problem import Description, Problem
+from bcadmm.problem import Problem
 from bcadmm.running.blas import single_threaded_blas
+from bcadmm.running.driver import Run
+from bcadmm.running.scene import Description, Outcome, Scene
+from bcadmm.scenes.flights.barriers import keep_apart, keep_clear, keep_limits
 from bcadmm.scenes.flights.drone import Drone
-from bcadmm.scenes.flights.findings import report
+from bcadmm.scenes.flights.findings import warnings_of
 from bcadmm.scenes.flights.first import first_flights
 from bcadmm.scenes.flights.fleet import Fleet
-from bcadmm.scenes.flights.route import World
-from bcadmm.scenes.flights.smoothing import HEADROOM
+from bcadmm.scenes.flights.route import Router
+from bcadmm.scenes.flights.world import World
 from bcadmm.scenes.obstacles import Obstacle, obstacle_arrays
-from bcadmm.terms.base import Term
-from bcadmm.terms.norm_bound import NormBound
-
-_FLEET_TOLERANCE = 2e-3
-"""Drones slide round each other for a long time, to next to no gain."""
 
 
-def _refuse_crowding(drones: Sequence[Drone], separation: float) -> None:
-    for name, end in (("start", 0), ("end", -1)):
-        distances = pdist([drone.waypoints[end] for drone in drones])
-        for pair in np.flatnonzero(distances <= separation * (1 + 1e-6)):
-            a, b = (numbers[pair] for numbers in np.triu_indices(len(drones), 1))
-            raise InputError(
-                f"drones {a} and {b} {name} {distances[pair]:.6g} apart, and need clearly more than the separation"
-            )
+class Flights(Scene):
+    """One minimisation of the jerk of a `fleet`, whose first flights took `planning_seconds` to find."""
 
+    def __init__(self, problem: Problem, description: Description, fleet: Fleet, planning_seconds: float) -> None:
+        defaults = {"tolerance": fleet.world.tuning.fleet_tolerance} if len(fleet.drones) > 1 else {}
+        super().__init__(problem, description, defaults)
+        self.fleet = fleet
+        self._planning_seconds = planning_seconds
 
-def _limits(fleet: Fleet, x: Array, energy: float) -> list[Term]:
-    """The barrier narrows with the room that the first flight leaves."""
-    terms: list[Term] = []
-    for order, name in ((1, "max_speed"), (2, "max_acceleration")):
-        (indices, rows, curves), sizes = fleet.rates(order), fleet.sizes(x, order)
-        limits = np.array([getattr(drone, name) or 0.0 for drone in fleet.drones])[fleet.owner]
-        for limit in np.unique(limits[curves][limits[curves] > 0]):
-            own = limits[curves] == limit
-            margin = np.minimum((1 - HEADROOM) * limit, 1.5 * (limit - sizes[curves[own]]))
-            terms.append(
-                NormBound(indices[own], rows[own], limit, width=margin, weight=0.1 * energy / len(sizes) * margin)
-            )
-    return terms
+    def lead(self, run: Run) -> Outcome:
+        outcome = super().lead(run)
+        control = self.fleet.control_points(run.x)
+        findings: dict[str, Any] = {
+            "flight_seconds": float(self.fleet.clock.sum()),
+            "planning_seconds": self._planning_seconds,
+        }
+        if warnings := warnings_of(self.fleet, control):
+            findings["warnings"] = warnings
+        return outcome.including(findings, {"control_points": control})
 
 
 def flight(
-    drones: Sequence[Drone], obstacles: Sequence[Obstacle] = (), *, separation: float = 0.0, curves: int | None = None,
-    width: float | None = None, weight: float | None = None,
-) -> Problem:  # fmt: skip
-    """`curves` is the first count to try for a smoothed polyline."""
-    started, longest = time.perf_counter(), max(drones, key=lambda drone: drone.length)
+    drones: Sequence[Drone],
+    obstacles: Sequence[Obstacle] = (),
+    *,
+    separation: float = 0.0,
+    curves: int | None = None,
+    width: float | None = None,
+    weight: float | None = None,
+) -> Flights:
+    """`curves` is the first count to try for a smoothed polyline. `width` and `weight` are the barrier's."""
+    started = time.perf_counter()
+    longest = max(drones, key=lambda drone: drone.length)
     if not longest.length:
         raise InputError("waypoints: a flight needs at least two different points")
     _refuse_crowding(drones, separation)
-    world = World(obstacles, width := width or 0.01 * longest.length / np.sqrt(len(longest.legs)))
+    width = width or 0.01 * longest.length / np.sqrt(len(longest.legs))
+    router = Router(World(obstacles, width))
     with single_threaded_blas():
-        fleet, x0 = first_flights(world, drones, separation, curves)
+        fleet, x0 = first_flights(router, drones, separation, curves)
     jerk = fleet.jerk()
     first_jerk = jerk @ (x0 - x0[0])
     energy = 0.5 * float(np.sum(first_jerk**2))
-    load = max(energy, 1e-6 * longest.length**2 / fleet.clock.sum() ** 5) / sum(drone.length for drone in drones)
+    total_length = sum(drone.length for drone in drones)
+    load = max(energy, 1e-6 * longest.length**2 / fleet.clock.sum() ** 5) / total_length
     weight = weight or 2.5 * load * width**2
-    terms = (
-        _limits(fleet, x0, load * sum(drone.length for drone in drones))
-        + fleet.keep_clear(weight)
-        + fleet.keep_apart(x0, weight)
-    )
     problem = Problem(
-        x0, terms, quadratic=jerk.T @ jerk, linear=jerk.T @ first_jerk, centre=x0, constant=energy, fixed=fleet.fixed,
-        load=load, length=width,
-    )  # fmt: skip
-    problem.defaults = {"tolerance": _FLEET_TOLERANCE} if len(drones) > 1 else {}
+        x0,
+        keep_limits(fleet, x0, load * total_length) + keep_clear(fleet, weight) + keep_apart(fleet, x0, weight),
+        quadratic=jerk.T @ jerk,
+        linear=jerk.T @ first_jerk,
+        centre=x0,
+        constant=energy,
+        fixed=fleet.fixed,
+        load=load,
+        length=width,
+    )
+    description = Description("custom", "uav", _parameters(fleet, weight), _arrays(fleet), router.notes)
+    return Flights(problem, description, fleet, time.perf_counter() - started)
+
+
+def _refuse_crowding(drones: Sequence[Drone], separation: float) -> None:
+    first, second = np.triu_indices(len(drones), 1)
+    for name, end in (("start", 0), ("end", -1)):
+        distances = pdist([drone.waypoints[end] for drone in drones])
+        for a, b, distance in zip(first, second, distances):
+            if distance <= separation * (1 + 1e-6):
+                raise InputError(
+                    f"drones {a} and {b} {name} {distance:.6g} apart, and need clearly more than the separation"
+                )
+
+
+def _parameters(fleet: Fleet, weight: float) -> dict[str, Any]:
     promises = [
         drone.promises() | {"grounded": [bool(len(end.ground)) for end in route.ends]}
-        for drone, route in zip(drones, fleet.routes)
+        for drone, route in zip(fleet.drones, fleet.routes)
     ]
-    parameters = {
-        "barrier_width": width,
+    return {
+        "barrier_width": fleet.world.width,
         "barrier_weight": weight,
         **{key: promises[0][key] for key in ("clearance", "max_speed", "max_acceleration")},
-        "separation": separation,
+        "separation": fleet.separation,
         "drones": promises,
     }
-    arrays = {
+
+
+def _arrays(fleet: Fleet) -> dict[str, Array]:
+    drones = fleet.drones
+    return {
         "durations": fleet.durations,
         "drone": fleet.owner,
         "waypoints": np.concatenate([drone.waypoints for drone in drones]),
         "waypoint_drone": np.repeat(np.arange(len(drones)), [len(drone.waypoints) for drone in drones]),
         "pass_within": np.concatenate([drone.within for drone in drones]),
-        **obstacle_arrays(obstacles),
+        **obstacle_arrays(fleet.world.obstacles),
     }
-    findings = functools.partial(report, fleet, time.perf_counter() - started)
-    problem.description = Description("custom", "uav", parameters, arrays, world.notes, findings)
-    return problem

@@ -1,1 +1,1 @@
-"""The solvers, and the one driver that runs them."""
+"""The five solvers. Each starts from a problem, and steps; `running` has the loop that drives them."""

@@ -1,4 +1,4 @@
-"""What the driver asks of a solver."""
+"""What the loop asks of a solver."""
 
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
@@ -11,12 +11,18 @@ NEWTON_WORK = 40
 
 
 class Solver(ABC):
-    """`x` is always feasible, and so is the straight step to its next value. A step replaces the array."""
+    """`x` is always feasible, and so is the straight step to its next value. A step replaces the array.
 
+    A solver changes neither its problem nor the settings that it is given. If it fills in defaults of its own, they
+    show in its `settings`.
+    """
+
+    name: ClassVar[str]
     Settings: ClassVar[type]
 
     def __init__(self, problem: Problem, settings: Any) -> None:
-        self.problem, self.settings = problem, settings
+        self.problem = problem
+        self.settings = settings
         self.x: Array = problem.x0.copy()
         self.work = 0
         self.stalled = False
@@ -27,14 +33,22 @@ class Solver(ABC):
         return None
 
     @classmethod
-    def for_steps(cls, problem: Problem, settings: Any) -> "Solver":
+    def for_time_steps(cls, problem: Problem, settings: Any) -> "Solver":
         """The solver for a sequence of like problems, each of which has inertia."""
         return cls(problem, settings)
 
-    def resumed(self) -> Self:
-        """A solver for the problem as it is now. Its start, its obstacles, f's linear part and the terms that have
-        no stiffness of their own may have changed."""
-        return type(self)(self.problem, self.settings)
+    def resume(self, problem: Problem) -> Self:
+        """A solver at the start of the next problem of such a sequence: this one, if it has a warm start to keep.
+
+        The start, f's linear part and centre, the obstacles' places, and terms that have no stiffness of their own
+        may differ from the last problem's.
+        """
+        return type(self)(problem, self.settings)
+
+    def _start_on(self, problem: Problem) -> None:
+        self.problem = problem
+        self.x = problem.x0
+        self.stalled = False
 
     @abstractmethod
     def step(self) -> None:

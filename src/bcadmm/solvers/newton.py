@@ -13,16 +13,21 @@ from bcadmm.linalg.hessian import Hessian
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
 from bcadmm.solvers.base import NEWTON_WORK, Solver
+from bcadmm.solvers.tuning import NewtonTuning
 
 
 class Newton(Solver):
-    @dataclass
+    name = "newton"
+    tuning = NewtonTuning()
+
+    @dataclass(frozen=True)
     class Settings:
         max_step: float = bounded(10.0)
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
-        self._objective, self._hessian = Objective(problem), Hessian(problem.quadratic, problem.free, self.x.shape[1])
+        self._objective = Objective(problem)
+        self._hessian = Hessian(problem.quadratic, problem.free, self.x.shape[1])
         self._energy, self._gradient = self._objective.settle(self.x)
         self._shift = problem.load / problem.length
 
@@ -30,8 +35,9 @@ class Newton(Solver):
     def force(self) -> Array:
         return -self._gradient
 
-    def resumed(self) -> Self:
-        self.x, self.stalled = self._objective.renew(), False
+    def resume(self, problem: Problem) -> Self:
+        self._start_on(problem)
+        self._objective.follow(problem)
         self._energy, self._gradient = self._objective.settle(self.x)
         return self
 
@@ -39,8 +45,8 @@ class Newton(Solver):
         self.work += NEWTON_WORK
         longest = self.settings.max_step * self.problem.length
         self._hessian.assemble(term.curvature(self.x, eliminate=False) for term in self._objective.terms)
-        self._shift = max(self._shift / 1.5, 1e-12 * self.problem.load / self.problem.length)
-        for _ in range(60):
+        self._shift = max(self._shift / self.tuning.shift_fall, 1e-12 * self.problem.load / self.problem.length)
+        for _ in range(self.tuning.max_trials):
             if self._hessian.factorise(self._shift):
                 step = -self._hessian.solve(self._gradient)
                 trial = self.x + step * longest / max(longest, np.abs(step).max())
@@ -48,7 +54,7 @@ class Newton(Solver):
                     self.x = trial
                     self._energy, self._gradient = self._objective.settle(self.x)
                     return
-            self._shift *= 4.0
+            self._shift *= self.tuning.shift_rise
         self.stalled = True
 
     def columns(self) -> dict[str, float]:

@@ -112,7 +112,7 @@ class Term(ABC):
     def safe_fraction(self, x: Array, trial: Array, keep: float) -> float:
         """A share of the straight step, at most 1, along which every gap retains the share `keep`."""
 
-    def safe_share(self, x: Array, trial: Array, keep: float) -> float:
+    def safe_fraction_with_obstacles(self, x: Array, trial: Array, keep: float) -> float:
         """`safe_fraction`, with the term's obstacles going to where they are heading in the same time."""
         return self.safe_fraction(x, trial, keep)
 

@@ -8,6 +8,7 @@ from bcadmm.artifact.ledger import rules
 from bcadmm.artifact.ledger.rules import PAPER, Rule, counted, faster
 from bcadmm.artifact.tables import Store
 
+_RIVALS = {"GD": "gd", "Newton": "newton"}
 _ROOT_OF_STIFFNESS = 1e3**0.5
 _LINEAR = 1.3
 """The largest exponent that counts as about linear."""
@@ -22,28 +23,32 @@ class Claim(NamedTuple):
 
 
 def _beats(scene: str, experiment: str, where: str) -> list[Claim]:
-    rivals = {"GD": "gd", "Newton": "newton"}
-    return [Claim(f"Faster than {name} on {scene}", where, faster(experiment, rival)) for name, rival in rivals.items()]
+    return [
+        Claim(f"Faster than {name} on {scene}", where, faster(experiment, rival)) for name, rival in _RIVALS.items()
+    ]
 
 
 def _gradient(scene: str, experiment: str, where: str) -> list[Claim]:
     return [
         Claim(f"Lower gradient norm than {name} on {scene}", where, rules.lower_gradient(experiment, rival))
-        for name, rival in {"GD": "gd", "Newton": "newton"}.items()
+        for name, rival in _RIVALS.items()
     ]
 
 
 _SIZES = {"agents": "agents", "cloth": "cloth's length", "rings": "rings", "tetrahedra": "tetrahedra"}
-_COLLIDING, _INVERTED = "recorded paths that `verify` refuses", "inverted elements"
+_COLLIDING = "recorded paths that `verify` refuses"
+_INVERTED = "inverted elements"
 CLAIMS = {
     "The algorithm": [
         Claim(
             "As printed, Algorithm 1 solves navigation",
             "Alg. 1",
             counted(_COLLIDING, "repairs_checks", "refused", study="ring", label="0-as-printed"),
-            False,
+            repaired=False,
         ),
-        Claim("As printed, it converges on the beam", "Thm. 2", rules.reaches("beam", "0-as-printed", 1), False),
+        Claim(
+            "As printed, it converges on the beam", "Thm. 2", rules.reaches("beam", "0-as-printed", 1), repaired=False
+        ),
         Claim(
             "Its gate and its formula for β_x work",
             "Parameter Sensitivity",
@@ -85,14 +90,19 @@ CLAIMS = {
         Claim(
             "Plain ARAP inverts at ‖g‖ = 20",
             "Fig. 17",
-            counted(_INVERTED, "beam_checks", "inverted_elements", True, study="plain", label=PAPER),
+            counted(_INVERTED, "beam_checks", "inverted_elements", some=True, study="plain", label=PAPER),
         ),
     ],
     "Speed": [
         *_beats("navigation", "navigation", "Fig. 9"),
         Claim("Newton needs far fewer iterations on navigation", "Fig. 9", rules.fewer_iterations("navigation", 3)),
         *_beats("the cloth", "cloth", "Fig. 12"),
-        Claim("GD, too, is faster than Newton on the cloth", "Fig. 12", faster("cloth", "newton", ours="gd"), False),
+        Claim(
+            "GD, too, is faster than Newton on the cloth",
+            "Fig. 12",
+            faster("cloth", "newton", ours="gd"),
+            repaired=False,
+        ),
         Claim("Newton's iteration costs far more on the cloth", "Fig. 12", rules.cheaper_iterations("cloth", 3)),
         Claim("Tighter stretch limits converge slower", "Fig. 14", rules.tighter_is_slower(1.05)),
         Claim("Much faster than GD on the UAV", "Fig. 16", faster("uav", "gd", 3)),
@@ -114,9 +124,14 @@ CLAIMS = {
         Claim(
             "An iteration's cost is about linear in the size",
             "Scalability",
-            rules.iteration_exponent(PAPER, _LINEAR, False),
+            rules.iteration_exponent(PAPER, _LINEAR, at_least=False),
         ),
-        Claim("Newton's is superlinear", "Scalability", rules.iteration_exponent("newton", 1.0, True), False),
+        Claim(
+            "Newton's is superlinear",
+            "Scalability",
+            rules.iteration_exponent("newton", 1.0, at_least=True),
+            repaired=False,
+        ),
     ],
     "The penalty": [
         Claim("β has a sweet spot on the beam", "Fig. 23", rules.sweet_spot("beam", 2)),
@@ -137,13 +152,24 @@ CLAIMS = {
 }
 
 
+def _row(store: Store, topic: str, claim: Claim) -> dict[str, object]:
+    rule = claim.rule
+    found = rule.measure(store)
+    return {
+        "topic": topic,
+        "claim": claim.text,
+        "where": claim.where,
+        "repaired": claim.repaired,
+        "verdict": rule.verdict(found),
+        "measured": found.text(rule.unit),
+        "rule": rule.text(),
+        "low": found.low,
+        "high": found.high,
+        "threshold": rule.threshold,
+        "at_least": rule.at_least,
+        "projected": rule.project(store).text(rule.unit) if rule.project else "",
+    }
+
+
 def ledger(store: Store) -> pd.DataFrame:
-    rows = []
-    for topic, claims in CLAIMS.items():
-        for text, where, rule, repaired in claims:
-            found = rule.measure(store)
-            row = {"topic": topic, "claim": text, "where": where, "repaired": repaired, "verdict": rule.verdict(found)}
-            row |= {"measured": found.text(rule.unit), "rule": rule.text(), "low": found.low, "high": found.high}
-            projected = rule.project(store).text(rule.unit) if rule.project else ""
-            rows.append(row | {"threshold": rule.threshold, "at_least": rule.at_least, "projected": projected})
-    return pd.DataFrame(rows)
+    return pd.DataFrame([_row(store, topic, claim) for topic, claims in CLAIMS.items() for claim in claims])

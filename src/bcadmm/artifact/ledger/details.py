@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bcadmm.artifact.figures.catalogue import FIGURES
-from bcadmm.artifact.ledger.measures import Range, benchmark_groups, cost, median_time, middle, percent, time_text
+from bcadmm.artifact.ledger.measures import benchmark_groups, cost, median_time, middle, percent, time_text
 from bcadmm.artifact.ledger.rules import PAPER
 from bcadmm.artifact.runs.host import MOST_STOLEN
 from bcadmm.artifact.tables import GAPS, PROJECTED_CORES, Store
@@ -24,10 +24,14 @@ def markdown(rows: Sequence[Mapping[str, object]]) -> str:
 
 
 def _ratio(store: Store, runs: pd.DataFrame, rival: str) -> str:
-    history, ratios = store.table(f"{runs.experiment.iloc[0]}_history"), []
+    history = store.table(f"{runs.experiment.iloc[0]}_history")
+    gap = runs.headline.iloc[0]
+    ratios = []
     for case in runs.case.unique():
-        pair = (history[(history.case == case) & (history.label == label)] for label in (rival, FAST))
-        ratios.append(Range.over(*(cost(own, runs.headline.iloc[0], "seconds") for own in pair)))
+        own = history[history.case == case]
+        theirs = cost(own[own.label == rival], gap, "seconds")
+        ours = cost(own[own.label == FAST], gap, "seconds")
+        ratios.append(theirs.over(ours))
     found = middle(ratios)
     return f"**{found.text('×')}**" if found.high < 1 else found.text("×")
 
@@ -56,8 +60,10 @@ def _times(store: Store) -> str:
                 seconds = median_time(group, f"seconds_to_{column}")
                 row[title] = f"{seconds:.3g}" if np.isfinite(seconds) else "–"
             ends = "/".join(group.status.replace("interrupted", "at target").unique())
-            row |= {"Last gap": percent(group.gap.median()), "End": f"{ends}, {group.solve_seconds.median():.3g} s"}
-            rows.append(row | {"Gradient / load": f"{group.gradient_over_load.median():.1e}"})
+            row["Last gap"] = percent(group.gap.median())
+            row["End"] = f"{ends}, {group.solve_seconds.median():.3g} s"
+            row["Gradient / load"] = f"{group.gradient_over_load.median():.1e}"
+            rows.append(row)
     return f"""Seconds; medians over the seeds, with their range. A dash is a gap that was not reached.
 The paper's test is |E − E_ref| < 0.01 |E_ref|, with gravity's energy zero at height 0. On navigation it is moot,
 as E_ref is about 0.
@@ -98,80 +104,119 @@ def _steps(store: Store, experiment: str) -> str:
     return "\n\n".join(["Each numbered run adds one change to the one before.", *tables])
 
 
+def _path_text(runs: pd.DataFrame) -> str:
+    if (runs.frames == 1).all():
+        return "never moved"
+    return "free" if runs.feasible.all() else "collides"
+
+
 def _step_table(runs: pd.DataFrame, experiment: str) -> str:
     rows = []
     for label, group in runs.sort_values("label").groupby("label"):
         row = {"Run": label, "Headline": time_text(group), "Iterations in all": f"{group.iterations.median():,.0f}"}
         row["Last gap"] = percent(group.gap.median())
         if experiment == "repairs" and group.solver.iloc[0] == PAPER:
-            row |= {"z updates": f"{group.z_updates.median():,.0f}", "Last β": f"{group.beta.median():.4g}"}
-            row["Path"] = "never moved" if (group.frames == 1).all() else "free" if group.feasible.all() else "collides"
+            row["z updates"] = f"{group.z_updates.median():,.0f}"
+            row["Last β"] = f"{group.beta.median():.4g}"
+            row["Path"] = _path_text(group)
         rows.append(row)
     return f"`{runs.scene.iloc[0]}` at size {runs['size'].iloc[0]}, as medians over the seeds:\n\n{markdown(rows)}"
+
+
+def _tuned_values(runs: pd.DataFrame) -> str:
+    settings = json.loads(runs.settings.iloc[0])
+    return f"inertia {settings['inertia']:g}, step_cap {settings['step_cap']:g}"
 
 
 def _defaults(store: Store) -> str:
     rows = []
     for scene, runs in store.table("defaults_runs").groupby("scene", sort=False):
-        untuned, tuned = (runs[runs.label == label] for label in ("untuned", FAST))
-        values = "inertia {inertia:g}, step_cap {step_cap:g}"
-        row = {"Scene": scene, "Defaults": values.format(**json.loads(untuned.settings.iloc[0]))}
-        row |= {"Their time": time_text(untuned), "Tuned": values.format(**json.loads(tuned.settings.iloc[0]))}
-        rows.append(row | {"Its time": time_text(tuned)})
+        untuned = runs[runs.label == "untuned"]
+        tuned = runs[runs.label == FAST]
+        rows.append(
+            {
+                "Scene": scene,
+                "Defaults": _tuned_values(untuned),
+                "Their time": time_text(untuned),
+                "Tuned": _tuned_values(tuned),
+                "Its time": time_text(tuned),
+            }
+        )
     return f"""`bcadmm` has two presets: one for agents, which navigation gets, and one for all else.
 Neither is set per scene, but both were chosen on these scenes.
 
 {markdown(rows)}"""
 
 
+def _thread_row(runs: pd.DataFrame) -> dict[str, str]:
+    """One scene on one thread and on two, with the share of each phase."""
+    one = runs[runs.value == 1].iloc[0]
+    two = runs[runs.value == 2].iloc[0]
+    shares = runs[runs.label == "phases"].iloc[0].filter(like="share_")
+    is_same = one.energy == two.energy and one.iterations == two.iterations
+    return {
+        "Scene": f"{one.scene} {one['size']}",
+        "1 thread": f"{1e3 * one.seconds_per_iteration:.3g} ms",
+        "2 threads": f"{1e3 * two.seconds_per_iteration:.3g} ms",
+        "Speed-up": f"{one.seconds_per_iteration / two.seconds_per_iteration:.2f}",
+        "Same energy": "yes" if is_same else "no",
+        **{name.removeprefix("share_").replace("_", " "): f"{share:.0%}" for name, share in shares.items()},
+    }
+
+
+def _growth_text(small: float, large: float) -> str:
+    return f"{small:.4g} → {large:.4g} (×{large / small:.1f})"
+
+
+def _growth_row(runs: pd.DataFrame, are_whole: bool = False) -> dict[str, str]:
+    """From the smallest of these runs to the largest. Unless they `are_whole`, a limit may have cut them off."""
+    small = runs.loc[runs.points.idxmin()]
+    large = runs.loc[runs.points.idxmax()]
+    is_whole = are_whole or large.status == "converged"
+    return {
+        "Scene": f"{small.scene} {small['size']} → {large['size']}",
+        "Points": f"×{large.points / small.points:.1f}",
+        "Averaged over": "all ADMM iterations" if is_whole else f"the first {large.iterations:,}",
+        "ms per iteration": _growth_text(1e3 * small.seconds_per_iteration, 1e3 * large.seconds_per_iteration),
+        "Peak MB": _growth_text(small.peak_megabytes, large.peak_megabytes),
+    }
+
+
 def _cost(store: Store) -> str:
-    runs, needles = store.table("cost_runs"), store.table("needles_runs", label=FAST, seed=0)
-    threads, growth = [], []
-    for _, group in runs[runs.study.str.endswith("threads")].groupby("study"):
-        one, two = (group[group.value == count].iloc[0] for count in (1, 2))
-        shares = group[group.label == "phases"].iloc[0].filter(like="share_")
-        row = {"Scene": f"{one.scene} {one['size']}", "1 thread": f"{1e3 * one.seconds_per_iteration:.3g} ms"}
-        row |= {"2 threads": f"{1e3 * two.seconds_per_iteration:.3g} ms"}
-        row |= {"Speed-up": f"{one.seconds_per_iteration / two.seconds_per_iteration:.2f}"}
-        row |= {"Same energy": "yes" if (one.energy, one.iterations) == (two.energy, two.iterations) else "no"}
-        threads.append(row | {name[6:].replace("_", " "): f"{share:.0%}" for name, share in shares.items()})
-    starts = runs[runs.study == "needles"].sort_values("points")
-    for group in (needles, runs[runs.study == "agents"], starts[:2], starts[-2:]):
-        small, large = group.loc[group.points.idxmin()], group.loc[group.points.idxmax()]
-        row = {
-            "Scene": f"{small.scene} {small['size']} → {large['size']}",
-            "Points": f"×{large.points / small.points:.1f}",
-        }
-        whole = group is needles or large.status == "converged"
-        row["Averaged over"] = "all ADMM iterations" if whole else f"the first {large.iterations:,}"
-        for title, column, unit in (
-            ("ms per iteration", "seconds_per_iteration", 1e3),
-            ("Peak MB", "peak_megabytes", 1),
-        ):
-            row[title] = (
-                f"{unit * small[column]:.4g} → {unit * large[column]:.4g} (×{large[column] / small[column]:.1f})"
-            )
-        growth.append(row)
+    runs = store.table("cost_runs")
+    threads = [_thread_row(group) for _, group in runs[runs.study.str.endswith("threads")].groupby("study")]
+    first_iterations = runs[runs.study == "needles"].sort_values("points")
+    growth = [
+        _growth_row(store.table("needles_runs", label=FAST, seed=0), are_whole=True),
+        _growth_row(runs[runs.study == "agents"]),
+        _growth_row(first_iterations[:2]),
+        _growth_row(first_iterations[-2:]),
+    ]
     return f"{markdown(threads)}\n\nMemory is the whole process's, with the evaluator.\n\n{markdown(growth)}"
 
 
+def _check_row(experiment: str, checks: pd.DataFrame) -> dict[str, str]:
+    feasible = checks[checks.feasible].replace(np.inf, np.nan)
+    row = {
+        "Experiment": experiment,
+        "Feasible": f"{len(feasible)} of {len(checks)}",
+        "Frames": f"{checks.frames.sum():,}",
+    }
+    extremes = {"least_clearance": "min", "least_strain": "min", "greatest_strain": "max", "least_volume": "min"}
+    for column, extreme in extremes.items():
+        value = feasible[column].agg(extreme) if column in feasible else np.nan
+        row[column.replace("_", " ").capitalize()] = "" if np.isnan(value) else f"{value:.3g}"
+    return row
+
+
 def _checks(store: Store) -> str:
-    rows, failures = [], []
+    rows = []
+    failures = []
     for experiment in store.experiments():
         checks = store.table(f"{experiment}_checks")
-        failures += [
-            f"- `{experiment}`, `{c.case}`, `{c.label}`: {c.violations}" for c in checks[~checks.feasible].itertuples()
-        ]
-        good = checks[checks.feasible].replace(np.inf, np.nan)
-        row = {
-            "Experiment": experiment,
-            "Feasible": f"{len(good)} of {len(checks)}",
-            "Frames": f"{checks.frames.sum():,}",
-        }
-        for column in ("least_clearance", "least_strain", "greatest_strain", "least_volume"):
-            value = good[column].agg("min" if "least" in column else "max") if column in good else np.nan
-            row[column.replace("_", " ").capitalize()] = "" if np.isnan(value) else f"{value:.3g}"
-        rows.append(row)
+        rows.append(_check_row(experiment, checks))
+        for check in checks[~checks.feasible].itertuples():
+            failures.append(f"- `{experiment}`, `{check.case}`, `{check.label}`: {check.violations}")
     listed = "\n".join(failures) or "None."
     return f"{markdown(rows)}\n\n{_VIOLATIONS}\n\n{listed}"
 

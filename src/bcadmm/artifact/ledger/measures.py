@@ -37,22 +37,26 @@ class Range(NamedTuple):
     high: float
 
     def over(self, other: "Range") -> "Range":
-        """Of two quantities that are not negative."""
-        return Range(self.low / other.high if other.high else 0.0, self.high / other.low if other.low else np.inf)
+        """The range of the quotient of two quantities that are not negative."""
+        low = self.low / other.high if other.high else 0.0
+        high = self.high / other.low if other.low else np.inf
+        return Range(low, high)
 
     def text(self, unit: str = "") -> str:
-        low, high = (
-            f"{end:,.0f}" if abs(end) >= 100 else f"{end:.2g}" if abs(end) < 10 else f"{end:.0f}" for end in self
-        )
+        low = _rounded(self.low)
+        high = _rounded(self.high)
         if self.high == np.inf:
             return "unknown" if self.low in (0.0, -np.inf) else f"over {low}{unit}"
         if low == high:
             return f"{low}{unit}"
-        return (
-            f"under {high}{unit}"
-            if self.low == -np.inf or (self.low == 0.0 and unit == "×")
-            else f"{low} to {high}{unit}"
-        )
+        if self.low == -np.inf or (self.low == 0.0 and unit == "×"):
+            return f"under {high}{unit}"
+        return f"{low} to {high}{unit}"
+
+
+def _rounded(number: float) -> str:
+    """Two significant digits, or all those before the point."""
+    return f"{number:.2g}" if abs(number) < 10 else f"{number:,.0f}"
 
 
 def spanning(ranges: Iterable[Range]) -> Range:
@@ -61,7 +65,7 @@ def spanning(ranges: Iterable[Range]) -> Range:
 
 
 def middle(ranges: Iterable[Range]) -> Range:
-    """Where the median lies."""
+    """The range in which the median of these quantities lies."""
     return Range(*np.median(list(ranges), axis=0).tolist())
 
 
@@ -73,9 +77,12 @@ def cost(history: pd.DataFrame, gap: float, unit: str = "range") -> Range:
     reached = history[history.gap <= gap]
     row = reached.iloc[0] if len(reached) else history.iloc[-1]
     if unit == "range":
-        low, high = row.least_seconds / DRIFT, row.most_seconds * DRIFT
+        low = row.least_seconds / DRIFT
+        high = row.most_seconds * DRIFT
+    elif unit == "projected":
+        low = high = row.seconds / row.speedup
     else:
-        low = high = row.seconds / row.speedup if unit == "projected" else row[unit]
+        low = high = row[unit]
     return Range(float(low), float(high) if len(reached) else np.inf)
 
 
@@ -87,23 +94,26 @@ def lead(ours: pd.DataFrame, rival: pd.DataFrame, gap: float, unit: str = "range
 
 
 def slope(sizes: Iterable[float], costs: Iterable[Range]) -> Range:
-    """Of log cost against log size, by least squares: its extremes over all costs within their ranges."""
-    centred = (logs := np.log(list(sizes))) - logs.mean()
-    weights, ends = centred / (centred @ centred), np.log(np.maximum(list(costs), 1e-300))[np.abs(centred) > 1e-9]
-    terms = weights[np.abs(centred) > 1e-9, None] * ends
+    """The least-squares slope of log cost against log size: its extremes over all costs within their ranges."""
+    log_sizes = np.log(list(sizes))
+    centred = log_sizes - log_sizes.mean()
+    weights = centred / (centred @ centred)
+    log_costs = np.log(np.maximum(list(costs), 1e-300))
+    counted = np.abs(centred) > 1e-9  # An open range must not be multiplied by a weight of zero.
+    terms = weights[counted, None] * log_costs[counted]
     return Range(float(terms.min(axis=1).sum()), float(terms.max(axis=1).sum()))
 
 
 def exponent(store: Store, study: str, label: str, unit: str = "range") -> list[Range]:
-    """Of the time to the headline gap against the size, for each seed."""
-    runs, history = (store.table(f"sizes_{part}", study=study, label=label) for part in ("runs", "history"))
-    return [
-        slope(
-            own[SIZE_AXES[study][0]],
-            [cost(history[history.case == run.case], run.headline, unit) for run in own.itertuples()],
-        )
-        for _, own in runs.groupby("seed", dropna=False)
-    ]
+    """For each seed, the exponent of the time to the headline gap in the size."""
+    runs = store.table("sizes_runs", study=study, label=label)
+    history = store.table("sizes_history", study=study, label=label)
+    size_column, _ = SIZE_AXES[study]
+    exponents = []
+    for _, own in runs.groupby("seed", dropna=False):
+        costs = [cost(history[history.case == run.case], run.headline, unit) for run in own.itertuples()]
+        exponents.append(slope(own[size_column], costs))
+    return exponents
 
 
 def percent(gap: float) -> str:
@@ -111,19 +121,21 @@ def percent(gap: float) -> str:
 
 
 def median_time(runs: pd.DataFrame, column: str = "seconds_to_headline") -> float:
-    """Infinite if most runs never got there."""
+    """The median time to a gap. It is infinite if most runs never got there."""
     return float(np.median(runs[column].fillna(np.inf)))
 
 
 def time_text(runs: pd.DataFrame, column: str = "seconds_to_headline") -> str:
     """The median with the range over seeds, or how long the runs were given."""
-    median, times = median_time(runs, column), runs[column]
+    median = median_time(runs, column)
     if np.isinf(median):
         ended = "converged elsewhere" if (runs.status == "converged").all() else "not reached"
         return f"{ended} in {runs.solve_seconds.median():.3g} s"
     if len(runs) == 1:
         return f"{median:.3g} s"
-    return f"{median:.3g} s ({times.min():.3g} to {'not reached' if times.isna().any() else f'{times.max():.3g}'})"
+    times = runs[column]
+    longest = "not reached" if times.isna().any() else f"{times.max():.3g}"
+    return f"{median:.3g} s ({times.min():.3g} to {longest})"
 
 
 def benchmark_groups(store: Store) -> dict[str, pd.DataFrame]:
@@ -131,7 +143,12 @@ def benchmark_groups(store: Store) -> dict[str, pd.DataFrame]:
     groups = {}
     for experiment, study in BENCHMARKS.items():
         runs = store.table(f"{experiment}_runs", study=study).assign(experiment=experiment)
-        names = runs.case.map(lambda case: re.sub(r"^[^.]*|\.seed-\d+", "", case))
-        for name, group in runs.groupby(names, sort=False):
-            groups[runs.scene.iloc[0] + re.sub(r"\.([a-z_]+)-", r", \1 ", name).replace("_", " ")] = group
+        for settings, group in runs.groupby(runs.case.map(_settings_text), sort=False):
+            groups[runs.scene.iloc[0] + settings] = group
     return groups
+
+
+def _settings_text(case: str) -> str:
+    """A case's settings without its seed: "bed.size-30.seed-0" gives ", size 30"."""
+    settings = re.sub(r"^[^.]*|\.seed-\d+", "", case)
+    return re.sub(r"\.([a-z_]+)-", r", \1 ", settings).replace("_", " ")

@@ -10,7 +10,8 @@ import scipy.sparse as sp
 from bcadmm.api import load_scene, solve
 from bcadmm.arrays import Array
 from bcadmm.linalg.sparse import Curvature, PointMap
-from bcadmm.problem import Objective, Problem
+from bcadmm.problem import Objective
+from bcadmm.running.scene import Scene
 from bcadmm.terms.base import Copies, Split, Term
 from bcadmm.terms.contact.term import Contact
 from bcadmm.verification import verify
@@ -19,7 +20,7 @@ from bcadmm.verification import verify
 class ToolkitContact(Term):
     """The toolkit's barrier on squared distances below `reach`. It serves Newton-type solvers only."""
 
-    def __init__(self, problem: Problem, reach: float, stiffness: float) -> None:
+    def __init__(self, problem: Scene, reach: float, stiffness: float) -> None:
         arrays, count = problem.description.arrays, len(problem.x0)
         self._fixed, self._reach = arrays["obstacle_vertices"], reach
         faces = np.r_[arrays["triangles"], arrays["obstacle_triangles"] + count].astype(np.int32)
@@ -69,10 +70,9 @@ class ToolkitContact(Term):
 
 def compare_ipc(size: int, stiffness: float, time_limit: float) -> list[dict[str, Any]]:
     problem = load_scene("cloth-box", size=size)
-    without, peer = copy.copy(problem), copy.copy(problem)
-    without.terms = [term for term in problem.terms if not isinstance(term, Contact)]
+    without = problem.replace(terms=[term for term in problem.terms if not isinstance(term, Contact)])
     # The same distance at which two surfaces begin to feel each other.
-    peer.terms = [*without.terms, ToolkitContact(problem, 2 * problem.length, stiffness)]
+    peer = problem.replace(terms=[*without.terms, ToolkitContact(problem, 2 * problem.length, stiffness)])
     shared, runs = Objective(without), {}
     for name, own, solver in (("bcadmm", problem, "bcadmm"), ("ipctk-newton", peer, "projected-newton")):
         solve(own, solver, max_iterations=2)

@@ -10,14 +10,14 @@ from bcadmm.api import load_scene, solve
 from bcadmm.arrays import Array
 from bcadmm.geometry import spline
 from bcadmm.geometry.hulls import separate
-from bcadmm.problem import Problem
 from bcadmm.result import polygons_in
+from bcadmm.running.scene import Scene
 from bcadmm.verification import verify
 
 _VIOLATION = 1e-6
 
 
-def _keep_agents_apart(model: Any, x: Any, problem: Problem) -> None:
+def _keep_agents_apart(model: Any, x: Any, problem: Scene) -> None:
     arrays = problem.description.arrays
     radius = arrays["radius"]
     for i, j in itertools.combinations(range(len(radius)), 2):
@@ -31,7 +31,7 @@ def _keep_agents_apart(model: Any, x: Any, problem: Problem) -> None:
             model.subject_to(casadi.sumsqr(offset - share * along) >= radius[i] ** 2)
 
 
-def _keep_flight_clear(model: Any, x: Any, problem: Problem) -> None:
+def _keep_flight_clear(model: Any, x: Any, problem: Scene) -> None:
     """A plane per curve and obstacle piece, started from their closest points as bcadmm's are."""
     arrays, limits = problem.description.arrays, problem.description.parameters
     indices, blocks = spline.bezier_blocks(arrays["durations"])

@@ -12,7 +12,7 @@ import numpy as np
 from bcadmm.api import load_scene, solve
 from bcadmm.artifact.runs.host import peak_megabytes, undisturbed
 from bcadmm.artifact.runs.targets import reference_energy
-from bcadmm.artifact.runs.timing import Timing, time_in_turns
+from bcadmm.artifact.runs.timing import Repeats, time_in_turns
 from bcadmm.io.results import save_result
 from bcadmm.problem import Problem
 from bcadmm.result import Result
@@ -70,7 +70,7 @@ def run_job(cases: list[Entry], scenes: Path, marker: Path, references: list[Pat
     """`marker` lists the finished runs, and is written last."""
     earlier = [record for path in references for record in json.loads(path.read_text())]
     records: list[Entry] = []
-    repeated: dict[str, tuple[Result, Timing]] = {}
+    repeated: dict[str, tuple[Result, Repeats]] = {}
     for case in cases:
         recipe = json.loads((scenes / f"{case['name']}.json").read_text())
         problem = load_scene(recipe["scene"], **recipe["settings"])
@@ -80,7 +80,7 @@ def run_job(cases: list[Entry], scenes: Path, marker: Path, references: list[Pat
             (result, extras), stolen = undisturbed(functools.partial(_run, problem, run, settings, reference))
             cut_off = run["until"] and result.status == "time_limit"
             if run["repeats"] > 1 and not cut_off:
-                repeated[folder] = result, Timing(result, problem, settings, case["headline"], run["repeats"])
+                repeated[folder] = result, Repeats(result, problem, settings, case["headline"], run["repeats"])
             else:
                 _save(result, marker, folder)
             records.append(

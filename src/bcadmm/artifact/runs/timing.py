@@ -12,7 +12,7 @@ from bcadmm.problem import Problem
 from bcadmm.result import Result
 
 
-class Timing:
+class Repeats:
     """The repeats of a run, which counts as the first. They take the same iterates, to well past the headline gap."""
 
     def __init__(
@@ -48,7 +48,7 @@ class Timing:
         self._result.summary["solve_seconds"] = float(history.seconds.iloc[-1])
 
 
-def time_in_turns(timings: Sequence[Timing]) -> None:
+def time_in_turns(timings: Sequence[Repeats]) -> None:
     for turn in range(1, max((timing.repeats for timing in timings), default=0)):
         for timing in timings:
             if turn < timing.repeats:

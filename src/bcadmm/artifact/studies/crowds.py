@@ -15,9 +15,10 @@ from bcadmm.arrays import Array
 from bcadmm.artifact.runs.host import peak_megabytes
 from bcadmm.artifact.studies import grids
 from bcadmm.errors import missing_package
-from bcadmm.motion.crowd import Crowd
-from bcadmm.problem import Problem
+from bcadmm.motion.crowds.walk import Crowd
 from bcadmm.result import polygons_in
+from bcadmm.running.scene import Scene
+from bcadmm.scenes.navigation import WalkingAgents
 from bcadmm.verification import verify
 
 MAPS = {"random": grids.scattered, "room": grids.rooms, "maze": grids.maze, "warehouse": grids.warehouse}
@@ -26,13 +27,13 @@ HORIZONS = (0.3, 0.1)
 _CELLS_PER_AGENT = 6.5
 
 
-def _orca_world(problem: Problem, crowd: Crowd, horizons: tuple[float, float]) -> Any:
+def _orca_world(problem: Scene, crowd: Crowd, horizons: tuple[float, float]) -> Any:
     try:
         import pyrvo
     except ImportError:
         raise missing_package("pyrvo", "the comparison with ORCA") from None
     radius, arrays = float(crowd.radii[0]), problem.description.arrays
-    world = pyrvo.RVOSimulator(crowd.timing.step, 10 * radius, 10, *horizons, radius, float(crowd.speeds[0]))
+    world = pyrvo.RVOSimulator(crowd.schedule.step, 10 * radius, 10, *horizons, radius, float(crowd.speeds[0]))
     for point in problem.x0:
         world.add_agent(tuple(point))
     free = shapely.Polygon(polygons_in(arrays, "boundary")[0]).difference(
@@ -44,18 +45,19 @@ def _orca_world(problem: Problem, crowd: Crowd, horizons: tuple[float, float]) -
     return world
 
 
-def orca(problem: Problem, horizons: tuple[float, float] = HORIZONS) -> dict[str, Any]:
+def orca(problem: Scene, horizons: tuple[float, float] = HORIZONS) -> dict[str, Any]:
     """Led by our routes, and by new ones where an agent loses its own. Its seconds leave out passing arrays."""
-    crowd: Any = problem.process
+    assert isinstance(problem, WalkingAgents)
+    crowd = problem.crowd
     world = _orca_world(problem, crowd, horizons)
     ways = crowd.ways.starting_at(problem.x0)
     random = np.random.default_rng(0)
     x = problem.x0
     seconds, overlaps, steps = 0.0, 0, 0
-    while steps < crowd.timing.steps and not crowd.arrivals(x).all():
+    while steps < crowd.schedule.steps and not crowd.arrivals(x).all():
         started = time.perf_counter()
         ways.refresh(x)
-        wishes = ways.headings(x, crowd.speeds, crowd.timing.step) + random.normal(0, 0.01, x.shape)
+        wishes = ways.headings(x, crowd.speeds, crowd.schedule.step) + random.normal(0, 0.01, x.shape)
         seconds += time.perf_counter() - started
         for agent, wish in enumerate(wishes.tolist()):
             world.set_agent_pref_velocity(agent, tuple(wish))
@@ -65,7 +67,7 @@ def orca(problem: Problem, horizons: tuple[float, float] = HORIZONS) -> dict[str
         x = np.array([(p.x, p.y) for p in map(world.get_agent_position, range(len(x)))])
         overlaps, steps = overlaps + _overlaps(x, crowd.radii[0]), steps + 1
     arrived = crowd.arrivals(x)
-    makespan = steps * crowd.timing.step if arrived.all() else None
+    makespan = steps * crowd.schedule.step if arrived.all() else None
     return {
         "solver": "ORCA",
         "arrived": arrived.sum(),
@@ -81,7 +83,7 @@ def _overlaps(x: Array, radius: float) -> int:
     return len(KDTree(x).query_pairs(0.99 * 2 * radius, output_type="ndarray"))
 
 
-def _ours(build: Callable[[], Problem]) -> tuple[Problem, dict[str, Any]]:
+def _ours(build: Callable[[], Scene]) -> tuple[Scene, dict[str, Any]]:
     started = time.perf_counter()
     problem, planned = build(), time.perf_counter()
     result = solve(problem)

@@ -12,7 +12,7 @@ import numpy as np
 from bcadmm.api import load_scene
 from bcadmm.arrays import Array
 from bcadmm.geometry.mesh import grid
-from bcadmm.problem import Problem
+from bcadmm.running.scene import Scene
 
 Mesh = tuple[Array, Array]
 
@@ -27,7 +27,7 @@ def box(low: Sequence[float], high: Sequence[float]) -> dict[str, Any]:
     return {"min": list(low), "max": list(high)}
 
 
-def scene(**document: Any) -> Problem:
+def scene(**document: Any) -> Scene:
     """A `mesh` may be given as its points and cells."""
     with tempfile.TemporaryDirectory() as folder:
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from bcadmm.arrays import Array
 from bcadmm.artifact.studies.files import scene
-from bcadmm.problem import Problem
+from bcadmm.running.scene import Scene
 
 
 def scattered(side: int = 32) -> Array:
@@ -50,7 +50,7 @@ def map_text(blocked: Array) -> str:
     return "\n".join(["type octile", f"height {blocked.shape[0]}", f"width {blocked.shape[1]}", "map", *rows, ""])
 
 
-def crowd_on(blocked: Array, agents: int, seed: int, duration: float = 600) -> Problem:
+def crowd_on(blocked: Array, agents: int, seed: int, duration: float = 600) -> Scene:
     """Starts and goals are different cells of the largest open region."""
     regions, random = label(~blocked)[0], np.random.default_rng(seed)
     cells = np.argwhere(regions == np.bincount(regions[regions > 0]).argmax())[:, ::-1] + 0.5

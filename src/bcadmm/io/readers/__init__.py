@@ -1,1 +1,1 @@
-"""From the checked entries of a scene file to a `Problem`: a module for each kind, and one for what they share."""
+"""From the checked entries of a scene file to a `Scene`: a module for each kind, and one for what they share."""

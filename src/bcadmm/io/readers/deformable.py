@@ -5,13 +5,14 @@ from scipy.spatial import KDTree
 
 from bcadmm.errors import InputError
 from bcadmm.io.readers.entries import Entry, Source, at, corners
-from bcadmm.motion.mechanics import Timing
-from bcadmm.motion.tracks import Track
-from bcadmm.problem import Problem
+from bcadmm.motion.bodies.tracks import Track
+from bcadmm.motion.schedule import Schedule
+from bcadmm.running.scene import Scene
 from bcadmm.scenes.bodies.body import Body
+from bcadmm.scenes.bodies.kinds import DEFAULT_STEP
 from bcadmm.scenes.deformable import deformable
 
-_FRICTION, _STEP = 0.4, 1 / 30
+_FRICTION = 0.4
 _NUMBERS = {
     "stiffness", "youngs_modulus", "poisson_ratio", "bending", "density", "thickness", "stretch_limit", "friction",
     "self_friction",
@@ -61,7 +62,7 @@ def _tension(source: Source, given: float | list[list[float]]) -> Track:
     return Track(values=np.array([[given]], float))
 
 
-def read(source: Source) -> Problem:
+def read(source: Source) -> Scene:
     scene, bodies, cables, tensions = source.scene, [], [], []
     for number, entry in enumerate(scene["bodies"]):
         with at(f"bodies[{number}]"):
@@ -80,6 +81,6 @@ def read(source: Source) -> Problem:
     return deformable(
         bodies, np.array(scene.get("gravity", [0, 0, -9.81]), float), source.obstacles(),
         np.array(cables, float).reshape(-1, 3), friction=float(friction),
-        timing=Timing(**{"step": _STEP} | scene["motion"]) if "motion" in scene else None, tensions=tensions,
+        schedule=Schedule(**{"step": DEFAULT_STEP} | scene["motion"]) if "motion" in scene else None, tensions=tensions,
         as_printed=False, **source.barrier,
     )  # fmt: skip

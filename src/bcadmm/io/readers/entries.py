@@ -12,7 +12,7 @@ from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 from bcadmm.geometry.mesh import box_corners
 from bcadmm.io.meshes.repair import load_mesh
-from bcadmm.motion.tracks import POSE, Track
+from bcadmm.motion.bodies.tracks import POSE, Track
 from bcadmm.scenes.obstacles import Obstacle
 
 Entry = dict[str, Any]

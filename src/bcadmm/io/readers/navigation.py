@@ -9,9 +9,9 @@ from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.io.agents import MAX_AGENTS, Agents, read_agents
 from bcadmm.io.maps import Grid, read_map, read_scenario
 from bcadmm.io.readers.entries import Entry, Source, at
-from bcadmm.motion.mechanics import Timing
-from bcadmm.problem import Problem
+from bcadmm.motion.schedule import Schedule
 from bcadmm.routes.roadmap import Ground
+from bcadmm.running.scene import Scene
 from bcadmm.scenes.navigation import navigation
 
 _RADIUS, _SPEED, _MOTION = 0.5, 1.0, {"step": 0.1, "duration": 600}
@@ -61,7 +61,7 @@ def _ground(scene: Entry, grid: Grid | None) -> Ground:
     return Ground(polygons + grid.rectangles(), discs, [*boundaries, grid.outline()], lattice)
 
 
-def read(source: Source) -> Problem:
+def read(source: Source) -> Scene:
     scene, grid = source.scene, None
     if "map" in scene:
         with at("map"):
@@ -81,6 +81,6 @@ def read(source: Source) -> Problem:
     radius = _each(scene, "radius", _ON_A_MAP * grid.cell if grid and in_cells else _RADIUS, agents.radius)
     return navigation(
         agents.start, agents.goal, radius, _ground(scene, grid), name=name,
-        timing=Timing(**_MOTION | scene["motion"]) if "motion" in scene else None,
+        schedule=Schedule(**_MOTION | scene["motion"]) if "motion" in scene else None,
         speeds=_each(scene, "max_speed", _SPEED, agents.speed), **source.barrier,
     )  # fmt: skip

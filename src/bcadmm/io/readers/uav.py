@@ -4,7 +4,7 @@ import numpy as np
 
 from bcadmm.errors import InputError
 from bcadmm.io.readers.entries import Entry, Source, at, corners
-from bcadmm.problem import Problem
+from bcadmm.running.scene import Scene
 from bcadmm.scenes.flights.drone import Drone
 from bcadmm.scenes.uav import flight
 
@@ -31,7 +31,7 @@ def _drone(entry: Entry, label: str) -> Drone:
     return Drone(pass_within=np.broadcast_to(np.where(np.isnan(within), np.inf, within), count), label=label, **keys)
 
 
-def read(source: Source) -> Problem:
+def read(source: Source) -> Scene:
     scene, entries = source.scene, source.scene.get("drones", [{}])
     if len(entries) > 1 and "separation" not in scene:
         raise InputError("several drones need a separation; add their least distance")

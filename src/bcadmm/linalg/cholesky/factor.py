@@ -11,22 +11,23 @@ from bcadmm.compiled.lanes import LANES, lane_zeros
 from bcadmm.linalg.cholesky.fronts import eliminate, plan_of
 from bcadmm.linalg.cholesky.substitution import join, substitute
 from bcadmm.linalg.cholesky.tree import supernodes
+from bcadmm.linalg.tuning import LINEAR, LinearTuning
 from bcadmm.linalg.vec import ZERO
-
-_CACHED = 1_000_000
-"""A larger factor is kept in single precision, as memory then limits a solve. It is still computed in double, so a
-solve's error is only about 1e-7 times the square root of the matrix's condition number."""
 
 
 class Cholesky:
     """For a symmetric matrix over `count` points, with blocks of `dimension` squared entries at these `rows` and
     `columns`. Of a block and its mirror, only one is listed."""
 
-    def __init__(self, rows: Array, columns: Array, count: int, dimension: int = 1) -> None:
+    def __init__(
+        self, rows: Array, columns: Array, count: int, dimension: int = 1, tuning: LinearTuning = LINEAR
+    ) -> None:
+        self._shared_strips = tuning.shared_strips
         nodes, self.counts = supernodes(rows, columns, count, dimension)
         self._plan, self._places = plan_of(nodes, rows, columns, dimension), np.argsort(nodes.order)
         size, self._top = int(self._plan.panels[-1]), int(nodes.firsts[nodes.bounds[-2]])
-        self._lower = np.empty((size, LANES), np.float32) if size * LANES > _CACHED else lane_zeros(size)
+        is_large = size * LANES > tuning.max_double_entries
+        self._lower = np.empty((size, LANES), np.float32) if is_large else lane_zeros(size)
         # Going forward, each part adds to a copy of the top's points of its own.
         parts, above = len(nodes.bounds) - 2, count - self._top
         copy = np.repeat(np.roll(np.arange(parts + 1), -1), np.diff(nodes.starts[nodes.bounds]))
@@ -36,7 +37,8 @@ class Cholesky:
     def factorise(self, blocks: Array, diagonal: Array) -> bool:
         """Says whether the matrix, plus the `diagonal` (points, dimension), is positive definite. An infinite entry of
         that, in a row without others, makes its unknown zero."""
-        return eliminate(self._plan, blocks, diagonal.take(self._plan.nodes.order, axis=0), self._lower)
+        ordered = diagonal.take(self._plan.nodes.order, axis=0)
+        return eliminate(self._plan, blocks, ordered, self._lower, self._shared_strips)
 
     def solve(self, rhs: Array) -> Array:
         """`rhs` has a row for each point. A scalar matrix acts on each of its columns."""

@@ -19,8 +19,8 @@ from bcadmm.linalg.vec import add_scaled
 
 _HALF = (0.0,) * (LANES // 2)
 """The columns of a tile that fit in the registers at once."""
-_BAND, _SHARED = 4, 16
-"""So many strips are worked on together, as they fit in a cache. Threads share a front of so many."""
+_BAND = 4
+"""So many strips are worked on together, as they fit in a cache."""
 
 
 class Plan(NamedTuple):
@@ -199,24 +199,24 @@ def _bands(first: int, last: int, plan: Plan, job: Job, s: int, top: int, bottom
     return _eliminate(plan, job, s, first, last, left, right)
 
 
-def _shared_front(plan: Plan, job: Job, s: int, own: int, strips: int) -> float:
+def _shared_front(plan: Plan, job: Job, s: int, own: int, strips: int, shared: int) -> float:
     failures = 0.0
-    for left in range(0, own, _SHARED):
-        right = min(own, left + _SHARED)
+    for left in range(0, own, shared):
+        right = min(own, left + shared)
         for top in range(left, right, _BAND):
             failures += _bands(1, plan, job, s, top, right, left, right)
         _bands(-((right - strips) // _BAND), plan, job, s, right, strips, left, right)
     return failures + _bands(-((own - strips) // _BAND), plan, job, s, own, strips, own, strips)
 
 
-def eliminate(plan: Plan, blocks: Array, diagonal: Array, lower: Array) -> bool:
-    """Overwrite `lower`, and say whether the matrix is positive definite."""
+def eliminate(plan: Plan, blocks: Array, diagonal: Array, lower: Array, shared: int) -> bool:
+    """Overwrite `lower`, and say whether the matrix is positive definite. Threads share a front of `shared` strips."""
     job, bounds = Job(blocks, diagonal, lane_zeros(int(plan.fronts[-1])), lower), plan.nodes.bounds
     failures = _whole_fronts(len(bounds) - 2, bounds, plan, job)
     for s in range(*bounds[-2:]):
         _, own, strips = Plan.shape(plan, s)
-        if strips < _SHARED:
+        if strips < shared:
             failures += _whole_fronts(1, np.array([s, s + 1]), plan, job)
         else:
-            failures += _shared_front(plan, job, s, own, strips)
+            failures += _shared_front(plan, job, s, own, strips, shared)
     return not failures

@@ -7,7 +7,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.geometry import mesh
-from bcadmm.motion.tracks import Track
+from bcadmm.motion.bodies.tracks import Track
 
 
 @dataclass

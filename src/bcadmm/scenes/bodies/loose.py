@@ -16,7 +16,7 @@ class LoosePieces:
         self._owner, self._gravity = owner, gravity
         self._lowest_obstacle = (fixed @ gravity).max(initial=-np.inf)
 
-    def alarm(self, x: Array) -> str | None:
+    def fall_warning(self, x: Array) -> str | None:
         """A message if a loose piece lies wholly below everything that could hold it."""
         depth, tops = x @ self._gravity, np.full(self._count, np.inf)
         np.minimum.at(tops, self.piece, depth)

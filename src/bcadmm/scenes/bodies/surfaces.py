@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.motion.mechanics import Surface
+from bcadmm.motion.bodies.mechanics import Surface
 from bcadmm.scenes.bodies.body import Assembly
 from bcadmm.scenes.obstacles import Obstacle, gathered
 from bcadmm.terms.contact.term import ANY_BODY, Contact

@@ -10,9 +10,16 @@ from bcadmm.errors import InputError
 
 SHORTEST = "shortest"
 _PROMISES = (
-    "clearance", "max_speed", "max_acceleration", "duration", "max_curves", "bounds", "start_velocity",
-    "start_acceleration", "end_velocity",
-)  # fmt: skip
+    "clearance",
+    "max_speed",
+    "max_acceleration",
+    "duration",
+    "max_curves",
+    "bounds",
+    "start_velocity",
+    "start_acceleration",
+    "end_velocity",
+)
 
 
 def _still() -> Array:
@@ -41,25 +48,37 @@ class Drone:
         self.within[[0, -1]] = np.inf
         if self.duration == SHORTEST and not (self.max_speed or self.max_acceleration):
             raise self.error("duration: shortest needs max_speed or max_acceleration")
-        given = {"start_velocity": "max_speed", "end_velocity": "max_speed", "start_acceleration": "max_acceleration"}
-        for key, limit in given.items():
-            if (size := np.linalg.norm(getattr(self, key))) > (getattr(self, limit) or np.inf) * (1 + 1e-12):
-                raise self.error(f"{key} has the size {size:.6g}; lower it, or raise {limit} to at least that")
-        for number in np.flatnonzero(~self.holds(self.waypoints)):
-            raise self.error(f"waypoint {number} is outside the bounds")
+        self._refuse_above("start_velocity", "max_speed")
+        self._refuse_above("end_velocity", "max_speed")
+        self._refuse_above("start_acceleration", "max_acceleration")
+        outside = np.flatnonzero(~self.holds(self.waypoints))
+        if len(outside):
+            raise self.error(f"waypoint {outside[0]} is outside the bounds")
+
+    def _refuse_above(self, key: str, limit: str) -> None:
+        size = np.linalg.norm(getattr(self, key))
+        if size > (getattr(self, limit) or np.inf) * (1 + 1e-12):
+            raise self.error(f"{key} has the size {size:.6g}; lower it, or raise {limit} to at least that")
 
     def error(self, message: str) -> InputError:
         return InputError(self.label + message)
 
     def holds(self, points: Array) -> Array:
-        low, high = (-np.inf, np.inf) if self.bounds is None else self.bounds
-        return np.asarray(((points >= low) & (points <= high)).all(axis=1))
+        """A mask of the points that lie within the bounds."""
+        if self.bounds is None:
+            return np.ones(len(points), bool)
+        return np.asarray(((points >= self.bounds[0]) & (points <= self.bounds[1])).all(axis=1))
 
-    def pace(self, length: float) -> tuple[float, float]:
-        """The limits, with a stand-in for one that is not given."""
-        speed = self.max_speed or (np.sqrt(self.max_acceleration * length) if self.max_acceleration else length / 10)
+    def limits(self, length: float) -> tuple[float, float]:
+        """The limits on the speed and the acceleration. One that is not given gets a stand-in for a way so long."""
+        if self.max_speed:
+            speed = self.max_speed
+        elif self.max_acceleration:
+            speed = np.sqrt(self.max_acceleration * length)
+        else:
+            speed = length / 10
         return speed, self.max_acceleration or 10 * speed**2 / length
 
     def promises(self) -> dict[str, Any]:
-        """For the summary."""
+        """What the summary records of this drone, for `verify`."""
         return {key: np.asarray(getattr(self, key)).tolist() for key in _PROMISES}

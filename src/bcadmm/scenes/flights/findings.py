@@ -1,6 +1,6 @@
 """What a user should know of finished flights."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,35 +8,45 @@ from bcadmm.arrays import Array
 from bcadmm.geometry import spline
 from bcadmm.scenes.flights.fleet import Fleet
 
-_DROPPED, _IDLE = 0.5, 0.6
-"""A warning comes when a flight has less than this share of its polyline's length, or of its limits' pace."""
+_SAMPLES = np.linspace(0, 1, 9)
+"""The places on each curve at which a flight is measured."""
 
 
-def report(fleet: Fleet, planning_seconds: float, x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
-    control, warnings, times = fleet.control_points(x), [], np.linspace(0, 1, 9)
-    lengths = np.linalg.norm(np.diff(spline.bernstein(5, times) @ control, axis=1), axis=2).sum(axis=1)
-    peaks = [
-        np.linalg.norm(
-            spline.bernstein(5 - order, times) @ spline.derivative(control, order, fleet.durations), axis=2
-        ).max(axis=1)
-        for order in (1, 2)
-    ]
-    paces = []
+def warnings_of(fleet: Fleet, control: Array) -> list[str]:
+    """For flights with these control points (curves, 6, 3)."""
+    return [*_dropped_waypoints(fleet, control), *_idle_limits(fleet, control)]
+
+
+def _dropped_waypoints(fleet: Fleet, control: Array) -> Iterator[str]:
+    samples = spline.bernstein(5, _SAMPLES) @ control
+    lengths = np.linalg.norm(np.diff(samples, axis=1), axis=2).sum(axis=1)
     for number, drone in enumerate(fleet.drones):
-        own = fleet.owner == number
-        if (length := lengths[own].sum()) < _DROPPED * drone.length:
-            warnings.append(
+        length = lengths[fleet.owner == number].sum()
+        if length < fleet.world.tuning.dropped_length * drone.length:
+            yield (
                 f"{drone.label}The flight is {length:.3g} long, and drops most of the {drone.length:.3g} along its "
                 "waypoints; they are mere guides unless pass_within is given."
             )
-        limits = zip(peaks, (drone.max_speed, drone.max_acceleration), (1, 0.5))
-        paces += [
-            (peak[own].max() / limit) ** power for peak, limit, power in limits if limit and drone.duration is None
-        ]
-    if paces and max(paces) < _IDLE:
-        warnings.append(
+
+
+def _peaks(fleet: Fleet, control: Array, order: int) -> Array:
+    """The greatest speed, or acceleration, on each curve."""
+    samples = spline.bernstein(5 - order, _SAMPLES) @ spline.derivative(control, order, fleet.durations)
+    return np.linalg.norm(samples, axis=2).max(axis=1)
+
+
+def _idle_limits(fleet: Fleet, control: Array) -> Iterator[str]:
+    speeds = _peaks(fleet, control, 1)
+    accelerations = _peaks(fleet, control, 2)
+    paces = []
+    for number, drone in enumerate(fleet.drones):
+        own = fleet.owner == number
+        if drone.duration is None and drone.max_speed:
+            paces.append(speeds[own].max() / drone.max_speed)
+        if drone.duration is None and drone.max_acceleration:
+            paces.append((accelerations[own].max() / drone.max_acceleration) ** 0.5)
+    if paces and max(paces) < fleet.world.tuning.idle_pace:
+        yield (
             f"The flight uses little of its limits: it could go {1 / max(*paces, 1e-3):.3g} times as fast. "
             "Try duration: shortest."
         )
-    findings = {"flight_seconds": float(fleet.clock.sum()), "planning_seconds": planning_seconds, "warnings": warnings}
-    return {key: value for key, value in findings.items() if value != []}, {"control_points": control}

@@ -6,84 +6,108 @@ from dataclasses import replace
 import numpy as np
 
 from bcadmm.arrays import Array
+from bcadmm.errors import InputError
 from bcadmm.scenes.flights.drone import SHORTEST, Drone
 from bcadmm.scenes.flights.fleet import Fleet
-from bcadmm.scenes.flights.route import Route, World
+from bcadmm.scenes.flights.retiming import Retimer
+from bcadmm.scenes.flights.route import Route, Router
 from bcadmm.scenes.flights.smoothing import first_count, smoothed
 from bcadmm.scenes.flights.stop_and_go import leg_seconds, stop_and_go
-from bcadmm.scenes.flights.timing import Timing
-
-_UNHURRIED = 1.25
-"""Without a duration, a flight that cannot simply be smoothed takes so many times its shortest."""
-_STRONGER = (1.25, 1.6, 2.2, 3.2, 5.0, 10.0, 30.0)
-"""The multiples of max_acceleration that are tried, for a message that says what would do."""
 
 
-def _start(
-    world: World, drones: Sequence[Drone], routes: Sequence[Route], separation: float, seconds: Array | None = None
-) -> Timing:
-    if seconds is None:
-        guesses = [
-            leg_seconds(drone, route, world.width).sum() + sum(end.seconds or 0 for end in route.ends)
-            for drone, route in zip(drones, routes)
-        ]
-        seconds = np.full(len(drones), max(guesses))
-    return Timing(*stop_and_go(world, drones, routes, seconds, separation))
-
-
-def _fastest(world: World, drones: Sequence[Drone], routes: Sequence[Route], separation: float, slack: float) -> Timing:
-    """If the limits cannot be met in any time, the error names an acceleration that was found to do."""
-    if (timing := _start(world, drones, routes, separation)).hasten(slack):
-        return timing
-    drone, remedy = drones[timing.fleet.owner[timing.paces().argmax()]], "lower it, or give it more room"
-    for factor in _STRONGER if drone.max_acceleration else ():
-        stronger = replace(drone, max_acceleration=float(f"{factor * (drone.max_acceleration or 0):.3g}"))
-        tried = [stronger if each is drone else each for each in drones]
-        if _start(world, tried, _routes(world, tried), separation).hasten(slack):
-            remedy = f"lower it, or raise max_acceleration to {stronger.max_acceleration:g}"
-            break
-    keys = " and ".join(
-        key for key in ("start_velocity", "start_acceleration", "end_velocity") if getattr(drone, key).any()
-    )
-    raise drone.error(f"no flight within the limits was found for this {keys or 'clearance'}; {remedy}")
-
-
-def _routes(world: World, drones: Sequence[Drone]) -> list[Route]:
-    return list(map(world.straightened, drones, world.routes(drones)))
-
-
-def _timed(world: World, drones: Sequence[Drone], routes: Sequence[Route], separation: float) -> Timing:
-    """Drones that are given no seconds all take as long as the slowest needs."""
-    given = np.array([np.nan if drone.duration in (None, SHORTEST) else drone.duration for drone in drones], float)
-    if np.isnan(given).any():
-        timing = _fastest(
-            world, drones, routes, separation, 1.0 if SHORTEST in [each.duration for each in drones] else _UNHURRIED
-        )
-        if np.isnan(given).all():
-            return timing
-        given[np.isnan(given)] = 1.05 * timing.fleet.clock.sum()
-    if (timing := _start(world, drones, routes, separation, given)).fit():
-        return timing
-    fastest = _fastest(world, drones, routes, separation, 1.0)
-    least, late = 1.01 * fastest.fleet.clock.sum(), timing.fleet.owner[timing.paces().argmax()]
-    if np.ptp(given) == 0 and fastest.last(given[0]):
-        return fastest
-    raise drones[late].error(
-        f"no flight within the limits was found for a duration of {given[late]:g} s; "
-        f"give {least:.3g} s{' or a little more' * bool(given[late] >= least)}, or write duration: shortest"
-    )
-
-
-def first_flights(world: World, drones: Sequence[Drone], separation: float, curves: int | None) -> tuple[Fleet, Array]:
-    routes, drone = world.routes(drones), drones[0]
-    plain = len(drones) == 1 and drone.duration is None and np.isinf(drone.within).all()
-    if (
-        plain
-        and not any(end.seconds for end in routes[0].ends)
-        and first_count(routes[0]) <= (drone.max_curves or np.inf)
-    ):
-        fleet, x = smoothed(world, drone, routes[0], curves)
-        if fleet.counts[0] <= (drone.max_curves or np.inf):
+def first_flights(
+    router: Router, drones: Sequence[Drone], separation: float, curves: int | None
+) -> tuple[Fleet, Array]:
+    """The fleet, and its variables x. `curves` is the first count to try for a smoothed polyline."""
+    routes = router.routes(drones)
+    if len(drones) == 1 and _can_be_smoothed(drones[0], routes[0]):
+        fleet, x = smoothed(router.world, drones[0], routes[0], curves)
+        if fleet.counts[0] <= (drones[0].max_curves or np.inf):
             return fleet, x
-    timing = _timed(world, drones, list(map(world.straightened, drones, routes)), separation)
-    return timing.fleet, timing.x
+    flights = _Planner(router, drones, routes, separation).timed()
+    return flights.fleet, flights.x
+
+
+def _can_be_smoothed(drone: Drone, route: Route) -> bool:
+    """Whether the drone asks for nothing but its limits."""
+    if drone.duration is not None or np.isfinite(drone.within).any():
+        return False
+    if any(end.seconds for end in route.ends):
+        return False
+    return first_count(route) <= (drone.max_curves or np.inf)
+
+
+class _Planner:
+    """Finds the clock for stop-and-go flights along the straightened `routes`."""
+
+    def __init__(self, router: Router, drones: Sequence[Drone], routes: Sequence[Route], separation: float) -> None:
+        self._router = router
+        self._world = router.world
+        self._drones = drones
+        self._routes = list(map(router.straightened, drones, routes))
+        self._separation = separation
+
+    def timed(self) -> Retimer:
+        """Drones that are given no seconds all take as long as the slowest needs."""
+        durations = [drone.duration for drone in self._drones]
+        seconds = np.array([np.nan if each in (None, SHORTEST) else each for each in durations], float)
+        is_open = np.isnan(seconds)
+        if is_open.any():
+            fastest = self._fastest(slack=1.0 if SHORTEST in durations else self._world.tuning.unhurried)
+            if is_open.all():
+                return fastest
+            seconds[is_open] = 1.05 * fastest.fleet.clock.sum()
+        return self._lasting(seconds)
+
+    def _stop_and_go(self, seconds: Array | None = None) -> Retimer:
+        if seconds is None:
+            guesses = [
+                leg_seconds(drone, route, self._world.width).sum() + sum(end.seconds or 0 for end in route.ends)
+                for drone, route in zip(self._drones, self._routes)
+            ]
+            seconds = np.full(len(self._drones), max(guesses))
+        return Retimer(*stop_and_go(self._world, self._drones, self._routes, seconds, self._separation))
+
+    def _lasting(self, seconds: Array) -> Retimer:
+        """If the limits cannot be met in these times, the error names a duration that was found to do."""
+        flights = self._stop_and_go(seconds)
+        if flights.fit():
+            return flights
+        fastest = self._fastest(slack=1.0)
+        least = 1.01 * fastest.fleet.clock.sum()
+        if np.ptp(seconds) == 0 and fastest.fit_duration(seconds[0]):
+            return fastest
+        late = flights.most_strained_drone()
+        advice = f"give {least:.3g} s"
+        if seconds[late] >= least:
+            advice += " or a little more"
+        raise self._drones[late].error(
+            f"no flight within the limits was found for a duration of {seconds[late]:g} s; "
+            f"{advice}, or write duration: shortest"
+        )
+
+    def _fastest(self, slack: float) -> Retimer:
+        flights = self._stop_and_go()
+        if not flights.hasten(slack):
+            raise self._refusal(self._drones[flights.most_strained_drone()], slack)
+        return flights
+
+    def _refusal(self, drone: Drone, slack: float) -> InputError:
+        """For a drone that cannot meet its limits in any time."""
+        remedy = "give it more room"
+        if acceleration := self._sufficient_acceleration(drone, slack):
+            remedy = f"raise max_acceleration to {acceleration:g}"
+        keys = [key for key in ("start_velocity", "start_acceleration", "end_velocity") if getattr(drone, key).any()]
+        culprit = " and ".join(keys) or "clearance"
+        return drone.error(f"no flight within the limits was found for this {culprit}; lower it, or {remedy}")
+
+    def _sufficient_acceleration(self, drone: Drone, slack: float) -> float | None:
+        if not drone.max_acceleration:
+            return None
+        for factor in self._world.tuning.stronger:
+            stronger = replace(drone, max_acceleration=float(f"{factor * drone.max_acceleration:.3g}"))
+            drones = [stronger if each is drone else each for each in self._drones]
+            planner = _Planner(self._router, drones, self._router.routes(drones), self._separation)
+            if planner._stop_and_go().hasten(slack):
+                return stronger.max_acceleration
+        return None

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bcadmm.problem import Problem
 from bcadmm.routes.roadmap import Ground
+from bcadmm.running.scene import Scene
 from bcadmm.scenes.navigation import navigation
 from bcadmm.settings import bounded
 
@@ -17,24 +17,23 @@ class AgentRing:
     size: int = bounded(300, 27, 100_001)
     seed: int = bounded(0, zero=True)
 
-    def build(self) -> Problem:
+    def build(self) -> Scene:
         jitter = np.random.default_rng(self.seed).uniform(-0.1, 0.1, (2, self.size, 2))
         angles = 2 * np.pi * np.arange(self.size) / self.size
         ring = self.size / np.pi * np.c_[np.cos(angles), np.sin(angles)]
         # The paper's P_r keeps r on both sides of the plane, so the obstacle gets the agents' radius too.
-        problem = navigation(
+        scene = navigation(
             ring + jitter[0], jitter[1] - ring, np.full(self.size, 0.5), Ground(discs=np.array([[0.0, 2.5, 5.0]])),
             width=0.1, weight=1.0, obstacle_margin=0.5,
         )  # fmt: skip
-        problem.defaults = {"beta": 1e3, "beta_x": 1e3}
-        return problem
+        return scene.described(defaults={"beta": 1e3, "beta_x": 1e3})
 
 
 @dataclass
 class Triangle:
     """A disc that passes a triangle (figure 1)."""
 
-    def build(self) -> Problem:
+    def build(self) -> Scene:
         triangle = np.array([[0.6, -1.9], [-1.3, -1.1], [0.2, 0.3]])
         start, goal = np.array([[-2.0, 0.45]]), np.array([[2.0, 0.15]])
         return navigation(start, goal, np.array([0.5]), Ground([triangle]), width=0.1, weight=0.02)
@@ -44,7 +43,7 @@ class Triangle:
 class ThreeRobots:
     """Three discs whose goals are too close together, so that their constraints form a loop (figure 3)."""
 
-    def build(self) -> Problem:
+    def build(self) -> Scene:
         start = np.array([[1.5, -1.0], [-1.4, -0.6], [0.5, 1.5]])
         goal = np.array([[0.35, -0.1], [-0.3, -0.2], [0.0, 0.3]])
         return navigation(start, goal, np.full(3, 0.5), Ground(), width=0.1, weight=0.02)

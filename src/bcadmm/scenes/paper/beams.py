@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bcadmm.geometry.mesh import grid
-from bcadmm.problem import Problem
+from bcadmm.running.scene import Scene
 from bcadmm.scenes.bodies.body import Body
 from bcadmm.scenes.deformable import deformable
 from bcadmm.settings import bounded
 
 
-def _cantilever(box: list[float], size: int, gravity: float, density: float, limit: bool, beta: float) -> Problem:
+def _cantilever(box: list[float], size: int, gravity: float, density: float, limit: bool, beta: float) -> Scene:
     cells = [max(1, round(side * size / box[0])) for side in box]
     points, elements = grid(cells)
     points *= np.divide(box, cells)
@@ -19,10 +19,8 @@ def _cantilever(box: list[float], size: int, gravity: float, density: float, lim
         points, elements, solid=True, stiffness=1e3, density=density, inversion_limit=limit,
         pins=[np.flatnonzero(points[:, 0] == 0)],
     )  # fmt: skip
-    problem = deformable([beam], -gravity * np.eye(len(box))[-1], collisions=False, zero_at_start=False)
-    problem.description.parameters["density"] = density
-    problem.defaults = {"beta": beta, "beta_x": 1.0}
-    return problem
+    scene = deformable([beam], -gravity * np.eye(len(box))[-1], collisions=False, zero_at_start=False)
+    return scene.described(parameters={"density": density}, defaults={"beta": beta, "beta_x": 1.0})
 
 
 @dataclass
@@ -33,7 +31,7 @@ class Beam:
     gravity: float = bounded(10.0)
     inversion_limit: bool = True
 
-    def build(self) -> Problem:
+    def build(self) -> Scene:
         return _cantilever([32.0, 6.0], self.size, self.gravity, 0.8, self.inversion_limit, beta=30.0)
 
 
@@ -45,5 +43,5 @@ class Beam3d:
     gravity: float = bounded(50.0)
     inversion_limit: bool = True
 
-    def build(self) -> Problem:
+    def build(self) -> Scene:
         return _cantilever([10.0, 3.0, 3.0], self.size, self.gravity, 0.2, self.inversion_limit, beta=3.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.geometry.mesh import grid
-from bcadmm.problem import Problem
+from bcadmm.running.scene import Scene
 from bcadmm.scenes.bodies.body import Body
 from bcadmm.scenes.deformable import deformable
 from bcadmm.scenes.obstacles import Obstacle
@@ -24,12 +24,11 @@ def _sheet(cells: Sequence[int], axes: Sequence[int], seed: int) -> tuple[Array,
     return points, triangles
 
 
-def _problem(points: Array, triangles: Array, obstacles: Sequence[Obstacle], width: float, **body: Any) -> Problem:
+def _cloth_scene(points: Array, triangles: Array, obstacles: Sequence[Obstacle], width: float, **body: Any) -> Scene:
     body = {"limit_width": width, "limit_weight": 1.0} | body
     cloth = Body(points, triangles, stiffness=1e3, point_mass=1.0, **body)
-    problem = deformable([cloth], np.array([0.0, 0.0, -10.0]), obstacles, width=width, weight=1.0, zero_at_start=False)
-    problem.defaults = {"beta": 100.0, "beta_x": 100.0}
-    return problem
+    scene = deformable([cloth], np.array([0.0, 0.0, -10.0]), obstacles, width=width, weight=1.0, zero_at_start=False)
+    return scene.described(defaults={"beta": 100.0, "beta_x": 100.0})
 
 
 @dataclass
@@ -40,7 +39,7 @@ class ClothBox:
     seed: int = bounded(0, zero=True)
     barrier_width: float = bounded(0.2, 0.0, 0.28)
 
-    def build(self) -> Problem:
+    def build(self) -> Scene:
         half = self.size / 2 + 1
         walls = [
             Obstacle.box([-7, -7, -half - 1], [7, 7, -half]),
@@ -49,7 +48,7 @@ class ClothBox:
             Obstacle.box([-6, -7, -half], [6, -6, half]),
             Obstacle.box([-6, 6, -half], [6, 7, half]),
         ]
-        return _problem(*_sheet([self.size, 10], [2, 0, 1], self.seed), walls, self.barrier_width)
+        return _cloth_scene(*_sheet([self.size, 10], [2, 0, 1], self.seed), walls, self.barrier_width)
 
 
 @dataclass
@@ -60,10 +59,10 @@ class Drape:
     seed: int = bounded(0, zero=True)
     stretch_limit: float = bounded(0.2, 0.04)
 
-    def build(self) -> Problem:
+    def build(self) -> Scene:
         points, triangles = _sheet([self.size - 1] * 2, [0, 1, 2], self.seed)
         corners = np.array([self.size - 1, self.size**2 - 1])
-        return _problem(
+        return _cloth_scene(
             points, triangles, [], 0.2, pins=[corners], stretch_limit=self.stretch_limit,
             limit_width=0.03, limit_weight=0.01,
         )  # fmt: skip
@@ -76,7 +75,7 @@ class Needles:
     size: int = bounded(30, 2, 501)
     seed: int = bounded(0, zero=True)
 
-    def build(self) -> Problem:
+    def build(self) -> Scene:
         points, triangles = _sheet([self.size - 1] * 2, [0, 1, 2], self.seed)
         pyramid = np.array([[-0.5, -0.5, -3], [0.5, -0.5, -3], [0.5, 0.5, -3], [-0.5, 0.5, -3], [0, 0, 1]])
         reach = 10 * int(np.ceil(self.size / 40))
@@ -84,4 +83,4 @@ class Needles:
         needles = [Obstacle.hull(pyramid + [x, y, 0]) for x in places for y in places]
         far = 2.0 * self.size + 20
         floor = Obstacle.box([-far, -far, -self.size - 11], [far, far, -self.size - 10])
-        return _problem(points + [0, 0, 5], triangles, [*needles, floor], 0.2)
+        return _cloth_scene(points + [0, 0, 5], triangles, [*needles, floor], 0.2)

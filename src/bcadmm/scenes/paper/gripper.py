@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from bcadmm.arrays import Array
 from bcadmm.geometry.mesh import grid, orient
-from bcadmm.problem import Problem
+from bcadmm.running.scene import Scene
 from bcadmm.scenes.bodies.body import Body
 from bcadmm.scenes.deformable import deformable
 from bcadmm.scenes.obstacles import Obstacle
@@ -61,7 +61,7 @@ class Gripper:
     size: int = bounded(4, 1, 17)
     tension: float = bounded(105.0)
 
-    def build(self) -> Problem:
+    def build(self) -> Scene:
         points, elements, ends = _finger(self.size)
         base = np.flatnonzero(points[:, 2] == 0)
         bodies = [
@@ -72,9 +72,8 @@ class Gripper:
         bodies.append(Body(1.98 * ball + [0, 0, 4], ball_elements, True, 10.0))
         cables = np.concatenate([ends + finger * len(points) for finger in range(3)])
         plate = Obstacle.box([-4.2, -4.2, -0.45], [4.2, 4.2, -0.05])
-        problem = deformable(
+        scene = deformable(
             bodies, np.zeros(3), [plate], np.c_[cables, np.full(len(cables), self.tension)],
             cable_smoothing=0.01, width=0.02, weight=self.tension / 3e4,
         )  # fmt: skip
-        problem.defaults = {"beta": 12.0, "beta_x": 1.0}
-        return problem
+        return scene.described(defaults={"beta": 12.0, "beta_x": 1.0})

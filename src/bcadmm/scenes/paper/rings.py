@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.problem import Problem
+from bcadmm.running.scene import Scene
 from bcadmm.scenes.flights.drone import Drone
 from bcadmm.scenes.obstacles import Obstacle
 from bcadmm.scenes.uav import flight
@@ -32,7 +32,7 @@ class RingCourse:
     max_speed: float = bounded(1.5)
     max_acceleration: float = bounded(1.0)
 
-    def build(self) -> Problem:
+    def build(self) -> Scene:
         middle = 1 - np.abs(np.linspace(-1, 1, self.size))
         rings, waypoints = [], [[0.0, 0.0, 0.0]]
         for pair, depth in enumerate(middle):
@@ -43,13 +43,11 @@ class RingCourse:
             waypoints += [[x + 0.8 * side, across, 0.0] for side, across in turns]
         waypoints.append([2.5 * self.size, 0.0, 0.0])
         table = np.array(rings)
-        problem = flight(
+        scene = flight(
             [Drone(np.array(waypoints), max_speed=self.max_speed, max_acceleration=self.max_acceleration)],
             [piece for ring in table for piece in _ring(ring[:3], ring[3], ring[4])],
             curves=round(393 * self.size / 21),
             width=0.2,
             weight=1.0,
         )
-        problem.description.arrays["rings"] = table
-        problem.defaults = {"beta": 0.3, "beta_x": 0.0}
-        return problem
+        return scene.described(arrays={"rings": table}, defaults={"beta": 0.3, "beta_x": 0.0})

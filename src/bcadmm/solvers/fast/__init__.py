@@ -1,1 +1,1 @@
-"""The fast BC-ADMM. `iteration` is the method, `policy` its tuning, and `solver` its turns with Newton's method."""
+"""The fast BC-ADMM. `iteration` is the method, `policy` leads it, and `hand_over` calls in Newton's method."""

@@ -14,6 +14,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.problem import Problem
 from bcadmm.solvers.fast.limiter import Limiter
+from bcadmm.solvers.fast.tuning import IterationTuning
 from bcadmm.solvers.fast.x_step import Inertia, XStep
 from bcadmm.terms.base import Split, Term
 
@@ -21,24 +22,28 @@ from bcadmm.terms.base import Split, Term
 class Iteration:
     """One iteration is `relax`, then `move`."""
 
-    def __init__(self, problem: Problem, x: Array) -> None:
-        self._problem, self.x, self.force = problem, x, np.empty_like(x)
-        self._of_terms: dict[Term, list[Split]] = {}
-        self._splits: list[Split] = []
-        self.resume(x)
-        self.x_step, self.limiter = XStep(problem, self._splits), Limiter(problem, self._splits)
+    def __init__(self, problem: Problem, x: Array, tuning: IterationTuning) -> None:
+        self.force = np.empty_like(x)
+        self._splits_of: dict[Term, list[Split]] = {}
+        self.resume(problem, x)
+        self.x_step = XStep(problem, self._splits, tuning)
+        self.limiter = Limiter(problem.free, tuning.max_halvings)
 
-    def resume(self, x: Array) -> None:
-        """Go on from x. Terms that have no part in the matrix may have come and gone."""
-        known = {term: splits for term, splits in self._of_terms.items() if term in self._problem.terms}
-        for split in (split for splits in known.values() for split in splits):
-            split.resume(x)
-        self._of_terms = {term: known.get(term) or term.start(x).splits(x) for term in self._problem.terms}
-        self.x, self._splits[:] = x, [split for splits in self._of_terms.values() for split in splits]
+    def resume(self, problem: Problem, x: Array) -> None:
+        """Go on from x, with the multipliers so far. Terms that have no part in the matrix may have come and gone."""
+        kept = {term: splits for term, splits in self._splits_of.items() if term in problem.terms}
+        for splits in kept.values():
+            for split in splits:
+                split.resume(x)
+        self._problem = problem
+        self._splits_of = {term: kept.get(term) or term.start(x).splits(x) for term in problem.terms}
+        self._splits = [split for splits in self._splits_of.values() for split in splits]
+        self.x = x
 
     def relax(self) -> float:
         """The z-, y- and multiplier steps. Leaves the `force` on x, and returns the energy."""
-        weight, energy = self.x_step.weight, self._problem.smooth(self.x, self.force, -1.0)
+        weight = self.x_step.weight
+        energy = self._problem.smooth(self.x, self.force, -1.0)
         for split in self._splits:
             split.relax(weight.total, self.force, weight.demand)
             energy += split.energy()
@@ -47,6 +52,10 @@ class Iteration:
     def move(self, inertia: Inertia) -> None:
         """The x-step, as far as is safe."""
         step = self.x_step.solve(self.force, inertia)
-        self.x = self.limiter.take(self.x, step, self.x_step.weight.total)
+        self.x = self.safe_end(step, self.x_step.weight.total)
         for split in self._splits:
             split.accept()
+
+    def safe_end(self, step: Array, weight: Array) -> Array:
+        """Make a step from x safe, in place, for points of this weight. Returns its end, and leaves x as it is."""
+        return self.limiter.take(self._splits, self.x, step, weight)

@@ -8,10 +8,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.compiled import batched, kernel
 from bcadmm.linalg.vec import ZERO, add, load, norm, scale, store
-from bcadmm.problem import Problem
 from bcadmm.terms.base import Split
-
-_HALVINGS = 3
 
 
 @batched(grain=1000)
@@ -19,7 +16,8 @@ def _cap(first: int, last: int, x: Array, step: Array, cap: float, trial: Array,
     for i in range(first, last):
         length = norm(load(step, i))
         if not length <= cap:
-            store(step, i, scale(cap / length, load(step, i)) if length < math.inf else ZERO)
+            capped = scale(cap / length, load(step, i)) if length < math.inf else ZERO
+            store(step, i, capped)
         store(trial, i, add(load(x, i), load(step, i)))
         travel[i] = min(cap, length)
 
@@ -40,33 +38,45 @@ def _shorten(hit: Array, share: float, x: Array, step: Array, trial: Array) -> b
 class Limiter:
     """After a step, `travel` is how far each point wanted to go, and `jammed` whether one was held still."""
 
-    def __init__(self, problem: Problem, splits: Sequence[Split]) -> None:
-        self._splits, self._free, self._hit = splits, problem.free, np.zeros(len(problem.x0), np.bool_)
-        self.cap, self.deflect = math.inf, True
-        self.travel, self.jammed = np.zeros(len(problem.x0)), False
+    def __init__(self, free: Array, max_halvings: int) -> None:
+        self._free = free
+        self._max_halvings = max_halvings
+        self._hit = np.zeros(len(free), np.bool_)
+        self.cap = math.inf
+        self.deflect = True
         self.limits: Array | None = None
         """The longest step of each point, which holds after the bending too."""
+        self.travel = np.zeros(len(free))
+        self.jammed = False
 
-    def take(self, x: Array, step: Array, weight: Array) -> Array:
+    def take(self, splits: Sequence[Split], x: Array, step: Array, weight: Array) -> Array:
         """Cap, bend and shorten `step` in place, and return its end."""
-        _cap(len(x), x, step, self.cap, trial := np.empty_like(x), self.travel)
-        for split in self._splits if self.deflect else ():
-            split.deflect(weight, self._free, step, trial)
+        trial = np.empty_like(x)
+        _cap(len(x), x, step, self.cap, trial, self.travel)
+        if self.deflect:
+            for split in splits:
+                split.deflect(weight, self._free, step, trial)
         if self.limits is not None:
             step *= (self.limits / np.maximum(self.limits, np.linalg.norm(step, axis=1)))[:, None]
             np.add(x, step, out=trial)
-        self.jammed = self._restrain(x, step, trial) > _HALVINGS
+        self.jammed = self._restrain(splits, x, step, trial) > self._max_halvings
         return trial
 
-    def _restrain(self, x: Array, step: Array, trial: Array) -> int:
+    def _restrain(self, splits: Sequence[Split], x: Array, step: Array, trial: Array) -> int:
         """Halve, and at last cancel, the unsafe steps. Counts the rounds."""
-        rounds, due, whole = 0, self._splits, True
+        rounds = 0
+        to_check = splits
+        others_are_content = True
         while True:
-            unsafe = [split for split in due if split.check(trial, self._hit, rounds > 0)]
+            objecting = [split for split in to_check if split.check(trial, self._hit, rounds > 0)]
+            share = 0.5 if rounds < self._max_halvings else 0.0
             # If the marked points all stand still already, they are safe.
-            if unsafe and _shorten(self._hit, 0.5 * (rounds < _HALVINGS), x, step, trial):
-                rounds, due, whole = rounds + 1, unsafe, False
-            elif whole or len(due) == len(self._splits):
+            if objecting and _shorten(self._hit, share, x, step, trial):
+                rounds += 1
+                to_check = objecting
+                others_are_content = False
+            elif others_are_content or len(to_check) == len(splits):
                 return rounds
             else:  # The terms that objected are content. The others have not seen these steps yet.
-                due, whole = [split for split in self._splits if split not in due], True
+                to_check = [split for split in splits if split not in to_check]
+                others_are_content = True

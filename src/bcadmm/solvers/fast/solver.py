@@ -1,109 +1,148 @@
-"""The fast BC-ADMM: its `iteration`, and projected Newton with L-BFGS, each for as long as it gains more energy per
-unit of work. The one that rests gets a trial now and then, and waits longer after each that it loses."""
+"""The fast BC-ADMM in a single solve: its iteration, and projected Newton with L-BFGS, each for as long as it gains
+more energy per unit of work. The one that rests gets a trial now and then, and waits longer after each that it loses.
 
-import math
+`hand_over.py` lists the states.
+"""
+
 from typing import Any
 
 from bcadmm.arrays import Array
-from bcadmm.linalg.hessian import Hessian
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.fast.costs import costs_of
-from bcadmm.solvers.fast.finish import NEWTON, Finish
-from bcadmm.solvers.fast.policy import Policy, Progress, Settings
+from bcadmm.solvers.fast.finish import Finish
+from bcadmm.solvers.fast.hand_over import HandOver, Turn
+from bcadmm.solvers.fast.policy import Policy
+from bcadmm.solvers.fast.progress import Progress
 from bcadmm.solvers.fast.stepping import Stepping
-
-_RETREAT_KEEP = 0.1
-_SWIFT = 0.1
-"""Newton's method gets no trial while ADMM covers this share of its longest step for the same work."""
-_NEWTON_TRIAL, _HANDICAP = 4, 0.5
-"""Its trial has so many steps, and must gain this share of what ADMM would: first steps are its most cautious."""
-_BACKOFF = 3.0
-_NEWTON_STINT, _ADMM_TRIAL, _LEAST_TRIAL = 8.0, 0.25, 72
-"""Newton's method first runs for so many of its steps. ADMM's trial then takes this share of the work, or so many
-iterations."""
+from bcadmm.solvers.fast.tuning import Settings
 
 
-class FastSolver(Solver):
+class FastSolver(HandOver):
+    """A stint is the work that one method may do before the other's next trial."""
+
+    name = "bcadmm"
     Settings = Settings
+    _newton_stint: float  # once Newton's method has been started
+    _newton_rate: float  # in its last turn, which ADMM must beat on trial
 
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
-        self._admm = Policy(problem, settings, self.x)
-        self._newton: Finish | None = None
-        self._hessian: Hessian | None = None
-        self._ahead: list[Array] = []  # The next iterates, where a hand-over has settled them.
-        self._costs = costs_of(self._admm.iteration.x_step, self.x.shape[1], exact=False)
-        # The work that each may do before the other's next trial, and the rate that ADMM must beat on its own trial.
-        self._admm_stint, self._newton_stint, self._rate_to_beat = self._costs.newton, 0.0, -math.inf
+        self._admm = Policy(problem, settings, self.x, self.tuning)
+        self.settings = self._admm.settings
+        self._costs = costs_of(self._admm.iteration.x_step, self.tuning.costs, exact=False)
+        self._admm_stint = self._costs.newton
+        self._to_replay: list[Array] = []  # Iterates that Newton's method has taken ahead, and that x has yet to pass.
 
     @classmethod
-    def for_steps(cls, problem: Problem, settings: Any) -> Solver:
-        return Stepping(problem, settings)
+    def for_time_steps(cls, problem: Problem, settings: Any) -> Solver:
+        return Stepping(problem, settings, cls.tuning)
 
     def step(self) -> None:
-        if self._ahead:
-            self.x = self._ahead.pop(0)
-        elif self._newton:
-            self._newton_step(self._newton)
+        if self._to_replay:
+            self.x = self._to_replay.pop(0)
+        elif self._turn is Turn.NEWTON_TO_THE_END:
+            self._newton_step()
+        elif self._turn is Turn.NEWTON:
+            self._newton_step()
+            self._review_newton()
         else:
-            self._admm.step()
-            self.x, self.work = self._admm.iteration.x, self.work + 1
-            if self.settings.finish and self._admm.progress:
-                self._review(self._admm.progress, self._admm.count)
+            self._admm_step()
 
-    def _newton_from(self, best: Array) -> Finish:
-        """It starts as near to an earlier iterate as a straight step can go."""
-        if not self._newton_stint:
-            self._costs = costs_of(self._admm.iteration.x_step, self.x.shape[1], exact=True)
-            self._newton_stint = max(_NEWTON_STINT * self._costs.newton, _LEAST_TRIAL / _ADMM_TRIAL)
-        objective = Objective(self.problem, self.x)
-        start = self.x + objective.safe_fraction(self.x, best - self.x, _RETREAT_KEEP) * (best - self.x)
-        if objective.settle(self.x)[0] <= objective.settle(start)[0]:
-            start = self.x
-        finish = Finish(self.problem, start, objective, self._costs, self._admm.iteration.x_step, self._hessian)
-        self._hessian = finish.hessian  # With its pattern and analysis.
-        return finish
-
-    def _review(self, progress: Progress, count: int) -> None:
-        """Hand over if ADMM has lost its trial or makes no progress, or if Newton's method wins one."""
-        due, on_trial = count >= self._admm_stint, self._rate_to_beat > -math.inf
-        if on_trial and due and progress.rate > self._rate_to_beat:
-            self._rate_to_beat, self._admm_stint = -math.inf, 2.0 * count
-        elif due if on_trial else progress.restless or progress.creeping:
-            self._newton_stint *= _BACKOFF if on_trial else 1.0
-            self._newton = self._newton_from(progress.best_x)
-            self._ahead = [self._newton.method.x]
-        elif due and progress.speed * self._costs.newton < _SWIFT * NEWTON.max_step * self.problem.length:
-            self._try_newton(progress, count)
-
-    def _try_newton(self, progress: Progress, count: int) -> None:
-        """The trial is one Hessian's worth of steps, and leaves ADMM's state alone."""
-        newton = self._newton_from(progress.best_x)
-        iterates, cost = [newton.method.x], 0.0
-        while len(iterates) <= _NEWTON_TRIAL and not (cost and newton.method.is_due):
-            cost += newton.step()
-            iterates.append(newton.method.x)
-        self.work, self._admm_stint = self.work + round(cost), _BACKOFF * max(count, cost)
-        if progress.best - newton.method.energy > _HANDICAP * progress.rate * cost / (1 + progress.fading * cost):
-            self._newton, self._ahead = newton, iterates
-
-    def _newton_step(self, newton: Finish) -> None:
-        self.work += math.ceil(newton.step())
-        self.x, self.stalled = newton.method.x, newton.method.stalled
-        if newton.log[-1][0] < self._newton_stint:
+    def _admm_step(self) -> None:
+        progress = self._admm.step()
+        self.x = self._admm.iteration.x
+        self.work += 1
+        if progress is None or not self.settings.finish:
             return
-        if newton.is_converging():
-            self._newton_stint *= 1.5
+        if self._turn is Turn.ADMM_ON_TRIAL:
+            self._review_admm_trial(progress)
         else:
-            self._rate_to_beat, self._admm_stint = newton.rate(), _ADMM_TRIAL * self._newton_stint
-            self._newton, self._admm = None, Policy(self.problem, self.settings, self.x)
-            self._admm.prime()
+            self._review_admm(progress)
+
+    def _review_admm(self, progress: Progress) -> None:
+        if progress.restless or progress.creeping:
+            self._give_newton_the_turn(progress.best_x)
+        elif self._admm.count >= self._admm_stint and not self._is_swift(progress):
+            self._try_newton(progress)
+
+    def _review_admm_trial(self, progress: Progress) -> None:
+        if self._admm.count < self._admm_stint:
+            return
+        if progress.rate > self._newton_rate:
+            self._turn = Turn.ADMM
+            self._admm_stint = self.tuning.trials.admm_extension * self._admm.count
+        else:
+            self._newton_stint *= self.tuning.trials.backoff
+            self._give_newton_the_turn(progress.best_x)
+
+    def _review_newton(self) -> None:
+        if self._newton.work < self._newton_stint:
+            return
+        if self._newton.is_converging():
+            self._newton_stint *= self.tuning.trials.newton_extension
+        else:
+            self._put_admm_on_trial()
+
+    def _is_swift(self, progress: Progress) -> bool:
+        """Whether ADMM moves so far for the work of a Newton step that the cap on that step would lose."""
+        reach = self.tuning.trials.swift_share * self.tuning.finish.newton.max_step * self.problem.length
+        return not progress.speed * self._costs.newton < reach
+
+    def _try_newton(self, progress: Progress) -> None:
+        """The trial is one Hessian's worth of steps, and leaves ADMM's state alone."""
+        trials = self.tuning.trials
+        newton = self._newton_near(progress.best_x)
+        iterates = [newton.method.x]
+        for _ in range(trials.newton_trial_steps):
+            newton.step()
+            iterates.append(newton.method.x)
+            if newton.method.needs_hessian:
+                break
+        cost = newton.work
+        self.work += round(cost)
+        self._admm_stint = trials.backoff * max(self._admm.count, cost)
+        to_beat = trials.handicap * progress.rate * cost / (1 + progress.fading * cost)
+        if progress.best_energy - newton.method.energy > to_beat:
+            self._turn = Turn.NEWTON
+            self._newton = newton
+            self._to_replay = iterates
+
+    def _give_newton_the_turn(self, best: Array) -> None:
+        self._turn = Turn.NEWTON
+        self._newton = self._newton_near(best)
+        self._to_replay = [self._newton.method.x]
+
+    def _put_admm_on_trial(self) -> None:
+        self._turn = Turn.ADMM_ON_TRIAL
+        self._newton_rate = self._newton.rate()
+        self._admm_stint = self.tuning.trials.admm_trial_share * self._newton_stint
+        del self._newton  # Its objective's pair lists need not outlast its turn.
+        self._admm = Policy(self.problem, self.settings, self.x, self.tuning)
+        self._admm.prime()
 
     def descend_from(self, x: Array) -> bool:
-        self.x, self._ahead, self.stalled = x, [], False
-        self._newton, self._newton_stint = self._newton_from(x), math.inf
+        self.x = x
+        self.stalled = False
+        self._turn = Turn.NEWTON_TO_THE_END
+        self._newton = self._newton_near(x)
+        self._to_replay = []
         return True
 
+    def _newton_near(self, best: Array) -> Finish:
+        """Newton's method, as near to an earlier iterate as a straight step from x can go and gain."""
+        trials = self.tuning.trials
+        x_step = self._admm.iteration.x_step
+        if self._hessian is None:  # Only now is the analysis that gives a factorisation's cost worth its own.
+            self._costs = costs_of(x_step, self.tuning.costs, exact=True)
+            shortest = trials.min_admm_trial / trials.admm_trial_share
+            self._newton_stint = max(trials.newton_stint * self._costs.newton, shortest)
+        objective = Objective(self.problem, self.x)
+        way = best - self.x
+        start = self.x + objective.safe_fraction(self.x, way, trials.retreat_keep) * way
+        if objective.settle(self.x)[0] <= objective.settle(start)[0]:
+            start = self.x
+        return self._new_finish(self.problem.replace(x0=start), objective, x_step)
+
     def columns(self) -> dict[str, Any]:
-        return {"phase": "newton" if self._newton else "admm", "proximal_weight": self._admm.inertia.base}
+        return super().columns() | {"proximal_weight": self._admm.inertia.base}

@@ -170,7 +170,7 @@ class Contact(Term):
         )
 
     def move_obstacles(self, points: Array, heading: Array) -> None:
-        """Put their vertices there for all working copies. The caller vouches for the way, by `safe_share`."""
+        """Put their vertices there for all working copies. The caller has proved the way safe."""
         assert self._hulls
         self._hulls.fixed[:], self._hulls.heading[:] = points, heading
         self._hulls.moves[0] += 1
@@ -267,7 +267,7 @@ class Contact(Term):
     def safe_fraction(self, x: Array, trial: Array, keep: float) -> float:
         return self._advance(x, trial, self.near.hulls.fixed, keep)
 
-    def safe_share(self, x: Array, trial: Array, keep: float) -> float:
+    def safe_fraction_with_obstacles(self, x: Array, trial: Array, keep: float) -> float:
         return self._advance(x, trial, self.near.hulls.heading, keep)
 
     def splits(self, x: Array) -> list[Split]:

@@ -1,15 +1,12 @@
-"""What a designer asks besides the shape: stress, strain, and the forces of contacts and pins."""
+"""The stress and the strain of bodies, at their points."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.geometry import mesh
 from bcadmm.geometry.gradients import gradient_rows
-from bcadmm.motion.contacts import Contacts
-from bcadmm.problem import IN_TIME, Objective, Problem
 from bcadmm.scenes.bodies.body import Assembly, Body
 from bcadmm.scenes.bodies.materials import Materials
 
@@ -23,13 +20,12 @@ def _strain(body: Body, x: Array) -> tuple[Array, Array]:
     return strain / body.point_sizes()[:, None], spread @ stretches.prod(axis=1)
 
 
-@dataclass
-class Answers:
-    problem: Problem
+@dataclass(frozen=True)
+class Fields:
     assembly: Assembly
     materials: Materials
 
-    def _fields(self, x: Array) -> dict[str, Array]:
+    def at(self, x: Array) -> dict[str, Array]:
         """Cauchy's stress times a volume is the sum of each row's force times the row."""
         assembly, d = self.assembly, x.shape[1]
         moments = np.zeros((len(x), d * d))
@@ -41,13 +37,3 @@ class Answers:
         depth = np.array([1.0 if body.solid else body.thickness or 1.0 for body in assembly.bodies])[assembly.owner]
         stress = (moments / (size * depth)[:, None]).reshape(-1, d, d)
         return {"stress": stress, "strain": strain.reshape(-1, d, d)}
-
-    def __call__(self, x: Array, status: str) -> tuple[dict[str, Any], dict[str, Array]]:
-        """Forces are those that the bodies exert on obstacles and pins. A run in time has its own."""
-        if status == IN_TIME:
-            return {}, self._fields(x)
-        mechanics, objective = self.problem.mechanics, Objective(self.problem, x)
-        gradient, contacts = objective.settle(x, whole=True)[1], Contacts(mechanics, objective, x)
-        on_points, on_obstacles = contacts.forces(contacts)
-        findings = {"obstacle_forces": on_obstacles.tolist(), "pin_forces": mechanics.pin_forces(gradient).tolist()}
-        return findings, {**self._fields(x), "contact_force": on_points}

@@ -12,7 +12,7 @@ POSE = 9
 """A pose is a translation, degrees about x, y and z in turn, and a rotation vector in degrees."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Track:
     """Values at increasing `times`. They change linearly in between, and stay as they are outside."""
 
@@ -25,7 +25,7 @@ class Track:
         return np.array([np.interp(time, self.times, column) for column in self.values.T])
 
     def towards(self, now: float, then: float, values: Array) -> "Track":
-        """One that leaves this track `now`, and stays at `values` from `then` on."""
+        """A track that leaves this one `now`, and stays at `values` from `then` on."""
         return Track(np.array([now, then]), np.array([self.at(now), values]))
 
 
@@ -35,12 +35,15 @@ def centre_of(points: Array) -> Array:
 
 def maps_at(tracks: Sequence[Track], centres: Array, time: float) -> Array:
     """Each track's pose as an affine map (tracks, 3, 4) that turns about its centre."""
-    poses, turns = np.array([track.at(time) for track in tracks]).reshape(-1, POSE), np.zeros((len(tracks), 3, 3))
-    turns[:], turned = np.eye(3), poses[:, 3:].any(axis=1)
+    poses = np.array([track.at(time) for track in tracks]).reshape(-1, POSE)
+    turns = np.tile(np.eye(3), (len(tracks), 1, 1))
+    turned = poses[:, 3:].any(axis=1)
     if turned.any():
-        first, second = poses[turned, 3:6], poses[turned, 6:]
-        turns[turned] = (Rotation.from_rotvec(second, True) * Rotation.from_euler("xyz", first, True)).as_matrix()
-    return np.concatenate([turns, (centres - (turns @ centres[..., None])[..., 0] + poses[:, :3])[..., None]], axis=2)
+        by_angles = Rotation.from_euler("xyz", poses[turned, 3:6], degrees=True)
+        by_vector = Rotation.from_rotvec(poses[turned, 6:], degrees=True)
+        turns[turned] = (by_vector * by_angles).as_matrix()
+    shifts = centres - (turns @ centres[..., None])[..., 0] + poses[:, :3]
+    return np.concatenate([turns, shifts[..., None]], axis=2)
 
 
 def mapped(maps: Array, points: Array) -> Array:

@@ -1,4 +1,4 @@
-"""How many parts a time step needs where things meet at speed.
+"""How many substeps a time step needs where things meet at speed.
 
 A step only asks for a free way to its end. If that lies further off than a body is large, the solver can lead the body
 round a thin obstacle that it should have hit.
@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.motion.mechanics import Mechanics
-
-_MOST_PARTS = 64
+from bcadmm.motion.bodies.mechanics import Mechanics
 
 
 class Impacts:
+    """A thing is a piece of a body, or an obstacle. Their points are those of the bodies, and then the obstacles'."""
+
     def __init__(self, mechanics: Mechanics, x0: Array) -> None:
+        self._max_substeps = mechanics.tuning.step.max_substeps
         self._pieces = int(mechanics.piece.max()) + 1
         counts = [len(points) for points in mechanics.obstacles]
         things = np.r_[mechanics.piece, self._pieces + np.repeat(np.arange(len(counts)), counts)].astype(int)
@@ -26,20 +27,23 @@ class Impacts:
         self._sizes[self._pieces :] = math.inf
 
     def _boxes(self, points: Array) -> tuple[Array, Array]:
-        """Of each piece, and then of each obstacle."""
+        """The low and the high corner of each thing's bounding box."""
         points = points[self._order]
         return np.minimum.reduceat(points, self._firsts), np.maximum.reduceat(points, self._firsts)
 
-    def parts(self, points: Array, ways: Array) -> int:
-        """A power of 2, such that in one part no piece passes anything near by more than its own size.
-        `points` are those of the bodies and then of the obstacles, and `ways` their moves in the whole step."""
-        if 2 * np.abs(ways).max() <= self._sizes.min():
+    def substeps(self, points: Array, moves: Array) -> int:
+        """A power of 2, such that in one substep no piece passes anything near by more than its own size.
+        `moves` are those of the `points` in the whole time step."""
+        if 2 * np.abs(moves).max() <= self._sizes.min():
             return 1
-        (least, most), (low, high), worst = self._boxes(ways), self._boxes(points), 1.0
-        low, high = low + np.minimum(least, 0.0), high + np.maximum(most, 0.0)
+        least_move, most_move = self._boxes(moves)
+        low, high = self._boxes(points)
+        low = low + np.minimum(least_move, 0.0)
+        high = high + np.maximum(most_move, 0.0)
+        worst = 1.0
         for piece in range(self._pieces):
             near = ((low <= high[piece]) & (high >= low[piece])).all(axis=1)
             near[piece] = False
-            passing = np.maximum(most[near] - least[piece], most[piece] - least[near])
+            passing = np.maximum(most_move[near] - least_move[piece], most_move[piece] - least_move[near])
             worst = max(worst, passing.max(initial=0.0) / self._sizes[piece])
-        return min(_MOST_PARTS, 1 << math.ceil(math.log2(worst)))
+        return min(self._max_substeps, 1 << math.ceil(math.log2(worst)))

@@ -1,0 +1,36 @@
+"""The tuned constants of the linear solvers. None changes what is solved."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LinearTuning:
+    max_sweeps: int = 4
+    """The most Chebyshev sweeps in an x-step. Their error only changes the step's length."""
+    sweep_error: float = 0.05
+    """Fewer are taken where they leave this share of the error."""
+    widest_spectrum: float = 0.75
+    """Sweeps tuned to a larger spectral radius would overshoot. These only fall short, on the smooth modes."""
+
+    reserve: float = 0.1
+    """Blocks that may appear soon join a Hessian's pattern, unless they would enlarge it by more than this share."""
+    min_reserve: int = 300
+    """So many blocks are always worth reserving, to spare a new analysis."""
+    max_unused: float = 0.3
+    """A pattern starts afresh when this share of its blocks is zero, as those only fill the factor."""
+    cholmod_blocks: int = 2000
+    """CHOLMOD is quicker than our factor for a matrix with fewer blocks."""
+    cholmod_blocks_per_point: int = 3
+    """CHOLMOD is also quicker for a matrix with fewer blocks for each point."""
+
+    shared_strips: int = 16
+    """Threads share a front of so many strips. A smaller one has too little work to divide."""
+    max_double_entries: int = 1_000_000
+    """A larger factor is kept in single precision, as memory then limits a solve. It is still computed in double, so a
+    solve's error is only about 1e-7 times the square root of the matrix's condition number."""
+
+    cg_tolerance: float = 0.02
+    """Conjugate gradients end at this share of the first residual, as Newton's step need not be exact."""
+
+
+LINEAR = LinearTuning()

@@ -1,0 +1,113 @@
+"""Where bodies with friction come to rest when they are let down slowly.
+
+The way there decides what sticks. So the bodies sink in time steps, as through a thick fluid, until they all but stand
+still. Solves without the fluid then finish, each with the normal forces of the last, until those no longer change.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.motion.bodies.contacts import Contacts, Forces, LaggedFriction
+from bcadmm.motion.bodies.mechanics import Mechanics
+from bcadmm.motion.bodies.residual import Residual
+from bcadmm.motion.bodies.step_solver import UnfinishedStep
+from bcadmm.motion.bodies.stepper import Stepper
+from bcadmm.problem import Objective, Problem
+from bcadmm.result import Reason
+from bcadmm.running.driver import Run
+from bcadmm.running.scene import Outcome
+from bcadmm.running.stationarity import Stationarity
+
+
+def outcome_at_rest(reason: Reason, forces: Forces, pin_forces: Array) -> Outcome:
+    """The forces on obstacles and pins are those that the bodies exert."""
+    findings = {"obstacle_forces": forces.on_obstacles.tolist(), "pin_forces": pin_forces.tolist()}
+    return Outcome(reason, findings, {"contact_force": forces.on_points})
+
+
+class Settling:
+    """`is_falling(x)` says that a body falls for ever."""
+
+    def __init__(self, run: Run, problem: Problem, mechanics: Mechanics, is_falling: Callable[[Array], object]) -> None:
+        self._run = run
+        self._problem = problem
+        self._mechanics = mechanics
+        self._is_falling = is_falling
+        self._tuning = mechanics.tuning.settling
+        self._free_sink = self._tuning.sink * mechanics.size
+
+    def settle(self) -> Outcome:
+        run = self._run
+        run.start_path(self._problem)
+        stepper = self._stepper_in_fluid()
+        early_end = self._sink(stepper)
+        friction = stepper.friction
+        objective = Objective(self._problem, stepper.x)
+        reason = early_end or self._solve_until_friction_agrees(friction, objective)
+        energy, gradient = objective.settle(run.x, whole=True)
+        if friction.term:
+            friction.term.energy(run.x, gradient)
+        run.keep(run.x, run.log(run.x, energy, self._problem.norm(gradient), objective.contacts(), {}))
+        return outcome_at_rest(reason, friction.forces(), self._mechanics.pin_forces(gradient))
+
+    def _stepper_in_fluid(self) -> Stepper:
+        mechanics = self._mechanics
+        tension = mechanics.cables.tension.max() if mechanics.cables else 0.0
+        acceleration = max(mechanics.gravity, tension / mechanics.masses.sum()) or 9.81
+        residual = Residual(mechanics, self._problem.free, self._tuning.tolerance * acceleration, self._tuning.scatter)
+        return Stepper(self._run, self._problem, mechanics, residual, acceleration / self._free_sink)
+
+    def _speed(self, move: Array) -> float:
+        """The fastest point's, over that of a free body."""
+        return np.linalg.norm(move, axis=1).max() / self._free_sink
+
+    def _sink(self, stepper: Stepper) -> Reason | None:
+        """Take time steps until two in a row all but stand still. Returns the reason, if the run ends sooner."""
+        move = np.zeros_like(stepper.x)
+        energy_before = math.inf
+        energy = stepper.log({})["energy"]
+        still_steps = 0
+        while True:
+            if self._is_falling(stepper.x):
+                return Reason.FALLING
+            limit = self._run.limit()
+            if limit or still_steps >= 2:
+                return limit
+            try:
+                move = self._sink_once(stepper, move, is_descending=energy < energy_before)
+            except UnfinishedStep as unfinished:
+                stepper.accept_unfinished_step()
+                stepper.log({})
+                return unfinished.reason
+            energy_before = energy
+            energy = stepper.log({})["energy"]
+            still_steps = still_steps + 1 if self._speed(move) < self._tuning.still_speed else 0
+
+    def _sink_once(self, stepper: Stepper, last_move: Array, is_descending: bool) -> Array:
+        """What is slow coasts, unless that has led uphill. It then gets no warm start either."""
+        speed = self._speed(last_move)
+        if is_descending:
+            coasting = min(self._tuning.max_coasting, max(0.0, 1 - speed))
+            return stepper.step(last_move, coasting * last_move, [])
+        no_move = np.zeros_like(last_move)
+        return stepper.step(last_move if speed > self._tuning.max_coasting else no_move, no_move, [])
+
+    def _solve_until_friction_agrees(self, friction: LaggedFriction, objective: Objective) -> Reason:
+        run = self._run
+        for _ in range(self._tuning.max_final_solves):
+            friction.begin_step(run.x)
+            friction.update()
+            terms = [*self._problem.terms, friction.term] if friction.term else self._problem.terms
+            problem = self._problem.replace(x0=run.x, terms=terms)
+            reason = Stationarity(run, problem, self._is_falling).minimise(warm_start=True)
+            if run.recorder:
+                run.recorder.rewind()
+            objective.settle(run.x)
+            friction.end_step(run.x)
+            friction.contacts = Contacts(self._mechanics, objective, run.x)
+            if reason is not Reason.STATIONARY or friction.disagreement(run.x) <= self._tuning.friction_agreement:
+                return reason
+        return Reason.FRICTION_UNSETTLED

@@ -1,0 +1,43 @@
+"""The problem of one implicit time step. With w each point's mass over the step squared, it minimises
+
+    E(x) + sum of w / 2 |x - target|^2,
+
+where the target is the place to which the points would coast. f is written about the step's start, to keep it small.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from bcadmm.arrays import Array
+from bcadmm.problem import Problem
+
+
+class StepProblem(NamedTuple):
+    problem: Problem  # without friction
+    weight: Array  # w, (points, 1)
+    start: Array
+    target: Array
+    static_energy: float  # the scene's own f at the start
+
+    def potential_energy(self, x: Array, energy: float) -> float:
+        """E(x), from the `energy` that this problem has at x."""
+        inertia = np.vdot(self.weight * (x - self.start), 0.5 * (x + self.start) - self.target)
+        return energy - float(inertia) + self.static_energy - self.problem.constant
+
+
+class StepProblems:
+    """Makes the problems of time steps from the `static` one. `rate` is w over the mass."""
+
+    def __init__(self, static: Problem, masses: Array, rate: float) -> None:
+        self._static = static
+        self._weight = rate * masses[:, None]
+        self._with_inertia = static.replace(quadratic=static.quadratic + sp.diags_array(self._weight[:, 0]))
+
+    def between(self, start: Array, target: Array) -> StepProblem:
+        linear = np.empty_like(start)
+        static_energy = self._static.smooth(start, linear)
+        linear -= self._weight * (target - start)
+        problem = self._with_inertia.replace(x0=start, centre=start, linear=linear)
+        return StepProblem(problem, self._weight, start, target, static_energy)

@@ -1,0 +1,91 @@
+"""The tuned constants of bodies in time. An error of 1 is the tolerance of a time step."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class StepTuning:
+    """One time step, in a motion and in settling."""
+
+    warm_start_keep: float = 0.4
+    """The share of each gap that a warm start or a move of the obstacles leaves, so that no barrier gets steep."""
+    rough_share: float = 0.1
+    """Friction is renewed once in a step, when the error has fallen to this share and normal forces are about right."""
+    rough_error: float = 1000.0
+    """The most error at that point, for a step that starts very far off."""
+    blind_interval: int = 20
+    """The iterations between two tests for a solver that has no estimate of the force, as each costs a gradient."""
+    min_trust: float = 0.25
+    """After an estimate of the force has proved too low, the next must be lower still, by this factor at most."""
+
+    slip_distance: float = 0.5
+    """Before a contact slips, it gives way by mu times this share of the barrier's width."""
+    min_friction: float = 1e-3
+    """A contact has no friction if that would stay under this share of the problem's load. It would only cost time."""
+
+    max_turn: float = 10.0
+    """The degrees of an obstacle's turn that one straight leg may stand for. It then shrinks by under 0.4%."""
+    max_substeps: int = 64
+    """The most parts of a step in which things meet at speed, which bounds its cost."""
+
+
+@dataclass(frozen=True)
+class DrivingTuning:
+    """Obstacles and pins advance in moves, between which the bodies give way."""
+
+    loose_error: float = 300.0
+    """The solve between two moves ends at this error, as the next move spoils it anyway."""
+    work_per_move: int = 12
+    """That solve also ends after so much work for each move so far."""
+    strained_error: float = 1e4
+    """It goes on while the error is over this: the next move would only add to it."""
+    relief_work: int = 400
+    """The most work that it then adds."""
+    secant_moves: int = 2
+    """The bodies' next move is guessed from so many of their last, which evens out a single jerk."""
+
+    max_blocked_moves: int = 20
+    """A body is being crushed if so many moves in a row make no headway, or all leave the crushing error."""
+    max_stalled_moves: int = 2
+    """Where the solver has given up too, so many moves with that error are enough."""
+    min_headway: float = 0.2
+    """The share of the barrier's width that counts as headway."""
+    crushing_error: float = 1e8
+    """Only a barrier that is squeezed flat leaves this error."""
+
+
+@dataclass(frozen=True)
+class MotionTuning:
+    tolerance: float = 1e-3
+    """The default of the setting, as a share of gravity."""
+    scatter: float = 100.0
+    """See `Residual`. Most of the scatter is in stiff modes, where it moves next to nothing."""
+
+
+@dataclass(frozen=True)
+class SettlingTuning:
+    sink: float = 0.04
+    """How far a free body sinks in a step, as a share of the smallest body. Speeds are in units of that."""
+    max_coasting: float = 0.9
+    """Something much slower keeps this share of its speed, or a slow slide would take very many steps."""
+    still_speed: float = 0.02
+    """The speed that counts as none."""
+    tolerance: float = 5e-3
+    """That of a step, as a share of the load's acceleration. The final solves are exact, so steps need not be."""
+    scatter: float = 20.0
+    """See `Residual`. With more, a step can pass untouched, and a cloth swings for ever."""
+    friction_agreement: float = 0.01
+    """At the end, the friction that was held differs from that of the final contacts by this share of their forces."""
+    max_final_solves: int = 40
+    """Friction that has not settled after so many solves is cycling."""
+
+
+@dataclass(frozen=True)
+class BodyTuning:
+    step: StepTuning = StepTuning()
+    driving: DrivingTuning = DrivingTuning()
+    motion: MotionTuning = MotionTuning()
+    settling: SettlingTuning = SettlingTuning()
+
+
+BODIES = BodyTuning()

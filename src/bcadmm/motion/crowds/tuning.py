@@ -1,0 +1,83 @@
+"""The tuned constants of crowds. Lengths are in an agent's radii, and times in its radius over its speed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Manners(NamedTuple):
+    """How an agent weighs its choice of a velocity. A kernel reads it."""
+
+    horizon: float = 3.0
+    """How far ahead it minds other agents. With more, it would shy away from gaps that open in time."""
+    wall_horizon: float = 0.7
+    """How far ahead it minds walls. That is short, as its route already leads round them."""
+    margin: float = 1.1
+    """The factor on the radii, which keeps it out of the barriers."""
+    deference: float = 30.0
+    """The cost of running into one that has chosen, which has the right of way."""
+    courtesy: float = 1.0
+    """The cost of running into one that has not, which can still make way."""
+    steadiness: float = 0.2
+    """The cost of a change in the velocity, which stops dithering."""
+    side: float = 0.1
+    """The gain in keeping to the right, which breaks the tie when two meet head on."""
+    glancing: float = 0.5
+    """An agent that heads into a wall's margin with more than this share of its speed means to, as at a narrow gap."""
+
+
+@dataclass(frozen=True)
+class WalkTuning:
+    tolerance: float = 0.1
+    """The default of the setting. The choices already all but agree, and the step's check keeps any result safe."""
+    step_iterations: int = 2
+    """The default of the setting, likewise."""
+    sight: float = 3.0
+    """Agents heed each other if their discs would overlap at so many times their size."""
+    review_interval: float = 1.5
+    """The time between two reviews of the agents' progress, which can then exceed a radius."""
+    huddle_speed: float = 0.4
+    """The share of its speed with which an agent in a huddle presses on, to make room for those behind."""
+    still_speed: float = 0.02
+    """Once all have arrived, the run ends when none has this share of its speed."""
+    max_lingering: float = 3.0
+    """It also ends this long after the last arrival, as a huddle never stands quite still."""
+
+
+@dataclass(frozen=True)
+class PriorityTuning:
+    stuck_time: float = 10.0
+    """The time without progress that is a setback for an agent with the right of way."""
+    held_up_time: float = 40.0
+    """That for an agent without it, which is expected to wait."""
+    max_wait: float = 20.0
+    """The longest wait at a refuge, in case the other never comes."""
+    eviction_distance: float = 3.0
+    """Being pushed so far from home is a setback too."""
+
+    detour_cost: float = 3.0
+    """After one setback, the extra cost of passing an agent at home in a narrow place, over that of the way itself."""
+    jam_cost: float = 0.2
+    """The cost of passing one that is held up, as a share of that. It is less, as jams dissolve."""
+    max_setbacks: int = 6
+    """Further setbacks no longer raise those costs, which by then outweigh any detour."""
+
+    refuge_reach: float = 60.0
+    """How far away a refuge may be, which bounds the search."""
+    refuge_clearance: float = 2.2
+    """How far a refuge lies off the other's way, so that the other can pass."""
+    homing_distance: float = 40.0
+    """From so far, an agent that is bound for a narrow place clears its way home."""
+    refuge_chance: float = 0.8
+    """The chance that an agent goes to a refuge when it should. It breaks cycles."""
+    refuge_noise: float = 0.3
+    """How random the choice of a refuge gets with each setback, so that one which fails is not tried for ever."""
+
+
+@dataclass(frozen=True)
+class CrowdTuning:
+    walk: WalkTuning = WalkTuning()
+    manners: Manners = Manners()
+    priorities: PriorityTuning = PriorityTuning()
+
+
+CROWDS = CrowdTuning()

@@ -1,0 +1,124 @@
+"""A scene: a problem, what leads a run on it, and what its result says."""
+
+import copy
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bcadmm.arrays import Array, finite
+from bcadmm.errors import InputError
+from bcadmm.problem import Problem
+from bcadmm.result import Reason, Result
+from bcadmm.running.driver import Run
+from bcadmm.running.provenance import provenance
+from bcadmm.running.stationarity import Stationarity
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a scene's result needs in order to be checked and drawn. Solvers never read it."""
+
+    name: str = "custom"
+    kind: str = "custom"
+    parameters: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # the repairs
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a scene's run ended. The `findings` go into the result's summary, and the `arrays` beside its x."""
+
+    reason: Reason
+    findings: dict[str, Any] = field(default_factory=dict)
+    arrays: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        return self.reason.status
+
+    def including(self, findings: Mapping[str, Any] | None = None, arrays: Mapping[str, Array] | None = None) -> Self:
+        return type(self)(self.reason, {**self.findings, **(findings or {})}, {**self.arrays, **(arrays or {})})
+
+
+class Scene(Problem):
+    """A problem that one minimisation solves. Each other kind of scene is a subclass, with a `lead` of its own.
+
+    `defaults` are settings that suit the scene. Any solver that has them uses them, unless the caller sets them.
+    """
+
+    def __init__(
+        self, problem: Problem, description: Description | None = None, defaults: Mapping[str, Any] | None = None
+    ) -> None:
+        vars(self).update(vars(problem))
+        self.description = description or Description()
+        self.defaults = dict(defaults or {})
+
+    def described(
+        self,
+        *,
+        name: str | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        arrays: Mapping[str, Array] | None = None,
+        earlier_notes: Sequence[str] = (),
+        defaults: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Another scene, with these added to its description and its defaults."""
+        own = self.description
+        description = Description(
+            name or own.name,
+            own.kind,
+            {**own.parameters, **(parameters or {})},
+            {**own.arrays, **(arrays or {})},
+            [*earlier_notes, *own.notes],
+        )
+        other = copy.copy(self)
+        vars(other).update(description=description, defaults={**self.defaults, **(defaults or {})})
+        return other
+
+    def starting_at(self, start: ArrayLike) -> Self:
+        """The scene with a warm start that a user gave."""
+        x0 = finite(start, "start")
+        if x0.shape != self.x0.shape or (x0 != self.x0)[~self.free].any():
+            raise InputError(f"start must have the shape {self.x0.shape}, and leave the fixed points in place")
+        return self.replace(x0=x0)
+
+    def solve(self, run: Run, progress: bool = False) -> Result:
+        with run.active(progress):
+            return self.result(run, self.lead(run))
+
+    def lead(self, run: Run) -> Outcome:
+        """Take the run from the start to its end."""
+        run.start_path(self)
+        return Outcome(Stationarity(run, self).minimise())
+
+    def result(self, run: Run, outcome: Outcome) -> Result:
+        description = self.description
+        summary = {
+            "scene": description.name,
+            "kind": description.kind,
+            "solver": run.method.name,
+            "status": outcome.status,
+            "reason": outcome.reason.value,
+            "initial_energy": run.rows[0]["energy"],
+            "energy": run.row["energy"],
+            "gradient_norm": run.row["gradient_norm"],
+            "load": self.load,
+            "length": self.length,
+            "iterations": run.rows[-1]["iteration"],
+            "solve_seconds": run.rows[-1]["seconds"],
+            "threads": run.threads,
+            **outcome.findings,
+            "settings": dataclasses.asdict(run.settings) | dataclasses.asdict(run.solver_settings),
+            "scene_settings": description.parameters,
+            "repairs": description.notes,
+            **provenance(),
+        }
+        arrays = {**description.arrays, "x0": self.x0, "x": run.x}
+        if run.recorder:
+            arrays["path"] = run.recorder.path()
+        return Result(summary, pd.DataFrame(run.rows), arrays | outcome.arrays)

@@ -1,0 +1,100 @@
+"""The stopping test of a single minimisation: the gradient's max-norm, against the tolerance times the load.
+
+An evaluator of its own measures E at sampled iterations, with the clock paused. Samples follow the work done and never
+the time, so a run is repeatable. The point to report is the best sample.
+"""
+
+import math
+from collections.abc import Callable
+
+from bcadmm.arrays import Array
+from bcadmm.problem import Objective, Problem
+from bcadmm.result import Reason
+from bcadmm.running.driver import Run, StoppingTest
+from bcadmm.solvers.base import Solver
+
+
+class Stationarity(StoppingTest):
+    """`is_falling(x)` says that a body falls for ever, so that there is no point in going on."""
+
+    def __init__(self, run: Run, problem: Problem, is_falling: Callable[[Array], object] | None = None) -> None:
+        self._run = run
+        self._problem = problem
+        self._is_falling = is_falling
+        self._objective = Objective(problem)
+        self._threshold = run.settings.tolerance * problem.load
+        self._least_energy = math.inf
+        self._next_sample = 0.0
+        self._may_go_back = True
+        self._reason: Reason | None = None
+
+    def minimise(self, warm_start: bool = False) -> Reason:
+        """Minimise the problem with a new solver. A `warm_start` is close to rest, so the solver only descends."""
+        solver = self._run.new_solver(self._problem)
+        if warm_start:
+            self._descend_from(solver, self._problem.x0)
+        reason = self._run.minimise(solver, self) or self._reason
+        assert reason
+        return reason
+
+    def is_met(self, solver: Solver, limit: Reason | None) -> bool:
+        if limit or solver.stalled or solver.work >= self._next_sample:
+            return self._sample(solver, limit)
+        return False
+
+    def _sample(self, solver: Solver, limit: Reason | None) -> bool:
+        energy, gradient_norm = self._objective.measure(solver.x)
+        return self._judge(solver, energy, gradient_norm, limit)
+
+    def _judge(self, solver: Solver, energy: float, gradient_norm: float, limit: Reason | None) -> bool:
+        """Log a sample, and say whether it ends the minimisation. A stalled solver may once go back to the best."""
+        run = self._run
+        self._log(solver, energy, gradient_norm)
+        self._reason = self._verdict(solver, gradient_norm, limit)
+        if self._reason is Reason.NO_DESCENT and self._may_go_back:
+            if self._descend_from(solver, run.x):
+                self._reason = None
+            if run.recorder:
+                run.recorder.rewind()
+        if self._is_falling and self._is_falling(run.x):
+            self._reason = Reason.FALLING
+        return self._reason is not None
+
+    def _log(self, solver: Solver, energy: float, gradient_norm: float) -> None:
+        run = self._run
+        row = run.log(solver.x, energy, gradient_norm, self._objective.contacts(), solver.columns())
+        self._least_energy = least = min(self._least_energy, energy)
+        # Within rounding, the later point is the better one.
+        rounding = 1e-8 if gradient_norm <= self._threshold else 1e-11
+        if energy <= least + rounding * abs(least):
+            run.keep(solver.x, row)
+        self._next_sample = solver.work + min(run.settings.sample_growth * solver.work, run.tuning.max_sample_gap)
+
+    def _verdict(self, solver: Solver, gradient_norm: float, limit: Reason | None) -> Reason | None:
+        if self._run.row["gradient_norm"] <= self._threshold:
+            return Reason.STATIONARY
+        if self._run.interrupt.is_set():
+            return Reason.INTERRUPTED
+        if limit:
+            return limit
+        rests_in_a_worse_minimum = gradient_norm <= 1e-3 * self._threshold
+        if solver.stalled or rests_in_a_worse_minimum:
+            return Reason.NO_DESCENT
+        return None
+
+    def _descend_from(self, solver: Solver, x: Array) -> bool:
+        self._may_go_back = False
+        with self._run.clock:
+            return solver.descend_from(x)
+
+
+class UntilContact(Stationarity):
+    """Also ends at the first sample in which anything touches. That sample is not logged."""
+
+    def minimise_in_the_air(self) -> Reason | None:
+        """Returns None if something touched first."""
+        return self._run.minimise(self._run.new_solver(self._problem), self) or self._reason
+
+    def _sample(self, solver: Solver, limit: Reason | None) -> bool:
+        energy, gradient_norm = self._objective.measure(solver.x)
+        return self._objective.contacts() > 0 or self._judge(solver, energy, gradient_norm, limit)

@@ -1,0 +1,137 @@
+"""The terms that keep a fleet's promises. Each `weight` is that of a barrier of the world's width."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from bcadmm.arrays import Array
+from bcadmm.geometry.mesh import box_corners
+from bcadmm.routes.airways import Airspace
+from bcadmm.scenes.flights.drone import Drone
+from bcadmm.scenes.flights.fleet import Fleet
+from bcadmm.scenes.flights.route import End
+from bcadmm.terms.base import Term
+from bcadmm.terms.contact.term import Contact
+from bcadmm.terms.norm_bound import NormBound
+
+
+def keep_clear(fleet: Fleet, weight: float) -> list[Term]:
+    """The terms that keep flights clear of the obstacles, within the bounds, and near their waypoints."""
+    return [*_obstacles(fleet, weight), *_bounds(fleet, weight), *_passes(fleet, weight)]
+
+
+def keep_apart(fleet: Fleet, x: Array, weight: float) -> list[Term]:
+    """The term for the separation, narrow enough to leave the flights x about free of force."""
+    if len(fleet.drones) < 2:
+        return []
+    width = min(0.1 * fleet.separation, 0.6 * (least_distance(fleet, x) - fleet.separation))
+    return [separation_barrier(fleet, fleet.separation, width, weight)]
+
+
+def keep_limits(fleet: Fleet, x: Array, energy: float) -> list[Term]:
+    """The terms for the speed and the acceleration. They narrow with the room that the flights x leave."""
+    terms: list[Term] = []
+    for order, name in ((1, "max_speed"), (2, "max_acceleration")):
+        indices, rows, curves = fleet.rates(order)
+        peaks = fleet.peaks(x, order)
+        limits = np.array([getattr(drone, name) or 0.0 for drone in fleet.drones])[fleet.owner[curves]]
+        for limit in np.unique(limits[limits > 0]):
+            own = limits == limit
+            width = np.minimum((1 - fleet.world.tuning.smooth_use) * limit, 1.5 * (limit - peaks[curves[own]]))
+            weight = 0.1 * energy / len(peaks) * width
+            terms.append(NormBound(indices[own], rows[own], limit, width=width, weight=weight))
+    return terms
+
+
+def separation_barrier(fleet: Fleet, radius: float, width: float, weight: float) -> Contact:
+    """The difference of two drones must keep this radius from the origin."""
+    scaled = weight * (width / fleet.world.width) ** 2
+    return _hulls(fleet.differences(), 6, radius=radius, obstacles=[np.zeros(3)], width=width, weight=scaled)
+
+
+def least_distance(fleet: Fleet, x: Array) -> float:
+    """A lower bound on the distance between two drones, exact up to twice the separation."""
+    return float(separation_barrier(fleet, 0.0, fleet.separation, 1.0).obstacle_gaps(x)[0])
+
+
+def _hulls(rows: sp.sparray, size: int, **contact: Any) -> Contact:
+    """A contact term whose hulls are so many consecutive `rows` times x."""
+    return Contact(np.arange(rows.shape[0]).reshape(-1, size), points=rows, self_contact=False, **contact)
+
+
+def _slab(plane: Array, point: Array, size: float) -> Array:
+    """The half-space behind a plane, as a box round a point."""
+    normal = plane[:3]
+    axes = np.linalg.svd([normal])[2]
+    axes[0] = normal
+    return point + (plane[3] - normal @ point) * normal + size * box_corners([-1, -1, -1], [0, 1, 1]) @ axes
+
+
+def _curves_clear_of(fleet: Fleet, curves: Array, air: Airspace, widths: Array, weight: float) -> Iterator[Term]:
+    if air.pieces and len(curves):
+        yield _hulls(
+            fleet.control_rows(curves),
+            6,
+            radius=np.array([drone.clearance for drone in fleet.drones])[fleet.owner[curves]],
+            obstacles=air.pieces,
+            obstacle_radius=air.radii,
+            obstacle_width=widths,
+            width=fleet.world.width,
+            weight=weight,
+        )
+
+
+def _above_ground(fleet: Fleet, drone: Drone, end: End, rows: Array, weight: float) -> Term:
+    width = fleet.world.width
+    size = 4 * (drone.length + drone.clearance + width)
+    slabs = [_slab(plane, end.points[0], size) for plane in end.planes]
+    return _hulls(
+        fleet.control[rows], 1, obstacles=slabs, obstacle_width=0.03 * width, flat=True, width=width, weight=weight
+    )
+
+
+def _obstacles(fleet: Fleet, weight: float) -> Iterator[Term]:
+    """A curve that starts on the ground need only stay above it, and keeps its clearance from all else."""
+    world = fleet.world
+    in_the_air = np.ones(len(fleet.owner), bool)
+    for number, (drone, route) in enumerate(zip(fleet.drones, fleet.routes)):
+        end_curves = fleet.first_curves[number], fleet.first_curves[number + 1] - 1
+        free_points = [3, 4, 5], [0, 1, 2]
+        for end, curve, points in zip(route.ends, end_curves, free_points):
+            if len(end.ground):
+                in_the_air[curve] = False
+                yield _above_ground(fleet, drone, end, 6 * curve + np.array(points), weight)
+                widths = np.delete(fleet.widths, end.ground)
+                yield from _curves_clear_of(fleet, np.array([curve]), world.without(end.ground), widths, weight)
+    yield from _curves_clear_of(fleet, np.flatnonzero(in_the_air), world.air, fleet.widths, weight)
+
+
+def _bounds(fleet: Fleet, weight: float) -> Iterator[Term]:
+    """One term for all drones that have the same bounds."""
+    can_move = abs(fleet.control) @ ~fleet.fixed > 0
+    can_move[::6] = False  # A curve's first control point repeats the last one before it.
+    groups: dict[bytes, list[int]] = {}
+    for number, drone in enumerate(fleet.drones):
+        if drone.bounds is not None:
+            groups.setdefault(drone.bounds.tobytes(), []).append(number)
+    for numbers in groups.values():
+        bounds = np.array(fleet.drones[numbers[0]].bounds)
+        planes = np.c_[np.r_[np.eye(3), -np.eye(3)], np.r_[bounds[0], -bounds[1]]]
+        slabs = [_slab(plane, bounds.mean(axis=0), np.ptp(bounds, axis=0).max()) for plane in planes]
+        rows = np.flatnonzero(can_move & np.repeat(np.isin(fleet.owner, numbers), 6))
+        width = 0.6 * min(fleet.routes[number].inset for number in numbers)
+        if len(rows):
+            scaled = weight * (width / fleet.world.width) ** 2
+            yield _hulls(fleet.control[rows], 1, obstacles=slabs, flat=True, width=width, weight=scaled)
+
+
+def _passes(fleet: Fleet, weight: float) -> Iterator[Term]:
+    """The first point of a curve stays within `pass_within` of its waypoint."""
+    if len(fleet.passes):
+        curves = fleet.first_curves[fleet.passes[:, 0]] + fleet.passes[:, 1]
+        within = np.array([fleet.drones[drone].within[number] for drone, _, number in fleet.passes])
+        indices = np.c_[fleet.indices[curves, :3], fleet.first_points[-1] + np.arange(len(curves))]
+        rows = np.c_[fleet.blocks[curves, 0, :3], -np.ones(len(curves))] / within[:, None]
+        yield NormBound(indices, rows, 1.0, width=0.5, weight=0.25 * weight * within / fleet.world.width**2)

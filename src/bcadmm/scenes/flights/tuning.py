@@ -1,0 +1,71 @@
+"""The tuned constants of planning flights."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class FlightTuning:
+    # Routes
+    end_halvings: int = 12
+    """How often the duration of a take-off, or of an end in motion, is halved in search of one that fits."""
+
+    # Smoothing a lone drone's polyline
+    smooth_use: float = 0.95
+    """The first flight uses at most this share of a limit; the barrier covers the rest."""
+    max_smooth_curves: int = 20_000
+    """The curves are doubled until their hulls keep clear. A way that needs more than this all but touches."""
+
+    # The clock of stop-and-go flights
+    curve_seconds: float = 0.7
+    """A curve lasts this share of the time to reach full speed, so that the flight can follow its limits."""
+    min_curves: int = 12
+    """With fewer, a short flight could not speed up, cruise and brake."""
+    max_curves: int = 40
+    """More would make planning slow, to little gain."""
+    max_fleet_curves: int = 16
+    """That for several drones, whose pairs grow with the square of their number."""
+    curves_per_leg: int = 3
+    """Whatever those counts, a leg gets so many, to round its corners."""
+    fleet_curves_per_leg: int = 2
+    """That for several drones."""
+
+    # Finding the least time
+    use: float = 0.985
+    """The share of the shortest duration's pace that a flight may have, which leaves the barriers room."""
+    powers: tuple[float, ...] = (4, 10, 24, 60)
+    """The powers of the speeds that are minimised in turn. Low ones are easy, and high ones see only the peaks."""
+    newton_steps: int = 15
+    """The most steps for one power. The next power only needs a warm start."""
+    min_gain: float = 0.02
+    """They also end when two in a row gain under this share of the peaks' energy."""
+    jerk_weight: float = 1e-4
+    """Beside the peaks' weight. It keeps the Hessian definite where no limit acts."""
+    barrier_weight: float = 0.3
+    """Beside the peaks' weight, likewise."""
+    section_rounds: int = 4
+    """The most rounds in which time is moved between a flight's sections."""
+    slowdowns: tuple[float, ...] = (1.01, 1.03, 1.06, 1.15, 1.3, 1.5)
+    """The factors on the clock that are tried in turn while the limits are not met."""
+    unhurried: float = 1.25
+    """Without a duration, a flight that cannot simply be smoothed takes so many times its shortest."""
+    stronger: tuple[float, ...] = (1.25, 1.6, 2.2, 3.2, 5.0, 10.0, 30.0)
+    """The multiples of max_acceleration that are tried, for a message that says what would do."""
+
+    # Parting drones
+    layer_height: float = 2.0
+    """Drones whose paths meet are spread over so many separations, up and down."""
+    max_partings: int = 8
+    """The attempts, each with a barrier that is ten times as strong."""
+    spare_separation: float = 1.04
+    """First flights that keep this multiple of the separation leave its barrier room, and need no parting."""
+    fleet_tolerance: float = 2e-3
+    """The default of the setting for several drones, which slide round each other for long, to next to no gain."""
+
+    # Warnings
+    dropped_length: float = 0.5
+    """A flight under this share of its polyline's length has probably lost a waypoint that was meant."""
+    idle_pace: float = 0.6
+    """A flight under this share of its limits' pace is slower than its user expects."""
+
+
+FLIGHTS = FlightTuning()
