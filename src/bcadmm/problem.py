@@ -1,6 +1,5 @@
 """The problem: minimise E(x) = f(x) + sum of terms, from a strictly feasible start."""
 
-import copy
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -93,8 +92,12 @@ class Problem:
         parts: dict[str, Any] = {"x0": x0, "terms": terms, "linear": linear, "centre": centre}
         if quadratic is not None:
             parts |= {"quadratic": sp.csr_array(quadratic), "_rows": rows_of(quadratic)}
-        other = copy.copy(self)
-        vars(other).update({name: part for name, part in parts.items() if part is not None})
+        return self._with({name: part for name, part in parts.items() if part is not None})
+
+    def _with(self, fields: dict[str, Any]) -> Self:
+        """Construct a problem of the same type, from this one's fields and these."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **fields)
         return other
 
     def _per_point(self, values: ArrayLike, name: str) -> Array:

@@ -1,6 +1,5 @@
 """A scene: a problem, what leads a run on it, and what its result says."""
 
-import copy
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -76,9 +75,7 @@ class Scene(Problem):
             {**own.arrays, **(arrays or {})},
             [*earlier_notes, *own.notes],
         )
-        other = copy.copy(self)
-        vars(other).update(description=description, defaults={**self.defaults, **(defaults or {})})
-        return other
+        return self._with({"description": description, "defaults": {**self.defaults, **(defaults or {})}})
 
     def starting_at(self, start: ArrayLike) -> Self:
         """The scene with a warm start that a user gave."""

@@ -5,7 +5,6 @@ up. Each such setback makes it keener to go round those who bar narrow places. W
 end, the one in front takes the right of way, goes to a refuge, and waits there for the other, its guest, to pass.
 """
 
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +17,13 @@ from bcadmm.routes.itineraries import Itineraries
 _NOBODY = -1
 
 
-class _Rank(IntEnum):
+class _Rank:
     """An agent's priority is its rank, plus up to 1 that orders it within the rank."""
 
-    AT_HOME = 0  # or at a refuge
-    SET_BACK = 1
-    FIRST_WAY = 2
-    TO_A_REFUGE = 4
+    AT_HOME = 0.0  # or at a refuge
+    SET_BACK = 1.0
+    FIRST_WAY = 2.0
+    TO_A_REFUGE = 4.0
 
 
 class _Troubles(NamedTuple):
