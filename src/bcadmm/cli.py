@@ -3,7 +3,11 @@
 import argparse
 import gc
 import logging
+import os
+import signal
 import sys
+import threading
+import traceback
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +17,7 @@ from bcadmm.errors import InputError, OverlapError
 _RUN_FLAGS = ("time_limit", "max_iterations", "threads", "record_path")
 _EPILOG = """scenes: navigation, cloth-box, drape, needles, uav, beam, beam-3d, gripper, toy-triangle, toy-robots
 solvers: bcadmm, bcadmm-paper, gd, newton, projected-newton
-exit status: 0 done, 1 verify found a violation, 2 bad input, 130 interrupted"""
+exit status: 0 done, 1 verify found a violation, 2 bad input, 3 an error of ours, 130 interrupted"""
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -61,6 +65,7 @@ def _solve(arguments: argparse.Namespace) -> int:
     from bcadmm.api import load_scene, solve
     from bcadmm.io.results import check_destination, save_result
     from bcadmm.io.viewer_files import write_overlaps
+    from bcadmm.running.clock import deferred_interrupt
     from bcadmm.running.driver import setting_names
     from bcadmm.scenes import SCENES
     from bcadmm.settings import names, unknown_name
@@ -82,8 +87,15 @@ def _solve(arguments: argparse.Namespace) -> int:
         ) from error
     for note in problem.description.notes:
         print(f"repaired {note}", file=sys.stderr)
-    result = solve(problem, arguments.solver, progress=True, **settings)
-    save_result(result, arguments.out)
+    try:
+        result = solve(problem, arguments.solver, progress=True, **settings)
+    except Exception as error:
+        if so_far := getattr(error, "result_so_far", None):
+            save_result(so_far, arguments.out)
+            error.add_note(f"the result so far is in {arguments.out}")
+        raise
+    with deferred_interrupt():
+        save_result(result, arguments.out)
     summary = result.summary
     print(f"{result.status}: {result.message}")
     outcome = f"energy {summary['initial_energy']:.7g} -> {result.energy:.7g}"
@@ -120,9 +132,18 @@ def _export(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _one_line(error: Exception) -> str:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    first_line = str(error).strip().partition("\n")[0]
+    cause = f"{type(error).__name__}: {first_line} ({Path(place.filename).name}:{place.lineno})"
+    return "; ".join([cause, *getattr(error, "__notes__", []), "BCADMM_DEBUG=1 shows the traceback"])
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     logging.basicConfig(format="bcadmm: %(message)s")
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    on_sigterm = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main_thread else None
     try:
         return {"solve": _solve, "verify": _verify, "show": _show, "export": _export}[arguments.command](arguments)
     except (InputError, OSError) as error:
@@ -131,3 +152,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("bcadmm: interrupted; nothing was written", file=sys.stderr)
         return 130
+    except Exception as error:
+        if os.environ.get("BCADMM_DEBUG", "0") not in ("", "0"):
+            raise
+        print(f"bcadmm: internal error: {_one_line(error)}", file=sys.stderr)
+        return 3
+    finally:
+        if on_sigterm is not None:
+            signal.signal(signal.SIGTERM, on_sigterm)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from bcadmm.arrays import Array, finite
+from bcadmm.arrays import Array, finite, one_each
 from bcadmm.compiled import batched
 from bcadmm.errors import InputError
 from bcadmm.linalg.sparse import Rows, rows_of
@@ -36,6 +36,7 @@ class Problem:
     quadratic: Q, a positive semidefinite (points, points) matrix that acts on each coordinate, or a number.
     fixed: the indices, or a mask, of points that stay at x0.
     load: a typical force, which scales the stopping test; by default the largest entry of f's gradient at x0.
+        With one for each point, `load` is the least, and `load_shares` has each point's over that.
     length: the scale of a step; by default the narrowest contact barrier.
 
     Nothing in the package changes a problem once it is built. `replace` makes another one.
@@ -51,7 +52,7 @@ class Problem:
         centre: ArrayLike = 0.0,
         constant: float = 0.0,
         fixed: ArrayLike = (),
-        load: float | None = None,
+        load: ArrayLike | None = None,
         length: float | None = None,
     ) -> None:
         self.x0 = finite(x0, "x0")
@@ -75,7 +76,14 @@ class Problem:
         gradient = np.empty_like(self.x0)
         self.smooth(self.x0, gradient)
         objective = Objective(self)  # Refuses an infeasible start, and shows the terms their rest shape.
-        self.load = float(load or self.norm(gradient) or objective.measure(self.x0)[1] or 1.0)
+        self.load_shares = np.ones(count)
+        if load is None or not np.any(load):
+            load = self.norm(gradient) or objective.measure(self.x0)[1] or 1.0
+        loads = one_each(load, count, "load")
+        if not loads.all():
+            raise InputError("load must be above 0 at every point")
+        self.load = float(loads.min())
+        self.load_shares = loads / self.load
         finest = min((term.length_scale for term in self.terms), default=np.inf)
         self.length = float(length or (finest if np.isfinite(finest) else 0.05 * np.ptp(self.x0, axis=0).max() or 1))
 
@@ -112,8 +120,8 @@ class Problem:
         return self.constant + _quadratic(len(x), self._rows, self.linear, self.centre, x, sign, gradient)
 
     def norm(self, gradient: Array) -> float:
-        """The max-norm over the free points."""
-        return float(np.abs(gradient[self.free]).max(initial=0.0))
+        """The max-norm over the free points, where each counts by its own load."""
+        return float(np.abs(gradient / self.load_shares[:, None])[self.free].max(initial=0.0))
 
     def evaluate(self, x: ArrayLike) -> tuple[float, Array]:
         """E(x) and its gradient, which is zero at fixed points. E is infinite where x is infeasible."""

@@ -43,6 +43,7 @@ class Reason(StrEnum):
     UNRECORDED = "unrecorded", "stalled", _NO_PROGRESS
     TIME_LIMIT = "time_limit", "time_limit", "The time limit ended the run; raise it to go on."
     ITERATION_LIMIT = "iteration_limit", "iteration_limit", "The iteration limit ended the run; raise it to go on."
+    ERROR = "error", "error", "An error ended the run. This is its result up to then."
     INTERRUPTED = "interrupted", "interrupted", "The run was stopped on request."
 
 

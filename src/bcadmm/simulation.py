@@ -31,8 +31,9 @@ class Simulation:
             raise InputError("a Simulation needs a scene of cloth and solids in 3D, from load_scene")
         if step is not None and not one_each(step, 1, "step")[0]:
             raise InputError("step must be above 0")
-        self._scene = problem.in_motion(step)
-        self._run = Run(solver_named(solver), settings, self._scene.defaults)
+        scene = problem.in_motion(step)
+        self._run = Run(solver_named(solver), settings, scene.defaults)
+        self._scene = scene.near_origin(self._run)
         with self._run.active():
             self._motion = self._scene.start_motion(self._run)
         self._early_end: Reason | None = None
@@ -55,7 +56,7 @@ class Simulation:
 
     @property
     def x(self) -> Array:
-        return self._motion.record.latest.x.copy()
+        return self._run.for_user(self._motion.record.latest.x)
 
     @property
     def velocity(self) -> Array:

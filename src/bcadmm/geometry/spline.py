@@ -44,6 +44,29 @@ def derivative(blocks: Array, order: int, durations: Array) -> Array:
     return math.perm(5, order) * np.diff(blocks, order, axis=1) / durations[:, None, None] ** order
 
 
+def peak_length(control: Array) -> float:
+    """The exact greatest length along one Bezier curve with these control points."""
+    degree = len(control) - 1
+    powers = np.array([math.comb(degree, k) * np.diff(control, k, axis=0)[0] for k in range(degree + 1)])
+    squared = np.sum([np.convolve(axis, axis) for axis in powers.T], axis=0)
+    turning = np.roots(np.polyder(squared[::-1])).real
+    times = np.r_[0.0, 1.0, np.clip(turning, 0.0, 1.0)]
+    return float(np.linalg.norm(bernstein(degree, times) @ control, axis=1).max())
+
+
+def broken_limit(control: Array, durations: Array, speed: float | None, acceleration: float | None) -> str | None:
+    """Says which limit these curves exceed, if any. A curve lies within its control points, so few need a look."""
+    for order, name, limit in ((1, "speed", speed), (2, "acceleration", acceleration)):
+        if limit:
+            rates = derivative(control, order, durations)
+            allowed = limit * (1 + 1e-9) + 64 * np.spacing(np.abs(control).max()) / durations.min() ** order
+            suspects = rates[np.linalg.norm(rates, axis=2).max(axis=1) > allowed]
+            peak = max(map(peak_length, suspects), default=0.0)
+            if peak > allowed:
+                return f"its {name} reaches {peak:.6g}, and max_{name} is {limit:g}"
+    return None
+
+
 def stack(indices: Array, blocks: Array, variables: int) -> sp.csr_array:
     """The blocks as the rows of one matrix."""
     rows = blocks.shape[0] * blocks.shape[1]

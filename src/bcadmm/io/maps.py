@@ -12,6 +12,14 @@ from bcadmm.io.text import parse_number, read_bytes, read_text
 
 MAX_CELLS = 25_000_000
 _FREE, _BLOCKED = ".GS", "@OTW"
+_ROS_MODES = ("trinary", "scale", "raw")
+_ROS_DEFAULTS = {
+    "negate": "0",
+    "free_thresh": "0.196",
+    "occupied_thresh": "0.65",
+    "origin": ["0"] * 3,
+    "mode": "trinary",
+}
 
 
 class Grid(NamedTuple):
@@ -85,16 +93,15 @@ def _moving_ai(path: Path, cell: float) -> Grid:
 def _ros_keys(path: Path) -> dict[str, Any]:
     try:
         given = yaml.load(read_text(path).expandtabs(2), yaml.BaseLoader)
-        keys: dict[str, Any] = {"negate": "0", "free_thresh": "0.196", "origin": ["0"] * 3, "mode": "trinary"} | {
-            key.lower(): value for key, value in given.items()
-        }
+        keys: dict[str, Any] = _ROS_DEFAULTS | {key.lower(): value for key, value in given.items()}
         keys["negate"] = {"false": "0", "true": "1"}.get(keys["negate"].lower(), keys["negate"])
-        numbers = np.array(
-            [parse_number(each) for each in (keys["resolution"], keys["negate"], keys["free_thresh"], *keys["origin"])],
-            float,
-        )
-        if len(numbers) == 6 and np.isfinite(numbers).all() and numbers[0] > 0 and isinstance(keys["image"], str):
-            return keys | dict(zip(("resolution", "negate", "free_thresh", "x", "y", "yaw"), numbers.tolist()))
+        keys["mode"] = keys["mode"].strip().lower()
+        if keys["mode"] not in _ROS_MODES:
+            raise InputError(f"{path} has the mode '{keys['mode']}'; write one of {', '.join(_ROS_MODES)}")
+        names = ["resolution", "negate", "free_thresh", "occupied_thresh"]
+        numbers = np.array([parse_number(each) for each in (*map(keys.__getitem__, names), *keys["origin"])], float)
+        if len(numbers) == 7 and np.isfinite(numbers).all() and numbers[0] > 0 and isinstance(keys["image"], str):
+            return keys | dict(zip([*names, "x", "y", "yaw"], numbers.tolist()))
     except yaml.MarkedYAMLError as error:
         raise InputError(
             f"{path}, line {error.problem_mark.line + 1 if error.problem_mark else 1}: {error.problem}"
@@ -102,6 +109,17 @@ def _ros_keys(path: Path) -> dict[str, Any]:
     except (yaml.YAMLError, AttributeError, KeyError, TypeError):
         pass
     raise InputError(f"{path} needs an image, a resolution above 0, and an origin [x, y, yaw], as a ROS map has")
+
+
+def _is_free(pixels: Array, keys: dict[str, Any]) -> Array:
+    """As nav2 reads a map. A raw pixel is the occupancy in percent, whatever `negate` and the thresholds say."""
+    if keys["mode"] == "raw":
+        return np.round(pixels) == 0
+    occupancy = pixels / 255 if keys["negate"] else 1 - pixels / 255
+    is_free = (occupancy < keys["free_thresh"]) & (occupancy <= keys["occupied_thresh"])
+    if keys["mode"] == "trinary":
+        is_free &= pixels != 205  # ROS writes unknown cells so, and a lax threshold would take them for free.
+    return is_free
 
 
 def _ros(path: Path) -> Grid:
@@ -124,9 +142,7 @@ def _ros(path: Path) -> Grid:
         raise (
             error if isinstance(error, InputError) else InputError(f"cannot read the image {picture}: {error}")
         ) from None
-    occupancy = pixels / 100 if keys["mode"] == "raw" else pixels / 255 if keys["negate"] else 1 - pixels / 255
-    # ROS writes unknown cells as 205, which a lax threshold would take for free.
-    blocked = (occupancy >= keys["free_thresh"]) | clear | (pixels == 205) & (keys["mode"] == "trinary")
+    blocked = ~_is_free(pixels, keys) | clear
     return Grid(blocked[::-1], keys["resolution"], (keys["x"], keys["y"]), keys["yaw"])
 
 

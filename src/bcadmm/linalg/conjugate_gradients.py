@@ -26,7 +26,7 @@ class IterativeHessian(Hessian):
         super().__init__(quadratic, free, dimension, tuning)
         self._precondition, self._allowed, self.iterative = precondition, allowed, True
 
-    def factorise(self, shift: float) -> bool:
+    def factorise(self, shift: float | Array) -> bool:
         self._shift, self._last_step = shift, self.steps + self._allowed
         return self.iterative or super().factorise(shift)
 

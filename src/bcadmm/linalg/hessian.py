@@ -146,8 +146,10 @@ class Hessian:
             return Cholmod(rows, columns, self._count, self._dimension)
         return Cholesky(rows, columns, self._count, self._dimension, tuning)
 
-    def factorise(self, shift: float) -> bool:
-        """Factorise H + shift I, and say whether it is positive definite."""
+    def factorise(self, shift: float | Array) -> bool:
+        """Factorise H + shift I, and say whether it is positive definite. The shift may be a column (points, 1)."""
+        if isinstance(shift, np.ndarray):
+            shift = shift[self._points]
         self._factor, blocks = self._factor or self._analyse(), self._blocks.values[: self._analysed]
         return self._factor.factorise(blocks, shift + 1e-14 * np.einsum("eii->ei", blocks[: self._count]))
 

@@ -81,6 +81,7 @@ class Roadmap:
             spacing = ground.lattice[2] * max(1, round(spacing / ground.lattice[2]))
             low -= (low - ground.lattice[:2] + spacing / 2) % spacing
         spacing = spacing if len(segments) else float((high - low).max()) / 4
+        high = np.maximum(high, low + 2 * spacing)  # Nodes in a single row would have no triangles.
         self.walls = sort_walls(segments, low, high, spacing, _PASSING * largest)
         self.spacing = spacing
         self.shape = ground.shape()

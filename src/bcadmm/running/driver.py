@@ -98,6 +98,10 @@ class Run:
         self.row: Row = {}
         self.recorder: PathRecorder | None = None
         self.interrupt = threading.Event()
+        self.origin: Array | None = None
+        """The user's coordinates of the solver's origin, if the two differ."""
+        self.outcome_so_far: Callable[[Reason], Any] | None = None
+        """A scene that keeps more than `x` says here how to get at that, should the run fail."""
         self._callback = callback
         self._bar: tqdm | None = None
 
@@ -168,9 +172,13 @@ class Run:
         }
         self.rows.append(row)
         self._show_progress(row)
-        if self._callback and self._callback(x.copy(), dict(row)):
+        if self._callback and self._callback(self.for_user(x), dict(row)):
             self.interrupt.set()
         return row
+
+    def for_user(self, x: Array) -> Array:
+        """A copy of these points, in the user's coordinates."""
+        return x.copy() if self.origin is None else x + self.origin
 
     def _show_progress(self, row: Row) -> None:
         bar = self._bar

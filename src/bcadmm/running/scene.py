@@ -1,10 +1,12 @@
 """A scene: a problem, what leads a run on it, and what its result says."""
 
+import contextlib
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -15,6 +17,9 @@ from bcadmm.result import Reason, Result
 from bcadmm.running.driver import Run
 from bcadmm.running.provenance import provenance
 from bcadmm.running.stationarity import Stationarity
+
+_POSITIONS = ("x0", "x", "path", "states", "obstacle_states", "obstacle_path", "control_points")
+"""The arrays of a run that hold points."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,11 @@ class Outcome:
 
     def including(self, findings: Mapping[str, Any] | None = None, arrays: Mapping[str, Array] | None = None) -> Self:
         return type(self)(self.reason, {**self.findings, **(findings or {})}, {**self.arrays, **(arrays or {})})
+
+    def warning_of(self, *warnings: str | None) -> Self:
+        """The outcome with those of these further warnings that there are."""
+        given = [warning for warning in warnings if warning]
+        return self.including({"warnings": [*self.findings.get("warnings", []), *given]}) if given else self
 
 
 class Scene(Problem):
@@ -85,13 +95,56 @@ class Scene(Problem):
         return self.replace(x0=x0)
 
     def solve(self, run: Run, progress: bool = False) -> Result:
+        """If the run fails by no fault of the input, the exception has the `result_so_far`, where there is one."""
+        scene = self.near_origin(run)
         with run.active(progress):
-            return self.result(run, self.lead(run))
+            try:
+                return scene.result(run, scene.lead(run))
+            except InputError:
+                raise
+            except Exception as error:
+                with contextlib.suppress(Exception):
+                    so_far = (
+                        run.outcome_so_far(Reason.ERROR) if run.outcome_so_far else scene.outcome(run, Reason.ERROR)
+                    )
+                    vars(error)["result_so_far"] = scene.result(run, so_far)
+                raise
+
+    def near_origin(self, run: Run) -> Self:
+        """The scene for the run to work on. One that lies far off is moved, as rounding would swamp its small steps.
+
+        The run's `origin` is a multiple of a power of 2, so the start moves there and back exactly.
+        """
+        size = np.ptp(self.x0, axis=0).max()
+        if not size:
+            return self
+        unit = 2.0 ** np.ceil(np.log2(size))
+        origin = unit * np.round(self.x0.mean(axis=0) / unit)
+        origin[np.abs(origin) < run.tuning.far_from_origin * size] = 0.0
+        moved = self.translated(-origin) if origin.any() else None
+        if moved is None:
+            return self
+        run.origin = origin
+        return moved
+
+    def translated(self, offset: Array) -> Self | None:
+        """The same scene at another place, if this kind can be moved. Its description stays as it is."""
+        return None
+
+    def _with_translated_problem(self, offset: Array) -> Self | None:
+        terms = [moved for term in self.terms if (moved := term.translated(offset))]
+        if len(terms) < len(self.terms):
+            return None
+        return self.replace(x0=self.x0 + offset, terms=terms, centre=self.centre + offset)
 
     def lead(self, run: Run) -> Outcome:
         """Take the run from the start to its end."""
         run.start_path(self)
-        return Outcome(Stationarity(run, self).minimise())
+        return self.outcome(run, Stationarity(run, self).minimise())
+
+    def outcome(self, run: Run, reason: Reason) -> Outcome:
+        """What there is to say of the run's `x`."""
+        return Outcome(reason)
 
     def result(self, run: Run, outcome: Outcome) -> Result:
         description = self.description
@@ -118,4 +171,7 @@ class Scene(Problem):
         arrays = {**description.arrays, "x0": self.x0, "x": run.x}
         if run.recorder:
             arrays["path"] = run.recorder.path()
-        return Result(summary, pd.DataFrame(run.rows), arrays | outcome.arrays)
+        arrays |= outcome.arrays
+        if run.origin is not None:
+            arrays |= {name: run.for_user(arrays[name]) for name in _POSITIONS if name in arrays}
+        return Result(summary, pd.DataFrame(run.rows), arrays)

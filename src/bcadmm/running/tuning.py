@@ -7,6 +7,8 @@ from dataclasses import dataclass
 class RunTuning:
     max_sample_gap: int = 2000
     """The most work between two rows of the history, so that a long run is still tested often."""
+    far_from_origin: float = 100.0
+    """A scene that lies so many of its sizes away is solved near the origin. Nearer ones lose under three digits."""
 
     max_pending: int = 512
     """The most iterates that the recorded path holds back, in the hope of replacing them by one straight step."""

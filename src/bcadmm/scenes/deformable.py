@@ -1,13 +1,14 @@
 """Cloth and solids under gravity and cables: f = -sum of mass * gravity . x."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 from bcadmm.geometry import mesh
-from bcadmm.motion.bodies.mechanics import Mechanics, Roughness
+from bcadmm.motion.bodies.mechanics import Mechanics, Roughness, Surface
 from bcadmm.motion.bodies.tracks import Track
 from bcadmm.motion.schedule import Schedule
 from bcadmm.problem import Problem
@@ -18,22 +19,14 @@ from bcadmm.scenes.bodies.kinds import Bodies, MovingBodies, Parts, RestingBodie
 from bcadmm.scenes.bodies.loose import LoosePieces
 from bcadmm.scenes.bodies.materials import SHORTEST, Materials
 from bcadmm.scenes.bodies.parting import parted, refuse_enclosed
+from bcadmm.scenes.bodies.scales import Scales, own_scales, shared_scales
 from bcadmm.scenes.bodies.surfaces import flat_surfaces, printed_surface
 from bcadmm.scenes.obstacles import Obstacle, obstacle_arrays
 from bcadmm.terms.base import Term
 from bcadmm.terms.cable import Cables
 
-_NARROW = 0.0015
-"""The barrier's width, as a share of the smallest body's extent. Surfaces rest less than two widths apart."""
 _AT_REST = 1.6
 """A motion starts from gaps of so many widths. In narrower ones the barrier would throw a body off."""
-
-
-def _roughness(bodies: Sequence[Body], obstacles: Sequence[Obstacle], friction: float) -> Roughness:
-    own = [friction if body.friction is None else body.friction for body in bodies]
-    within = [outer if body.self_friction is None else body.self_friction for body, outer in zip(bodies, own)]
-    fixed = [friction if each.friction is None else each.friction for each in obstacles]
-    return Roughness(*map(np.array, (own, within, fixed)))
 
 
 def deformable(
@@ -55,54 +48,156 @@ def deformable(
     """`cables` is (cables, 3): two points, numbered through the bodies, and a tension, which is the greatest
     of its `tensions` if these are given.
 
-    Unless `as_printed`, obstacles have flat faces, overlaps are parted, and steps may be longer than the barrier.
+    Unless `as_printed`, obstacles have flat faces, overlaps are parted, and each body has its own scales.
     """
-    cables, assembly = np.empty((0, 3)) if cables is None else cables, Assembly(bodies)
-    masses, ends, rest = assembly.masses, cables[:, :2].astype(np.int64), assembly.rest
-    g, tension = float(np.linalg.norm(gravity)), float(cables[:, 2].max(initial=0.0))
-    weights = np.bincount(assembly.owner, masses) * (g or (0.0 if tension else 9.81))
-    stiffnesses = [body.stiffness_under(max(own, tension)) for body, own in zip(bodies, weights)]
+    cables = np.empty((0, 3)) if cables is None else cables
+    assembly = Assembly(bodies)
+    if schedule:
+        schedule.refuse_too_long(len(assembly.rest))
+    g = float(np.linalg.norm(gravity))
+    stiffnesses, notes, warnings = _stiffnesses(assembly, g, float(cables[:, 2].max(initial=0.0)))
     materials = Materials(assembly, stiffnesses)
-    edge, smallest = float(np.median(assembly.lengths(assembly.faces))), min(body.extent() for body in bodies)
-    load = max(g * float(masses.mean()), 0.05 * tension) or 9.81 * float(masses.mean())
-    length = min(0.2 * edge, 0.01 * smallest)
-    width = width or (length if all(body.stiffness for body in bodies) else min(length, _NARROW * smallest))
-    weight, length = weight or 2.5 * load * width**2, width if as_printed else max(width, length)
-    x0, notes = (
-        (rest, []) if as_printed else parted(assembly, obstacles, width * (_AT_REST if schedule else 1.0), gravity)
-    )
-    terms: list[Term] = [*materials.terms]
-    if pull := Cables(ends, cables[:, 2], cable_smoothing or (0.1 * edge) ** 2) if len(cables) else None:
-        terms.append(pull)
-    barrier, surfaces = {"width": width, "weight": weight}, []
+    surfaces: list[Surface] = []
+    screens: list[Term] = []
+    if as_printed:
+        scales = shared_scales(assembly, g, cables, width, weight)
+        x0 = assembly.rest
+        if collisions:
+            surfaces = [printed_surface(assembly, obstacles, scales)]
+    else:
+        scales = own_scales(assembly, stiffnesses, g, cables, _shortest_move(assembly, obstacles), width, weight)
+        x0, moves = parted(assembly, obstacles, scales.widths * (_AT_REST if schedule else 1.0), gravity)
+        notes += moves
+        surfaces = flat_surfaces(assembly, obstacles, scales)
+        screens = [printed_surface(assembly, obstacles, scales, self_contact=False).term]
     if collisions:
-        surfaces = (
-            [printed_surface(assembly, obstacles, **barrier)]
-            if as_printed
-            else flat_surfaces(assembly, obstacles, **barrier)
-        )
         refuse_enclosed(assembly, obstacles, x0)
-    centre, bent = x0 if zero_at_start else 0.0, materials.quadratic @ (x0 - x0.mean(axis=0))
+    ends = cables[:, :2].astype(np.int64)
+    terms: list[Term] = [*materials.terms]
+    pull = None
+    if len(cables):
+        smoothing = cable_smoothing or _cable_smoothing(assembly, ends)
+        pull = Cables(ends, cables[:, 2], smoothing)
+        terms.append(pull)
     problem = Problem(
-        x0, terms + [surface.term for surface in surfaces], quadratic=materials.quadratic, centre=centre,
-        linear=bent - masses[:, None] * gravity, fixed=assembly.pinned, load=load,
-        length=length if collisions else None,
-    )  # fmt: skip
-    screens = [] if as_printed else [printed_surface(assembly, obstacles, width=width, self_contact=False).term]
-    arrays = {
-        "triangles": assembly.faces if x0.shape[1] == 3 else assembly.elements,
+        x0,
+        terms + [surface.term for surface in surfaces],
+        quadratic=materials.quadratic,
+        centre=x0 if zero_at_start else 0.0,
+        linear=materials.quadratic @ (x0 - x0.mean(axis=0)) - assembly.masses[:, None] * gravity,
+        fixed=assembly.pinned,
+        load=scales.loads,
+        length=scales.length if collisions else None,
+    )
+    mechanics = Mechanics(
+        masses=assembly.masses,
+        owner=assembly.owner,
+        piece=assembly.piece,
+        piece_sizes=assembly.piece_sizes(),
+        gravity=g,
+        surfaces=surfaces,
+        roughness=_roughness(bodies, obstacles, friction),
+        pins=assembly.pins,
+        obstacles=[each.vertices for each in obstacles],
+        tracks=[each.track for each in obstacles] + assembly.pin_tracks(),
+        velocity=assembly.velocities(),
+        size=min(body.extent() for body in bodies),
+        widths=scales.widths,
+        cables=pull,
+        tensions=list(tensions) or [Track(values=np.array([[each]])) for each in cables[:, 2]],
+    )
+    arrays = _arrays(assembly, materials, obstacles, ends)
+    links = np.concatenate([ends, mesh.spokes(assembly.faces), mesh.spokes(assembly.elements)])
+    loose = LoosePieces(x0, links, assembly.pinned, assembly.owner, gravity, arrays["obstacle_vertices"])
+    parts = Parts(mechanics, Fields(assembly, materials), loose, screens, warnings, has_own_barrier=not as_printed)
+    parameters = _parameters(bodies, scales, gravity, friction, schedule, stiffnesses)
+    description = Description("custom", "deformable", parameters, arrays, notes)
+    if schedule:
+        return MovingBodies(problem, description, parts, schedule)
+    if warning := loose.fall_warning(x0):
+        raise InputError(warning)
+    if collisions and (mechanics.roughness.bodies.any() or mechanics.roughness.within.any()):
+        return SettlingBodies(problem, description, parts)
+    return RestingBodies(problem, description, parts)
+
+
+def _stiffnesses(assembly: Assembly, gravity: float, tension: float) -> tuple[list[float], list[str], list[str]]:
+    """Each body's, and the notes and warnings on those that were chosen for the user."""
+    weights = np.bincount(assembly.owner, assembly.masses) * (gravity or (0.0 if tension else 9.81))
+    stiffnesses = []
+    notes = []
+    warnings = []
+    for number, (body, weight) in enumerate(zip(assembly.bodies, weights)):
+        stiffnesses.append(body.stiffness_under(max(weight, tension)))
+        if body.stiffness or body.youngs_modulus:
+            continue
+        choice = f"a stiffness of {stiffnesses[-1]:.3g} was chosen from the load"
+        if tension > weight:
+            warnings.append(
+                f"Body {number} has no youngs_modulus, so {choice}: any tension deforms it alike. Give its modulus."
+            )
+        else:
+            stretch = "0.5%" if body.solid else "5%"
+            load = "its weight" if gravity else "its weight at a gravity of 9.81"
+            notes.append(
+                f"body {number}: it has no youngs_modulus, so {choice}; {load} stretches it by about {stretch}"
+            )
+    return stiffnesses, notes, warnings
+
+
+def _cable_smoothing(assembly: Assembly, ends: Array) -> Array:
+    """The square of a tenth of an edge, of the bodies that each cable is tied to."""
+    face_owner = assembly.owner[assembly.faces[:, 0]]
+    lengths = assembly.lengths(assembly.faces)
+    edges = np.array([np.median(lengths[face_owner == number]) for number in range(len(assembly.bodies))])
+    return (0.1 * edges[assembly.owner[ends]].min(axis=1)) ** 2
+
+
+def _shortest_move(assembly: Assembly, obstacles: Sequence[Obstacle]) -> float:
+    """Of the obstacles and pins that move at all."""
+    driven = [(each.track, each.vertices) for each in obstacles]
+    driven += [(track, assembly.rest[pin]) for track, pin in zip(assembly.pin_tracks(), assembly.pins)]
+    ways = [track.way_of(points) for track, points in driven]
+    return min((way for way in ways if way > 0), default=np.inf)
+
+
+def _roughness(bodies: Sequence[Body], obstacles: Sequence[Obstacle], friction: float) -> Roughness:
+    own = [friction if body.friction is None else body.friction for body in bodies]
+    within = [outer if body.self_friction is None else body.self_friction for body, outer in zip(bodies, own)]
+    fixed = [friction if each.friction is None else each.friction for each in obstacles]
+    return Roughness(*map(np.array, (own, within, fixed)))
+
+
+def _arrays(assembly: Assembly, materials: Materials, obstacles: Sequence[Obstacle], cables: Array) -> dict[str, Array]:
+    dimension = assembly.rest.shape[1]
+    return {
+        "triangles": assembly.faces if dimension == 3 else assembly.elements,
         "elements": assembly.elements,
         "edges": materials.limits[:, :2].astype(np.int64),
         "edge_limits": materials.limits[:, 2:],
-        "cables": ends,
+        "cables": cables,
         "body": assembly.owner,
         "pinned": assembly.pinned,
-        "rest": rest,
-        **obstacle_arrays(obstacles, x0.shape[1]),
+        "pin_points": np.concatenate([np.empty(0, int), *assembly.pins]),
+        "pin_labels": np.repeat(np.arange(len(assembly.pins)), [len(pin) for pin in assembly.pins]),
+        "thickness": np.array([body.thickness for body in assembly.bodies]),
+        "rest": assembly.rest,
+        **obstacle_arrays(obstacles, dimension),
     }
-    parameters = {
-        "barrier_width": width,
-        "barrier_weight": weight,
+
+
+def _parameters(
+    bodies: Sequence[Body],
+    scales: Scales,
+    gravity: Array,
+    friction: float,
+    schedule: Schedule | None,
+    stiffnesses: list[float],
+) -> dict[str, Any]:
+    return {
+        "barrier_width": float(scales.widths.min()),
+        "barrier_weight": float(scales.weights.min()),
+        "body_barrier_widths": scales.widths.tolist(),
         "gravity_vector": gravity.tolist(),
         "friction": friction,
         "hold": friction,
@@ -111,21 +206,3 @@ def deformable(
         "body_stiffness": stiffnesses,
         "inversion_limit": all(body.inversion_limit for body in bodies if body.solid),
     }
-    links = np.concatenate([ends, mesh.spokes(assembly.faces), mesh.spokes(assembly.elements)])
-    loose = LoosePieces(x0, links, assembly.pinned, assembly.owner, gravity, arrays["obstacle_vertices"])
-    roughness, velocity = _roughness(bodies, obstacles, friction), assembly.velocities()
-    mechanics = Mechanics(
-        masses=masses, owner=assembly.owner, piece=loose.piece, gravity=g, surfaces=surfaces, roughness=roughness,
-        pins=assembly.pins, obstacles=[each.vertices for each in obstacles], velocity=velocity, size=smallest,
-        tracks=[each.track for each in obstacles] + assembly.pin_tracks(), width=width, cables=pull,
-        tensions=list(tensions) or [Track(values=np.array([[each]])) for each in cables[:, 2]],
-    )  # fmt: skip
-    parts = Parts(mechanics, Fields(assembly, materials), loose, screens)
-    description = Description("custom", "deformable", parameters, arrays, notes)
-    if schedule:
-        return MovingBodies(problem, description, parts, schedule)
-    if warning := loose.fall_warning(x0):
-        raise InputError(warning)
-    if collisions and (roughness.bodies.any() or roughness.within.any()):
-        return SettlingBodies(problem, description, parts)
-    return RestingBodies(problem, description, parts)

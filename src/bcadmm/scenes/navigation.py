@@ -14,6 +14,7 @@ from bcadmm.motion.crowds.arrivals import Arrivals
 from bcadmm.motion.crowds.walk import Crowd, Walk
 from bcadmm.motion.schedule import Schedule
 from bcadmm.problem import Problem
+from bcadmm.result import Reason
 from bcadmm.routes.itineraries import Itineraries
 from bcadmm.routes.roadmap import Ground, Roadmap
 from bcadmm.running.driver import Run
@@ -28,16 +29,15 @@ class StandingAgents(Scene):
         super().__init__(problem, description)
         self._arrivals = arrivals
 
-    def lead(self, run: Run) -> Outcome:
-        outcome = super().lead(run)
+    def outcome(self, run: Run, reason: Reason) -> Outcome:
         arrived = int(self._arrivals(run.x).sum())
         warnings = []
         if arrived < len(run.x):
-            is_at_rest = outcome.status in ("converged", "stalled")
+            is_at_rest = reason.status in ("converged", "stalled")
             cause = "The run ended in a local minimum" if is_at_rest else "The run ended early"
             remedy = "With motion in the scene file, they find their ways round obstacles and each other."
             warnings.append(f"{cause}: {arrived} of {len(run.x)} agents arrived. {remedy}")
-        return outcome.including({"arrived": arrived, "agents": len(run.x), "warnings": warnings})
+        return Outcome(reason, {"arrived": arrived, "agents": len(run.x), "warnings": warnings})
 
 
 class WalkingAgents(Scene):
@@ -52,6 +52,7 @@ class WalkingAgents(Scene):
     def lead(self, run: Run) -> Outcome:
         run.count_time_steps(self.crowd.schedule.steps)
         walk = Walk(run, self, self.crowd)
+        run.outcome_so_far = walk.outcome
         while not walk.is_over():
             if limit := run.limit():
                 return walk.outcome(limit)
@@ -131,6 +132,7 @@ def navigation(
     """Polygons need not be convex. With a `schedule`, agents walk along their ways at up to their `speeds`."""
     speeds = np.ones(len(start)) if speeds is None else speeds
     if schedule:
+        schedule.refuse_too_long(len(start))
         load = schedule.step * float(speeds.max())
     else:
         load = max(float(np.abs(goal - start).max()), float(radius.max()))

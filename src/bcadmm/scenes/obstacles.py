@@ -132,11 +132,12 @@ def refuse_inside(obstacles: Sequence[Obstacle], point: Array, name: str) -> Non
 
 
 def obstacle_arrays(obstacles: Sequence[Obstacle], dimension: int = 3) -> dict[str, Array]:
-    """One mesh for the result file, with each triangle's obstacle in `obstacle_labels`."""
+    """One mesh for the result file, with each triangle's obstacle in `obstacle_labels`. Only spheres have a radius."""
     offsets = np.cumsum([0] + [len(obstacle.vertices) for obstacle in obstacles])
     triangles = [obstacle.triangles + offset for obstacle, offset in zip(obstacles, offsets)]
     return {
         "obstacle_vertices": np.concatenate([np.empty((0, dimension)), *(each.vertices for each in obstacles)]),
         "obstacle_triangles": np.concatenate([np.empty((0, 3), np.int64), *triangles]),
         "obstacle_labels": np.repeat(np.arange(len(obstacles)), [len(group) for group in triangles]),
+        "obstacle_radii": np.array([each.radius for each in obstacles], float),
     }

@@ -3,7 +3,7 @@ first flight that keeps every promise."""
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -11,6 +11,7 @@ from scipy.spatial.distance import pdist
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 from bcadmm.problem import Problem
+from bcadmm.result import Reason
 from bcadmm.running.blas import single_threaded_blas
 from bcadmm.running.driver import Run
 from bcadmm.running.scene import Description, Outcome, Scene
@@ -33,8 +34,11 @@ class Flights(Scene):
         self.fleet = fleet
         self._planning_seconds = planning_seconds
 
-    def lead(self, run: Run) -> Outcome:
-        outcome = super().lead(run)
+    def translated(self, offset: Array) -> Self | None:
+        return self._with_translated_problem(offset)
+
+    def outcome(self, run: Run, reason: Reason) -> Outcome:
+        self.fleet.refuse_broken_limits(run.x)
         control = self.fleet.control_points(run.x)
         findings: dict[str, Any] = {
             "flight_seconds": float(self.fleet.clock.sum()),
@@ -42,7 +46,7 @@ class Flights(Scene):
         }
         if warnings := warnings_of(self.fleet, control):
             findings["warnings"] = warnings
-        return outcome.including(findings, {"control_points": control})
+        return Outcome(reason, findings, {"control_points": control})
 
 
 def flight(
@@ -64,6 +68,7 @@ def flight(
     router = Router(World(obstacles, width))
     with single_threaded_blas():
         fleet, x0 = first_flights(router, drones, separation, curves)
+    fleet.refuse_broken_limits(x0)
     jerk = fleet.jerk()
     first_jerk = jerk @ (x0 - x0[0])
     energy = 0.5 * float(np.sum(first_jerk**2))

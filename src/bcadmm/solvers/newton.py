@@ -47,7 +47,7 @@ class Newton(Solver):
         self._hessian.assemble(term.curvature(self.x, eliminate=False) for term in self._objective.terms)
         self._shift = max(self._shift / self.tuning.shift_fall, 1e-12 * self.problem.load / self.problem.length)
         for _ in range(self.tuning.max_trials):
-            if self._hessian.factorise(self._shift):
+            if self._hessian.factorise(self._shift * self.problem.load_shares[:, None]):
                 step = -self._hessian.solve(self._gradient)
                 trial = self.x + step * longest / max(longest, np.abs(step).max())
                 if self._objective.held(self.x, trial) < self._energy:

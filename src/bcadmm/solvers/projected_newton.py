@@ -92,7 +92,7 @@ class ProjectedNewton(Solver):
         self._hessian.assemble(term.curvature(self.x, eliminate=True) for term in self._objective.terms)
         self._shift = max(self._shift, 1e-12 * self._unit_shift)
         for _ in range(100):
-            if self._hessian.factorise(self._shift):
+            if self._hessian.factorise(self._shift * self.problem.load_shares[:, None]):
                 break
             self._shift *= 10.0
         self._secants = deque(maxlen=self.reuses)

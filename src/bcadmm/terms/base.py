@@ -101,6 +101,10 @@ class Term(ABC):
     def curvature(self, x: Array, eliminate: bool) -> Curvature:
         """The Hessian at the settled x: with z held, or with z eliminated and made positive semidefinite."""
 
+    def translated(self, offset: Array) -> Self | None:
+        """The same term for points that are all moved by the offset, if it knows how."""
+        return None
+
     def contacts(self) -> int:
         """The number of touching pairs at the last evaluation."""
         return 0

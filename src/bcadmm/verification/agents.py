@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from bcadmm.arrays import Array
 from bcadmm.result import Result, polygons_in
+from bcadmm.verification.arrivals import check_arrivals
 from bcadmm.verification.elementary import origin_to_segments, steps, winding
 from bcadmm.verification.report import Report
 
@@ -82,3 +83,4 @@ def check_agents(result: Result, frames: Array, report: Report) -> None:
             least, where = gaps.min(), f"agent {agents[gaps.argmin()]} hits an obstacle in step {step}"
     report.measures["least_clearance"] = float(least)
     report.require(least > 0, where)
+    check_arrivals(result, report)

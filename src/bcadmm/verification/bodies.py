@@ -6,8 +6,11 @@ from scipy.sparse.csgraph import connected_components
 
 from bcadmm.arrays import Array
 from bcadmm.result import Result
-from bcadmm.verification.elementary import inside_closed, origin_to_segments, steps
+from bcadmm.verification.elementary import inside_closed, origin_to_segments, steps, winding
+from bcadmm.verification.keyframes import check_keyframes
+from bcadmm.verification.obstacles import Obstacles
 from bcadmm.verification.report import Report
+from bcadmm.verification.thickness import Thickness
 from bcadmm.verification.toolkit import ToolkitScene
 
 
@@ -18,7 +21,7 @@ def _check_contact(result: Result, frames: Array, scenery: Array, report: Report
         sides = np.sort(np.c_[triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()], axis=1)
         sides, uses = np.unique(sides, axis=0, return_counts=True)
         edges, triangles = sides[uses == 1], triangles[:0]
-    scene = ToolkitScene(result, arrays["x0"], triangles, edges, self_contact=True)
+    scene = ToolkitScene(arrays["x0"], triangles, Obstacles.of(result), edges)
 
     def whole(frame: int) -> Array:
         return np.r_[frames[frame], scenery[frame]]
@@ -32,12 +35,42 @@ def _check_contact(result: Result, frames: Array, scenery: Array, report: Report
     sampled = np.unique(np.linspace(0, len(frames) - 1, 12).round().astype(int))
     report.measures["least_clearance"] = min(scene.distance(whole(frame), reach) for frame in sampled)
     if len(triangles):
-        links = coo_array((np.ones(triangles.size), (triangles.ravel(), np.roll(triangles, 1, 1).ravel())))
-        links.resize(frames.shape[1], frames.shape[1])
-        surface = np.unique(triangles)
-        probes = surface[np.unique(connected_components(links, directed=False)[1][surface], return_index=True)[1]]
-        fixed = scenery[-1], arrays["obstacle_triangles"], arrays["obstacle_labels"]
-        report.require(not inside_closed(frames[-1][probes], *fixed).any(), "a body lies inside an obstacle")
+        _check_enclosure(result, frames[-1], scenery[-1], report)
+
+
+def _parts(cells: Array, count: int) -> tuple[Array, Array]:
+    """Each point's connected part, and one point of each part that these cells have."""
+    links = coo_array((np.ones(cells.size), (cells.ravel(), np.roll(cells, 1, 1).ravel())), (count, count))
+    part = connected_components(links, directed=False)[1]
+    used = np.unique(cells)
+    return part, used[np.unique(part[used], return_index=True)[1]]
+
+
+def _check_enclosure(result: Result, x: Array, obstacle_vertices: Array, report: Report) -> None:
+    """Surfaces that do not meet may still lie one within the other."""
+    obstacles = Obstacles.of(result)._replace(vertices=obstacle_vertices)
+    triangles = result.arrays["triangles"]
+    probes = _parts(triangles, len(x))[1]
+    report.require(not inside_closed(x[probes], *obstacles[:3]).any(), "a body lies inside an obstacle")
+    obstacle_probes = obstacle_vertices[_parts(obstacles.triangles, len(obstacle_vertices))[1]]
+    part, solids = _parts(result.arrays["elements"], len(x))
+    for solid in solids:
+        skin = x[triangles[part[triangles[:, 0]] == part[solid]]]
+        for name, points in (("an obstacle", obstacle_probes), ("a body", x[probes[part[probes] != part[solid]]])):
+            near = points[((points >= skin.min(axis=(0, 1))) & (points <= skin.max(axis=(0, 1)))).all(axis=1)]
+            inside = np.abs(winding(near, skin)) > 0.5
+            report.require(not inside.any(), f"{name} lies inside body {result.arrays['body'][solid]}")
+
+
+def _check_thickness(result: Result, frames: Array, scenery: Array, report: Report) -> None:
+    thickness = Thickness(result, Obstacles.of(result))
+    for number, (x, obstacle_vertices) in enumerate(zip(frames, scenery)):
+        own = Report(1)
+        thickness.check(x, obstacle_vertices, own)
+        report.include(own, f"frame {number}")
+        if not own.ok:
+            return
+    thickness.check_layers(frames[-1], report)
 
 
 def _check_strain(result: Result, frames: Array, report: Report) -> None:
@@ -91,18 +124,25 @@ def _check_frames(result: Result, frames: Array, scenery: Array, report: Report)
 def check_bodies(result: Result, frames: Array, report: Report) -> None:
     """The way between two states of a motion is no straight line, so without the path each is checked alone."""
     arrays, fixed = result.arrays, result.arrays["obstacle_vertices"]
+    scenery = np.broadcast_to(fixed, (len(frames), *fixed.shape))
     if "states" not in arrays:
-        _check_frames(result, frames, np.broadcast_to(fixed, (len(frames), *fixed.shape)), report)
+        _check_frames(result, frames, scenery, report)
     elif result.path is not None:
         for path, states in (("path", "states"), ("obstacle_path", "obstacle_states")):
             on_path = all(
                 np.array_equal(arrays[path][at], own) for at, own in zip(arrays["state_frames"], arrays[states])
             )
             report.require(on_path, f"the {states} do not lie on the {path}")
-        _check_frames(result, frames, arrays["obstacle_path"], report)
+        scenery = arrays["obstacle_path"]
+        _check_frames(result, frames, scenery, report)
     else:
         report.frames, report.joined = len(arrays["states"]), False
         for number in range(report.frames):
             own = Report(1)
             _check_frames(result, arrays["states"][number, None], arrays["obstacle_states"][number, None], own)
             report.include(own, f"state {number}")
+        report.require(np.array_equal(arrays["states"][-1], result.x), "x is not the last state")
+        frames, scenery = arrays["states"], arrays["obstacle_states"]
+    if "thickness" in arrays and frames.shape[2] == 3:
+        _check_thickness(result, frames, scenery, report)
+    check_keyframes(result, Obstacles.of(result), report)

@@ -19,6 +19,16 @@ def origin_to_segments(a: Array, b: Array) -> Array:
     return np.linalg.norm(a + np.clip(share, 0, 1)[..., None] * along, axis=-1)
 
 
+def origin_to_triangles(corners: Array) -> Array:
+    """The distances to triangles (triangles, 3, 3)."""
+    following = np.roll(corners, -1, axis=1)
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    is_above = (np.einsum("tki,ti->tk", np.cross(corners, following), normals) > 0).all(axis=1)
+    heights = np.abs(np.sum(normals * corners[:, 0], axis=1))
+    return np.where(is_above, heights, origin_to_segments(corners, following).min(axis=1))
+
+
 def winding(points: Array, faces: Array) -> Array:
     """How often a closed surface with the corners `faces` (faces, d, d) winds round each point."""
     arms = faces[None] - points[:, None, None]

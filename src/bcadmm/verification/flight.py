@@ -1,4 +1,4 @@
-"""The promises of flights. Clearance, speed and acceleration are checked on dense samples, and separation is proved."""
+"""The promises of flights. Limits, bounds, waypoints and separation are checked exactly, at every instant."""
 
 import itertools
 from typing import Any
@@ -8,20 +8,18 @@ from scipy.interpolate import BPoly, BSpline
 
 from bcadmm.arrays import Array
 from bcadmm.result import Result
-from bcadmm.verification.elementary import inside_closed, origin_to_segments
+from bcadmm.verification.airspace import check_obstacles, times_between
+from bcadmm.verification.obstacles import Obstacles
+from bcadmm.verification.polynomials import greatest, least, nodes_between
 from bcadmm.verification.report import Report
-from bcadmm.verification.toolkit import ToolkitScene
 
 _SAMPLES_PER_CURVE = 32
-_SAMPLES_PER_CURVE_ON_THE_PATH = 8
-_PIECES = 8
-"""The proof of separation cuts each curve into so many."""
 
 
 def sample_flight(control_points: Array, durations: Array, per_curve: int) -> tuple[Array, Array]:
     """Times, and the positions at them."""
     curves = BPoly(control_points.transpose(1, 0, 2), np.r_[0, np.cumsum(durations)])
-    times = np.interp(np.arange(per_curve * len(durations) + 1) / per_curve, np.arange(len(curves.x)), curves.x)
+    times = times_between(curves.x, per_curve)
     return times, curves(times)
 
 
@@ -46,36 +44,7 @@ def _threaded(points: Array, ring: Array) -> bool:
     return bool(np.sign(after[:, 0] - before[:, 0])[np.linalg.norm(meeting, axis=1) < ring[3]].sum())
 
 
-def _polyline(result: Result, line: Array) -> ToolkitScene:
-    return ToolkitScene(
-        result, line, np.empty((0, 3), np.int64), np.c_[: len(line) - 1, 1 : len(line)], self_contact=False
-    )
-
-
-def _check_obstacles(result: Result, splines: list[BSpline], times: Array, own: dict[str, Any], report: Report) -> None:
-    """The polyline through the samples is checked, so no thin wall can hide between two of them. A curve that starts
-    or ends on the ground need only stay out of it."""
-    first, last = own.get("grounded", (0, 0))
-    whole = splines[-1](times[first : len(times) - last])
-    fixed = (result.arrays[f"obstacle_{name}"] for name in ("vertices", "triangles", "labels"))
-    report.require(not inside_closed(whole[:1], *fixed).any(), "the flight starts inside an obstacle")
-    report.require(not _polyline(result, whole).intersects(whole), "the flight passes through an obstacle")
-    aloft = times[first * _SAMPLES_PER_CURVE : len(times) - last * _SAMPLES_PER_CURVE]
-    if len(aloft) < 2:
-        return
-    dense = splines[-1](aloft)
-    flights = [each(aloft[:: _SAMPLES_PER_CURVE // _SAMPLES_PER_CURVE_ON_THE_PATH]) for each in splines]
-    fine = _polyline(result, dense)
-    coarse = _polyline(result, flights[0])
-    reach = own["clearance"] + 4 * result.summary["length"]
-    least = min(fine.distance(dense, reach), *(coarse.distance(line, reach) for line in flights))
-    report.measures["least_clearance"] = least
-    report.require(least > own["clearance"], f"the flight comes within {least:.6g} of an obstacle")
-    hit = next((i for i in range(len(flights) - 1) if coarse.collides(flights[i], flights[i + 1])), None)
-    report.require(hit is None, f"the flight sweeps through an obstacle between frames {hit} and the next")
-
-
-def _check_wishes(flight: BPoly, dense: Array, own: dict[str, Any], tolerance: float, report: Report) -> None:
+def _check_wishes(flight: BPoly, own: dict[str, Any], tolerance: float, report: Report) -> None:
     end, shortest = flight.x[-1], np.diff(flight.x).min()
     for key, time, order in (("start_velocity", 0, 1), ("start_acceleration", 0, 2), ("end_velocity", end, 1)):
         report.require(
@@ -83,22 +52,40 @@ def _check_wishes(flight: BPoly, dense: Array, own: dict[str, Any], tolerance: f
             f"the flight does not have its {key}",
         )
     low, high = np.array(own.get("bounds") or [-np.inf, np.inf])
-    report.require(((dense >= low - tolerance) & (dense <= high + tolerance)).all(), "the flight leaves the bounds")
+    if own.get("bounds"):
+        places = np.moveaxis(flight(nodes_between(flight.x)), -1, 1)
+        beyond = max(greatest(low[:, None] - places), greatest(places - high[:, None]))
+        report.require(beyond <= tolerance, "the flight leaves the bounds")
     report.require(len(flight.x) - 1 <= (own.get("max_curves") or np.inf), "the flight has more than max_curves")
     if isinstance(own.get("duration"), int | float):
         report.require(abs(end - own["duration"]) < 1e-9 * end, f"the flight takes {end:.6g} s, and not its duration")
 
 
-def _check_passes(dense: Array, waypoints: Array, within: Array, report: Report) -> None:
-    """In their order."""
+def _check_passes(
+    flight: BPoly, times: Array, tolerance: float, waypoints: Array, within: Array, report: Report
+) -> None:
+    """In their order, which is told apart as finely as the `times`."""
     reached = 0
+    places = flight(nodes_between(times))
     for number in np.flatnonzero(np.isfinite(within)):
-        near = (
-            origin_to_segments(dense[reached:-1] - waypoints[number], dense[reached + 1 :] - waypoints[number])
-            <= within[number]
-        )
-        report.require(near.any(), f"the flight misses waypoint {number}")
-        reached += near.argmax()
+        squares = np.sum((places[reached:] - waypoints[number]) ** 2, axis=-1)
+        allowed = (within[number] + tolerance) ** 2
+        is_near = squares.min(axis=1) <= allowed
+        report.require(is_near.any() or least(squares) <= allowed, f"the flight misses waypoint {number}")
+        reached += is_near.argmax()
+
+
+def _check_limits(splines: list[BSpline], own: dict[str, Any], report: Report) -> None:
+    """In every frame. Coordinates far from the origin are rounded, and that much is allowed."""
+    knots = np.unique(splines[-1].t)
+    nodes = nodes_between(knots)
+    centred = [BSpline(spline.t, spline.c - spline.c[0], 5) for spline in splines]
+    for order, name in ((1, "speed"), (2, "acceleration")):
+        peaks = [np.sqrt(greatest(np.sum(spline(nodes, order) ** 2, axis=-1))) for spline in centred]
+        report.measures |= {f"greatest_{name}": max(peaks), f"final_{name}": peaks[-1]}
+        rounding = 64 * np.spacing(np.abs(splines[-1].c).max()) / np.diff(knots).min() ** order
+        allowed = (own[f"max_{name}"] or np.inf) * (1 + 1e-9) + rounding
+        report.require(max(peaks) <= allowed, f"the {name} exceeds its limit")
 
 
 def _check_drone(result: Result, number: int, splines: list[BSpline], report: Report) -> None:
@@ -110,15 +97,12 @@ def _check_drone(result: Result, number: int, splines: list[BSpline], report: Re
     tolerance = 1e-9 * np.ptp(arrays["waypoints"], axis=0).max() + 1e-13 * np.abs(dense).max()
     report.require(np.abs(splines[-1](times) - dense).max() < tolerance, "the curves do not join smoothly")
     report.require(np.abs(dense[[0, -1]] - arrays["waypoints"][mine][[0, -1]]).max() < tolerance, "an end has moved")
-    for order, name in ((1, "speed"), (2, "acceleration")):
-        peaks = [np.linalg.norm(spline(times, order), axis=1).max() for spline in splines]
-        report.measures |= {f"greatest_{name}": max(peaks), f"final_{name}": peaks[-1]}
-        report.require(max(peaks) <= (own[f"max_{name}"] or np.inf) * (1 + 1e-9), f"the {name} exceeds its limit")
-    _check_wishes(flight, dense, own, tolerance, report)
+    _check_limits(splines, own, report)
+    _check_wishes(flight, own, tolerance, report)
     if "pass_within" in arrays:
-        _check_passes(dense, arrays["waypoints"][mine], arrays["pass_within"][mine], report)
+        _check_passes(flight, times, tolerance, arrays["waypoints"][mine], arrays["pass_within"][mine], report)
     if len(arrays["obstacle_triangles"]):
-        _check_obstacles(result, splines, times, own, report)
+        check_obstacles(result, Obstacles.of(result), splines, own, report)
     if "rings" in arrays:
         missed = [i for i, ring in enumerate(arrays["rings"]) if not _threaded(dense, ring)]
         report.measures["rings_threaded"] = len(arrays["rings"]) - len(missed)
@@ -126,18 +110,13 @@ def _check_drone(result: Result, number: int, splines: list[BSpline], report: Re
 
 
 def _check_separation(frames: list[list[BSpline]], separation: float, report: Report) -> None:
-    """Between two knots a squared distance has degree 10, and stays above the least of its Bernstein coefficients."""
-    knots = np.unique(np.concatenate([spline.t for spline in frames[0]]))
-    nodes = (1 - np.cos(np.linspace(0, np.pi, 11))) / 2
-    cuts = np.interp(np.arange(_PIECES * (len(knots) - 1) + 1) / _PIECES, np.arange(len(knots)), knots)
-    times, basis = cuts[:-1, None] + np.diff(cuts)[:, None] * nodes, BPoly(np.eye(11)[:, None], [0, 1])(nodes)
-    pairs, inverse = np.array(list(itertools.combinations(range(len(frames[0])), 2))), np.linalg.inv(basis).T
-    least = np.full(len(pairs), np.inf)
-    for splines in frames:
-        places = np.array([spline(np.minimum(times, spline.t[-1])) for spline in splines])
-        least = np.minimum(least, [(np.sum((places[a] - places[b]) ** 2, axis=2) @ inverse).min() for a, b in pairs])
-    report.measures["least_separation"] = distance = float(np.sqrt(max(np.min(least), 0.0)))
-    report.require(distance >= separation, "drones {} and {} come too close".format(*pairs[np.argmin(least)]))
+    """A drone that has ended its flight stays where it is."""
+    nodes = nodes_between(np.unique(np.concatenate([spline.t for spline in frames[0]])))
+    places = np.array([[spline(np.minimum(nodes, spline.t[-1])) for spline in splines] for splines in frames])
+    pairs = list(itertools.combinations(range(len(frames[0])), 2))
+    squares = [least(np.sum((places[:, a] - places[:, b]) ** 2, axis=-1)) for a, b in pairs]
+    report.measures["least_separation"] = distance = float(np.sqrt(max(min(squares), 0.0)))
+    report.require(distance >= separation, "drones {} and {} come too close".format(*pairs[np.argmin(squares)]))
 
 
 def check_flight(result: Result, frames: Array, report: Report) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.errors import missing_package
-from bcadmm.result import Result
+from bcadmm.verification.obstacles import Obstacles
 
 try:
     import ipctk
@@ -13,24 +13,35 @@ except ImportError:
 
 
 class ToolkitScene:
-    """The moving points come first. Positions are centred and scaled, as the toolkit's tolerances are absolute."""
+    """The moving points come first. Positions are centred and scaled, as the toolkit's tolerances are absolute.
 
-    def __init__(self, result: Result, points: Array, faces: Array, edges: Array, self_contact: bool) -> None:
+    With `patches`, a label for each moving point, parts with the same label do not meet. Obstacles never do.
+    """
+
+    def __init__(
+        self,
+        points: Array,
+        faces: Array,
+        obstacles: Obstacles,
+        edges: Array | None = None,
+        patches: Array | None = None,
+    ) -> None:
         if ipctk is None:
             raise missing_package("ipctk", "checking bodies and flights")
         ipctk.set_logger_level(ipctk.error)
         self._centre, self._scale = points.mean(axis=0), float(np.ptp(points, axis=0).max())
-        self._fixed = result.arrays["obstacle_vertices"]
-        faces = np.concatenate([faces, result.arrays["obstacle_triangles"] + len(points)]).astype(np.int32)
+        self._fixed = obstacles.vertices
+        faces = np.concatenate([faces, obstacles.triangles + len(points)]).astype(np.int32)
+        edges = np.empty((0, 2), np.int32) if edges is None else edges
         edges = np.concatenate([edges, ipctk.edges(faces).reshape(-1, 2)] if len(faces) else [edges]).astype(np.int32)
         self._used = np.unique(edges)
         number = np.searchsorted(self._used, np.arange(len(points) + len(self._fixed))).astype(np.int32)
         self.mesh = ipctk.CollisionMesh(self._place(points), number[edges], number[faces])
-        moving = self._used < len(points)
-        if self_contact:
-            self.mesh.can_collide = ipctk.make_static_obstacle_filter(int(moving.sum()))
+        if patches is None:
+            self.mesh.can_collide = ipctk.make_static_obstacle_filter(int((self._used < len(points)).sum()))
         else:
-            self.mesh.can_collide = ipctk.make_vertex_patches_filter(moving.astype(np.int32))
+            labels = np.r_[patches + 1, np.zeros(len(self._fixed))][self._used]
+            self.mesh.can_collide = ipctk.make_vertex_patches_filter(labels.astype(np.int32))
 
     def _place(self, points: Array) -> Array:
         """The `points` may be followed by the obstacles' vertices, if those have moved."""
@@ -49,3 +60,11 @@ class ToolkitScene:
         placed, near = self._place(points), ipctk.NormalCollisions()
         near.build(self.mesh, placed, reach / self._scale)
         return float(np.sqrt(near.compute_minimum_distance(self.mesh, placed))) * self._scale
+
+    def pairs_within(self, points: Array, reach: float) -> Array:
+        """For each two parts that are so near, a point of each."""
+        near = ipctk.NormalCollisions()
+        near.build(self.mesh, self._place(points), reach / self._scale)
+        edges, faces = self.mesh.edges, self.mesh.faces
+        corners = [[point for point in near[k].vertex_ids(edges, faces) if point >= 0] for k in range(len(near))]
+        return self._used[np.array([[own[0], own[-1]] for own in corners], int).reshape(-1, 2)]

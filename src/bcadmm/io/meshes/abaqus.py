@@ -134,11 +134,14 @@ def _assemble(cards: list[_Card], notes: list[str]) -> Iterator[tuple[_Part, lis
 
 def read_abaqus(path: Path, raw: bytes) -> Listing:
     notes: list[str] = []
-    meshes = list(_assemble(_cards(path, raw, [_Card("", {}, [])]), notes))
+    cards = _cards(path, raw, [_Card("", {}, [])])
+    meshes = list(_assemble(cards, notes))
     limit_cells(sum(card.lines for part, _ in meshes for card in part.elements))
     listings = [_listing(part) for part, _ in meshes]
     for listing, (_, placement) in zip(listings, meshes):
         listing.points = _placed(listing.points, placement)
     whole = joined(listings)
     whole.notes += notes
+    sections = [card for card in cards if card.keyword.endswith("section") and "material" in card.options]
+    whole.note_groups({card.options["material"].upper() for card in sections}, "materials")
     return whole

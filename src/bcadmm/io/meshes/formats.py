@@ -6,6 +6,7 @@ import json
 import re
 import tempfile
 import threading
+import urllib.parse
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from bcadmm.errors import InputError
-from bcadmm.io.meshes import abaqus, tables, vtk
+from bcadmm.io.meshes import abaqus, gmsh, tables, vtk
 from bcadmm.io.meshes.listing import MAX_BYTES, Listing, check_numbers, joined, limit_cells, polygons
 from bcadmm.io.text import plain_bytes, read_bytes
 
@@ -74,13 +75,22 @@ def _check_gltf(header: dict) -> list[str]:
     return [f"ignored {what}" for what, found in left_out.items() if found]
 
 
+def _buffer(folder: Path, uri: str) -> bytes:
+    """A URI is percent-encoded, but some exporters write the plain name."""
+    names = [urllib.parse.unquote(uri).replace("\\", "/"), uri]
+    return read_bytes(folder / next((name for name in names if (folder / name).is_file()), names[0]), MAX_BYTES)
+
+
 def _read_gltf(path: Path, raw: bytes) -> Listing:
     import trimesh
 
     binary = raw.startswith(b"glTF")
     raw = _text_or_binary(raw, binary)
-    notes = _check_gltf(json.loads(raw[20 : 20 + int.from_bytes(raw[12:16], "little")] if binary else raw))
-    beside, kind = trimesh.resolvers.FilePathResolver(str(path)), "glb" if binary else "gltf"
+    header = json.loads(raw[20 : 20 + int.from_bytes(raw[12:16], "little")] if binary else raw)
+    notes = _check_gltf(header)
+    uris = [buffer["uri"] for buffer in header.get("buffers", []) if not buffer.get("uri", "data:").startswith("data:")]
+    beside = {uri: _buffer(path.parent, uri) for uri in uris}
+    kind = "glb" if binary else "gltf"
     scene = trimesh.load_scene(io.BytesIO(raw), kind, beside, process=False, skip_materials=True)
     meshes = [part for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
     listing = joined([Listing(part.vertices, [("triangle", part.faces)]) for part in meshes])
@@ -91,26 +101,29 @@ def _read_gltf(path: Path, raw: bytes) -> Listing:
 def _read_by_meshio(path: Path, raw: bytes) -> Listing:
     import meshio
 
-    name = {".vtk": "vtk", ".msh": "gmsh", ".mesh": "medit"}[path.suffix.lower()]
-    binary = re.search(rb"BINARY|\$MeshFormat\s+\S+ 1", raw[:400])
+    name = {".msh": "gmsh", ".mesh": "medit"}[path.suffix.lower()]
+    binary = re.search(rb"\$MeshFormat\s+\S+ 1", raw[:400])
     if binary and name == "gmsh" and (found := re.search(rb"(?s)\$Elements\n(\D.{7}|.\0.{6})(.{8})", raw)):
         limit_cells(int.from_bytes(found[2], "little"))
     with tempfile.TemporaryDirectory() as folder:
         (copy := Path(folder) / f"copy{path.suffix.lower()}").write_bytes(_text_or_binary(raw, bool(binary)))
         found = meshio.read(copy, name)
-    return Listing(found.points, [(block.type.rstrip("0123456789"), block.data) for block in found.cells])
+    listing = Listing(found.points, [(block.type.rstrip("0123456789"), block.data) for block in found.cells])
+    top = max((block.dim for block in found.cells), default=0)
+    labels = found.cell_data.get("medit:ref") or found.cell_data.get("gmsh:physical") or []
+    groups = {label for block, own in zip(found.cells, labels) if block.dim == top for label in np.unique(own).tolist()}
+    listing.note_groups(groups, "groups of cells")
+    return listing
 
 
-def _read_vtk(path: Path, raw: bytes) -> Listing:
-    if grid := re.search(rb"DIMENSIONS\s+(\d+)\s+(\d+)\s+(\d+)", raw[:1000]):
-        limit_cells(int(np.prod([max(1.0, int(side) - 1) for side in grid.groups()])))
-    return (_read_by_meshio if grid else vtk.read_legacy)(path, raw)
+def _read_gmsh(path: Path, raw: bytes) -> Listing:
+    return (_read_by_meshio if gmsh.is_version_4_0(raw) else gmsh.read_gmsh)(path, raw)
 
 
 _READERS: dict[str, Callable[[Path, bytes], Listing]] = {
     ".obj": tables.read_obj, ".off": tables.read_off, ".node": tables.read_tetgen, ".ele": tables.read_tetgen,
     ".ply": _read_ply, ".stl": tables.read_stl, ".gltf": _read_gltf, ".glb": _read_gltf, ".inp": abaqus.read_abaqus,
-    ".vtk": _read_vtk, ".vtu": vtk.read_xml, ".vtp": vtk.read_xml, ".msh": _read_by_meshio, ".mesh": _read_by_meshio,
+    ".vtk": vtk.read_legacy, ".vtu": vtk.read_xml, ".vtp": vtk.read_xml, ".msh": _read_gmsh, ".mesh": _read_by_meshio,
 }  # fmt: skip
 
 

@@ -1,6 +1,6 @@
 """A mesh as its file lists it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +18,12 @@ class Listing:
     points: Array
     blocks: list[Block]
     notes: list[str] = field(default_factory=list)
+
+    def note_groups(self, groups: Collection[object], what: str) -> None:
+        """A body has one material, whatever groups its file puts its cells in."""
+        if len(groups) > 1:
+            listed = ", ".join(sorted(map(str, groups))[:8]) + (", ..." if len(groups) > 8 else "")
+            self.notes.append(f"joined its {len(groups)} {what} ({listed}) into one material")
 
 
 def limit_cells(count: int) -> None:

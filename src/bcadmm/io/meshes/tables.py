@@ -68,20 +68,25 @@ def read_stl(path: Path, raw: bytes) -> Listing:
     return Listing(points.reshape(-1, 3), [("triangle", np.arange(points.size // 3).reshape(-1, 3))])
 
 
-def _tetgen_table(path: Path, suffix: str) -> Array:
-    """The labels, and then the coordinates or the nodes."""
+def _tetgen_table(path: Path, suffix: str) -> tuple[Array, Array]:
+    """A table of the labels and then the coordinates or the nodes, and one of the elements' regions if given."""
     beside = path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
     lines = _lines(plain_bytes(read_bytes(beside, MAX_BYTES)))
-    count, columns = map(int, next(lines)[:2])
+    count, columns, *attributes = map(int, next(lines)[:3])
+    has_regions = suffix == ".ele" and any(attributes)
     limit_cells(count * (suffix == ".ele"))
-    table = np.loadtxt(map(b" ".join, lines), usecols=range(1 + columns), ndmin=2)
+    table = np.loadtxt(map(b" ".join, lines), usecols=range(1 + columns + has_regions), ndmin=2)
     if len(table) != count:
         raise InputError(f"{beside.name} announces {count:,} rows and lists {len(table):,}")
-    return table
+    return table[:, : 1 + columns], table[:, 1 + columns :]
 
 
 def read_tetgen(path: Path, raw: bytes) -> Listing:
     """Either of the two files names both."""
-    elements, nodes = _tetgen_table(path, ".ele")[:, 1:].astype(np.int64), _tetgen_table(path, ".node")
+    table, regions = _tetgen_table(path, ".ele")
+    elements = table[:, 1:].astype(np.int64)
+    nodes, _ = _tetgen_table(path, ".node")
     kind = "triangle" if elements.shape[1] in (3, 6) else "tetra"
-    return Listing(nodes[:, 1:], [(kind, by_label(nodes[:, 0], elements))])
+    listing = Listing(nodes[:, 1:], [(kind, by_label(nodes[:, 0], elements))])
+    listing.note_groups(set(regions.ravel().tolist()), "regions")
+    return listing

@@ -1,7 +1,8 @@
-"""VTK's unstructured grids and polydata, in the legacy and the XML form. meshio loses pieces, voxels and strips of
-these, and VTK's own package is a hundred times the size of this one."""
+"""VTK's unstructured grids and polydata, in the legacy and the XML form, and its legacy structured data. meshio loses
+pieces, voxels and strips of these, and VTK's own package is a hundred times the size of this one."""
 
 import base64
+import itertools
 import lzma
 import re
 import zlib
@@ -89,8 +90,34 @@ class _Legacy:
         return nodes, np.array(starts[:-1], np.int64), np.array(starts[1:], np.int64) - 1
 
 
+def _structured_cells(sides: list[int]) -> Block:
+    """Those of a grid of so many points along x, y and z, in which x runs fastest."""
+    limit_cells(int(np.prod([max(1.0, side - 1) for side in sides])))
+    numbers = np.arange(np.prod(sides)).reshape(sides, order="F").squeeze()
+    if numbers.ndim < 2:
+        return "line", np.c_[: numbers.size - 1, 1 : numbers.size]
+    steps = [corner[::-1] for corner in itertools.product((0, 1), repeat=numbers.ndim)]
+    corners = [numbers[tuple(slice(1, None) if step else slice(-1) for step in own)].ravel("F") for own in steps]
+    kind, code = ("hexahedron", 11) if numbers.ndim == 3 else ("quad", 8)
+    return kind, np.column_stack(corners)[:, _BY_AXES[code]]
+
+
+def _structured_points(sides: list[int], given: dict[bytes, Array]) -> Array:
+    """Those of an image, or of a rectilinear grid."""
+    places = np.indices(sides).reshape(3, -1, order="F").T
+    if b"X_COORDINATES" in given:
+        return np.column_stack([given[axis + b"_COORDINATES"][at] for axis, at in zip([b"X", b"Y", b"Z"], places.T)])
+    spacing = given.get(b"SPACING", given.get(b"ASPECT_RATIO", 1.0))
+    return (
+        given.get(b"ORIGIN", 0.0)
+        + (spacing * (given[b"FIRST"] + places)) @ given.get(b"DIRECTION", np.eye(3)).reshape(3, 3).T
+    )
+
+
 def read_legacy(path: Path, raw: bytes) -> Listing:
     file, listing = _Legacy(raw if b"BINARY" in raw[:400] else plain_bytes(raw)), Listing(np.empty((0, 3)), [])
+    sides: list[int] = []
+    given = {}
     while (words := file.words()) and words[0] not in (b"POINT_DATA", b"CELL_DATA"):
         if words[0] == b"POINTS":
             listing.points = file.numbers(3 * int(words[1]), words[2]).reshape(-1, 3)
@@ -99,6 +126,17 @@ def read_legacy(path: Path, raw: bytes) -> Listing:
             listing.blocks += _blocks(_LEGACY_LISTS[words[0]], *cells) if words[0] != b"CELLS" else []
         elif words[0] == b"CELL_TYPES":
             listing.blocks += _blocks(file.numbers(int(words[1])), *cells)
+        elif words[0] in (b"DIMENSIONS", b"EXTENT"):
+            numbers = np.array(words[1:], int)
+            sides = (numbers if words[0] == b"DIMENSIONS" else numbers[1::2] - numbers[::2] + 1).tolist()
+            given[b"FIRST"] = numbers[::2] if words[0] == b"EXTENT" else np.zeros(3)
+            listing.blocks.append(_structured_cells(sides))
+        elif words[0] in (b"ORIGIN", b"SPACING", b"ASPECT_RATIO", b"DIRECTION"):
+            given[words[0]] = np.array(words[1:], float)
+        elif words[0].endswith(b"_COORDINATES"):
+            given[words[0]] = file.numbers(int(words[1]), words[2])
+    if sides and not len(listing.points):
+        listing.points = _structured_points(sides, given)
     return listing
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 from bcadmm.io.readers.entries import Entry, Source, at, corners
 from bcadmm.motion.bodies.tracks import Track
@@ -62,6 +63,17 @@ def _tension(source: Source, given: float | list[list[float]]) -> Track:
     return Track(values=np.array([[given]], float))
 
 
+def _snapped(cable: int, distances: Array, ends: Array) -> list[str]:
+    """Notes on the ends of a cable that had to move by more than rounding to reach their vertices."""
+    length = np.linalg.norm(ends[1] - ends[0])
+    return [
+        f"cables[{cable}]: moved its end '{name}' by {distance:.3g}, to the nearest vertex at "
+        f"({', '.join(f'{coordinate:.6g}' for coordinate in end)})"
+        for name, distance, end in zip(("from", "to"), distances, ends)
+        if distance > 1e-6 * length
+    ]
+
+
 def read(source: Source) -> Scene:
     scene, bodies, cables, tensions = source.scene, [], [], []
     for number, entry in enumerate(scene["bodies"]):
@@ -70,7 +82,8 @@ def read(source: Source) -> Scene:
     vertices = KDTree(np.concatenate([body.points for body in bodies]))
     for number, cable in enumerate(scene.get("cables", [])):
         with at(f"cables[{number}]"):
-            first, second = vertices.query([cable["from"], cable["to"]])[1]
+            distances, (first, second) = vertices.query([cable["from"], cable["to"]])
+            source.notes += _snapped(number, distances, vertices.data[[first, second]])
             if first == second:
                 raise InputError("both ends are nearest to the same vertex; move one")
             tensions.append(_tension(source, cable["tension"]))

@@ -26,7 +26,7 @@ def _touching_pairs(mechanics: Mechanics, objective: Objective, x: Array) -> tup
     """The pairs of all surfaces, and for each a key that names it at any pose."""
     columns = 2 * x.shape[1]
     no_keys = np.empty(0, np.int64)
-    parts = [Touches(np.empty((0, 2)), no_keys, x[:0], np.empty((0, columns), int), np.empty((0, columns)))]
+    parts = [Touches(np.empty((0, 2)), no_keys, x[:0], np.empty((0, columns), int), np.empty((0, columns)), x[:0, 0])]
     keys = [no_keys]
     for number, (term, obstacle_of_hull) in enumerate(mechanics.surfaces):
         touches = objective.working(term).touches(x, columns)
@@ -42,11 +42,11 @@ class Contacts:
     def __init__(self, mechanics: Mechanics, objective: Objective, x: Array) -> None:
         self._mechanics = mechanics
         self._points = len(x)
-        self._touches, self._keys = _touching_pairs(mechanics, objective, x)
-        self.normal_forces = np.maximum(self._touches.loads, 0.0).sum(axis=1)
-        self._shares = self._touches.loads / np.maximum(self.normal_forces, 1e-300)[:, None]
-        self._min_friction = mechanics.tuning.step.min_friction * objective.problem.load
-        self._tractions = np.zeros_like(self._touches.normals)
+        self.touches, self._keys = _touching_pairs(mechanics, objective, x)
+        self.normal_forces = np.maximum(self.touches.loads, 0.0).sum(axis=1)
+        self.shares = self.touches.loads / np.maximum(self.normal_forces, 1e-300)[:, None]
+        self._loads = objective.problem.load * objective.problem.load_shares
+        self._tractions = np.zeros_like(self.touches.normals)
         self._rough = np.empty(0, int)  # the pairs that have friction
 
     def __len__(self) -> int:
@@ -54,7 +54,7 @@ class Contacts:
 
     def _coefficients(self) -> Array:
         roughness = self._mechanics.roughness
-        touches = self._touches
+        touches = self.touches
         first, second = self._mechanics.owner[touches.points[:, [0, -1]]].T
         on_obstacle = touches.obstacles >= 0
         other = np.where(on_obstacle, np.r_[roughness.obstacles, 0.0][touches.obstacles], roughness.bodies[second])
@@ -65,21 +65,23 @@ class Contacts:
         """The term that resists slip since the pose `start`, at which the `earlier` contacts held their tractions.
         Since then the obstacles have moved by the affine maps `shifts`."""
         bounds = self._coefficients() * self.normal_forces
-        rough = self._rough = np.flatnonzero(bounds > self._min_friction)
+        negligible = self._mechanics.tuning.step.min_friction * self._loads[self.touches.points].min(axis=1)
+        rough = self._rough = np.flatnonzero(bounds > negligible)
         self._tractions = np.zeros_like(self._tractions)
         if not len(rough):
             return None
-        points = self._touches.points[rough]
-        shares = self._shares[rough]
-        stiffness = self.normal_forces[rough] / (self._mechanics.tuning.step.slip_distance * self._mechanics.width)
+        points = self.touches.points[rough]
+        shares = self.shares[rough]
+        widths = self._mechanics.widths[self._mechanics.owner[points]].min(axis=1)
+        stiffness = self.normal_forces[rough] / (self._mechanics.tuning.step.slip_distance * widths)
         anchors = (shares[:, None] @ start[points])[:, 0]
         if shifts is not None:
-            obstacles = self._touches.obstacles[rough]
+            obstacles = self.touches.obstacles[rough]
             carried = obstacles >= 0
             anchors[carried] = mapped(shifts[obstacles[carried]], anchors[carried])
         if len(earlier):
             anchors -= earlier._stretches(self._keys[rough], stiffness)
-        grips = Grips(self._touches.normals[rough], anchors, bounds[rough], stiffness)
+        grips = Grips(self.touches.normals[rough], anchors, bounds[rough], stiffness)
         return Friction(points, shares, grips, self._points)
 
     def _stretches(self, keys: Array, stiffness: Array) -> Array:
@@ -95,23 +97,28 @@ class Contacts:
 
     def pushes(self) -> Forces:
         """The forces along the normals."""
-        return self._spread(self.normal_forces[:, None] * self._touches.normals)
+        return self.spread(self.normal_forces[:, None] * self.touches.normals)
 
     def drags(self) -> Forces:
         """The forces of the tractions that are held."""
-        return self._spread(-self._tractions)
+        return self.spread(-self._tractions)
 
     def disagreement(self, held: "Contacts", x: Array) -> float:
-        """How far the tractions that were `held` are from what these contacts allow, as a share of their forces."""
+        """How far the tractions that were `held` are from what these contacts allow: the most of any piece, as a
+        share of the contact forces on it."""
         own = copy.copy(self)
         own.hold_tractions(own.friction(held, x), x)
-        change = own.drags().on_points - held.drags().on_points
-        return float(np.linalg.norm(change, axis=1).sum() / (self.normal_forces.sum() + self._min_friction))
+        piece = self._mechanics.piece
+        change = np.linalg.norm(own.drags().on_points - held.drags().on_points, axis=1)
+        pressed = np.abs(self.touches.loads).ravel()
+        forces = np.bincount(piece[self.touches.points.ravel()], pressed, piece.max() + 1)
+        negligible = np.bincount(piece, self._loads) / np.bincount(piece) * self._mechanics.tuning.step.min_friction
+        return float((np.bincount(piece, change) / (forces + negligible)).max())
 
-    def _spread(self, forces: Array) -> Forces:
-        """From a force on each pair's first hull."""
-        touches = self._touches
-        at_points = (self._shares[..., None] * forces[:, None]).reshape(-1, forces.shape[1])
+    def spread(self, forces: Array) -> Forces:
+        """The forces on points and obstacles, from one on each pair's first hull."""
+        touches = self.touches
+        at_points = (self.shares[..., None] * forces[:, None]).reshape(-1, forces.shape[1])
         on_obstacle = touches.obstacles >= 0
         return Forces(
             _summed(touches.points.ravel(), at_points, self._points),

@@ -28,7 +28,7 @@ class Driver:
         self._scenery = scenery
         self._tuning = mechanics.tuning.driving
         self._keep = mechanics.tuning.step.warm_start_keep
-        self._min_headway = self._tuning.min_headway * mechanics.width
+        self._min_headway = self._tuning.min_headway * mechanics.widths.min()
         self._crushing_moves = 0
         self.path_poses = [scenery.pose]
 

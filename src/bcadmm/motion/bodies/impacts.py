@@ -1,4 +1,4 @@
-"""How many substeps a time step needs where things meet at speed.
+"""How far things pass each other in a time step.
 
 A step only asks for a free way to its end. If that lies further off than a body is large, the solver can lead the body
 round a thin obstacle that it should have hit.
@@ -16,14 +16,13 @@ class Impacts:
     """A thing is a piece of a body, or an obstacle. Their points are those of the bodies, and then the obstacles'."""
 
     def __init__(self, mechanics: Mechanics, x0: Array) -> None:
-        self._max_substeps = mechanics.tuning.step.max_substeps
         self._pieces = int(mechanics.piece.max()) + 1
         counts = [len(points) for points in mechanics.obstacles]
         things = np.r_[mechanics.piece, self._pieces + np.repeat(np.arange(len(counts)), counts)].astype(int)
         self._order = np.argsort(things, kind="stable")
         self._firsts = np.flatnonzero(np.diff(things[self._order], prepend=-1))
         low, high = self._boxes(np.concatenate([x0, *mechanics.obstacles]))
-        self._sizes = np.maximum((high - low).max(axis=1), mechanics.width)
+        self._sizes = np.maximum((high - low).max(axis=1), mechanics.widths.min())
         self._sizes[self._pieces :] = math.inf
 
     def _boxes(self, points: Array) -> tuple[Array, Array]:
@@ -31,11 +30,11 @@ class Impacts:
         points = points[self._order]
         return np.minimum.reduceat(points, self._firsts), np.maximum.reduceat(points, self._firsts)
 
-    def substeps(self, points: Array, moves: Array) -> int:
-        """A power of 2, such that in one substep no piece passes anything near by more than its own size.
-        `moves` are those of the `points` in the whole time step."""
+    def passing(self, points: Array, moves: Array) -> float:
+        """The most that a piece passes anything near, in its own sizes and at least 1, if the `points` make these
+        `moves`."""
         if 2 * np.abs(moves).max() <= self._sizes.min():
-            return 1
+            return 1.0
         least_move, most_move = self._boxes(moves)
         low, high = self._boxes(points)
         low = low + np.minimum(least_move, 0.0)
@@ -46,4 +45,4 @@ class Impacts:
             near[piece] = False
             passing = np.maximum(most_move[near] - least_move[piece], most_move[piece] - least_move[near])
             worst = max(worst, passing.max(initial=0.0) / self._sizes[piece])
-        return min(self._max_substeps, 1 << math.ceil(math.log2(worst)))
+        return worst

@@ -1,8 +1,8 @@
 """What a scene of bodies has beyond its energy: masses, rough surfaces, and things that are driven."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Mechanics:
     masses: Array
     owner: Array  # each point's body
     piece: Array  # and its connected part
+    piece_sizes: Array
     gravity: float
     surfaces: Sequence[Surface]
     roughness: Roughness
@@ -39,10 +40,15 @@ class Mechanics:
     tracks: Sequence[Track]  # of the obstacles, and then of the pins
     velocity: Array
     size: float  # of the smallest body
-    width: float  # of the barrier
+    widths: Array  # of each body's barrier
     cables: Cables | None
     tensions: Sequence[Track]  # of each cable
     tuning: BodyTuning = BODIES
+
+    def translated(self, offset: Array, terms: Mapping[Any, Any]) -> "Mechanics":
+        """`terms` has the translated version of each term."""
+        surfaces = [surface._replace(term=terms.get(surface.term, surface.term)) for surface in self.surfaces]
+        return replace(self, surfaces=surfaces, obstacles=[vertices + offset for vertices in self.obstacles])
 
     def pin_forces(self, gradient: Array) -> Array:
         """What the bodies exert on each pin. A point in several pins loads them equally."""

@@ -1,17 +1,21 @@
-"""Cloth and solids on a clock: time steps of one length, each taken in substeps where things meet at speed."""
+"""Cloth and solids on a clock: time steps of one length, each taken in substeps where it needs them."""
 
 import copy
 import itertools
+import math
 
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.motion.bodies.impacts import Impacts
+from bcadmm.motion.bodies.accuracy import Accuracy
+from bcadmm.motion.bodies.contacts import Contacts
 from bcadmm.motion.bodies.mechanics import Mechanics
 from bcadmm.motion.bodies.record import Record, State
 from bcadmm.motion.bodies.residual import Residual
-from bcadmm.motion.bodies.step_solver import UnfinishedStep
+from bcadmm.motion.bodies.sensitivity import barrier_warning
+from bcadmm.motion.bodies.step_solver import StepSolver, UnfinishedStep
 from bcadmm.motion.bodies.stepper import Stepper
+from bcadmm.motion.bodies.substeps import Substeps
 from bcadmm.motion.schedule import Schedule
 from bcadmm.problem import Problem
 from bcadmm.result import Reason
@@ -27,65 +31,73 @@ class Motion:
         problem, mechanics = copy.deepcopy((problem, mechanics))
         run.start_path(problem)
         self._run = run
+        self._problem = problem
         self._mechanics = mechanics
         self.schedule = schedule
         self.tensions = list(mechanics.tensions)
         self.time = 0.0
         self.velocity = mechanics.velocity
-        self._impacts = Impacts(mechanics, problem.x0)
-        self._substeps = 1
-        self._last_move = schedule.step * self.velocity  # in one substep
         self._inexact_steps = 0
+        self._substep = schedule.step
         self._set_tensions(0.0)
-        tolerance = run.settings.tolerance * (mechanics.gravity or 9.81)
-        residual = Residual(mechanics, problem.free, tolerance, mechanics.tuning.motion.scatter)
-        self.stepper = Stepper(run, problem, mechanics, residual, self._rate(schedule.step))
-        self._log(self.stepper.bodies.balance.error)
+        self.stepper = Stepper(run, problem, mechanics, self._residual(problem), self._rate(schedule.step))
+        self._substeps = Substeps(mechanics, self.stepper.scenery, problem.x0)
+        self._accuracy = Accuracy(run, problem, mechanics)
         self.record = Record(run, self.stepper.scenery, self._state())
+        self._hardest_pressed = self.stepper.x, self.stepper.friction.contacts
+        self._latest_contacts = self.stepper.friction.contacts
+        self._log([0.0])
+
+    def _residual(self, problem: Problem) -> Residual:
+        mechanics = self._mechanics
+        tuning = mechanics.tuning.motion
+        acceleration = max(mechanics.gravity, tuning.typical_move * mechanics.size / self.schedule.step**2)
+        return Residual(mechanics, problem.free, tuning.residual * acceleration, tuning.scatter)
 
     def advance(self) -> Reason | None:
         """Take one time step. Returns the reason, if a limit forbids it or it could not be finished."""
         if limit := self._run.limit():
             return limit
+        end = (self.record.steps + 1) * self.schedule.step
+        velocity = self.velocity
+        errors = []
         try:
-            error = self._step_to((self.record.steps + 1) * self.schedule.step)
+            for stretch_start, stretch_end in self._substeps.stretches(self.time, end):
+                count = self._substeps.count(stretch_start, stretch_end, self.stepper.x, velocity)
+                for before, after in itertools.pairwise(np.linspace(stretch_start, stretch_end, count + 1)):
+                    velocity = self._take_substep(before, after, velocity)
+                    errors.append(self._accuracy.error)
         except UnfinishedStep as unfinished:
             return unfinished.reason
-        if error > 1:
+        self.time = end
+        self.velocity = velocity
+        if max(errors) > 1:
             self._inexact_steps += 1
-        self._log(error)
         self.record.add(self._state())
+        contacts = self.stepper.friction.contacts
+        if contacts.normal_forces.sum() >= self._hardest_pressed[1].normal_forces.sum():
+            self._hardest_pressed = self.stepper.x, contacts
+        self._latest_contacts = contacts
+        self._log(errors)
         return None
 
-    def _step_to(self, end: float) -> float:
-        """Returns the largest error of a substep."""
-        scenery = self.stepper.scenery
-        legs = scenery.legs(self.time, end)
-        self._choose_substeps(legs)
-        step = self.schedule.step / self._substeps
-        error = 0.0
-        for before, after in itertools.pairwise(np.linspace(self.time, end, self._substeps + 1)):
-            self._set_tensions(after)
-            if self._substeps > 1:
-                legs = scenery.legs(before, after)
-            coasting = self._last_move / (1 + self.schedule.damping * step)
-            self._last_move = self.stepper.step(self._last_move, coasting, legs)
-            error = max(error, self.stepper.bodies.balance.error)
-        self.time = end
-        self.velocity = self._last_move / step
-        return error
+    def _take_substep(self, start: float, end: float, velocity: Array) -> Array:
+        """Returns the new velocity."""
+        if not math.isclose(end - start, self._substep, rel_tol=1e-6):
+            self._substep = end - start
+            self.stepper.set_rate(self._rate(self._substep))
+        step = self._substep
+        self._set_tensions(end)
+        legs = self.stepper.scenery.legs(start, end)
+        last_move = step * velocity
+        self._accuracy.begin_step(self.stepper.x, last_move, self._rate(step), end / step)
+        if legs:
+            self._accuracy.newton.forget_factor()
+        coasting = last_move / (1 + self.schedule.damping * step)
+        return self.stepper.step(last_move, coasting, legs, self._solve_accurately) / step
 
-    def _choose_substeps(self, legs: list[Array]) -> None:
-        """For the next time step, in which the scenery takes these legs."""
-        scenery = self.stepper.scenery
-        vertices = scenery.obstacle_vertices(scenery.pose)
-        ways = scenery.obstacle_vertices(legs[-1]) - vertices if legs else np.zeros_like(vertices)
-        points = np.r_[self.stepper.x, vertices]
-        substeps = self._impacts.substeps(points, np.r_[self.schedule.step * self.velocity, ways])
-        if substeps != self._substeps:
-            self.stepper.set_rate(self._rate(self.schedule.step / substeps))
-            self._last_move = self._last_move * self._substeps / substeps
-            self._substeps = substeps
+    def _solve_accurately(self, bodies: StepSolver) -> None:
+        bodies.solve_until(self._accuracy.test(bodies))
 
     def _rate(self, step: float) -> float:
         return (1 + self.schedule.damping * step) / step**2
@@ -100,9 +112,16 @@ class Motion:
         pin_forces = self._mechanics.pin_forces(stepper.bodies.balance.gradient)
         return State(stepper.x, forces.on_points, forces.on_obstacles, pin_forces)
 
-    def _log(self, error: float) -> None:
-        columns = {"time": self.time, "substeps": self._substeps, "error": error * self._run.settings.tolerance}
+    def _log(self, errors: list[float]) -> None:
+        """`errors` are those of the substeps."""
+        columns = {"time": self.time, "substeps": len(errors), "error": max(errors) * self._run.settings.tolerance}
         self.stepper.log(columns | self.stepper.bodies.solver.columns())
+
+    def _telling_states(self) -> list[tuple[Array, Contacts]]:
+        """The state with the greatest contact forces, and the last one."""
+        if self._hardest_pressed[1] is self._latest_contacts:
+            return [self._hardest_pressed]
+        return [self._hardest_pressed, (self.record.latest.x, self._latest_contacts)]
 
     def crush_warning(self) -> str:
         return (
@@ -119,6 +138,13 @@ class Motion:
         if self._inexact_steps:
             remedy = "raise step_iterations, or shorten the step"
             warnings.append(f"{self._inexact_steps} of {steps} steps missed the tolerance; {remedy}.")
+        if self._substeps.too_few:
+            warnings.append(
+                f"In {self._substeps.too_few} of {steps} steps, things move too fast even for "
+                f"{self._mechanics.tuning.step.max_substeps} substeps, and may miss each other; shorten the step."
+            )
+        if warning := barrier_warning(self._problem, self._mechanics, self._telling_states()):
+            warnings.append(warning)
         findings = {
             "steps": steps,
             "simulated_seconds": self.time,

@@ -48,6 +48,7 @@ class Record:
         arrays = {name: series.array() for name, series in zip(_SERIES, self._series)}
         arrays["contact_force"] = self.latest.contact_forces
         arrays["obstacle_states"] = self._obstacle_vertices(self._poses)
+        arrays["keyframes"] = self._scenery.keyframes()
         arrays["driven"] = self._scenery.driven_points(self._poses)
         if self._run.recorder:
             frames = self._frame_counts[-1]

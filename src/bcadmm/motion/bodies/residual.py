@@ -1,4 +1,7 @@
-"""The stopping test of a time step: how far the forces are from balance."""
+"""How far the forces of a time step are from balance, and a stopping test on that.
+
+It is cheap, and leads the solves that only prepare another. `accuracy.py` has the test that ends a step of a motion.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,8 +18,13 @@ from bcadmm.solvers.base import Solver
 
 
 @kernel
-def _unbalanced(force: Array, masses: Array, piece: Array, piece_masses: Array, scatter: float) -> float:
-    """The largest acceleration of a piece, or root mean square over `scatter` in one. Fixed points have piece -1."""
+def _unbalanced(
+    force: Array, masses: Array, piece: Array, piece_masses: Array, scatter: float, tolerances: Array
+) -> float:
+    """The largest acceleration of a piece, or root mean square over `scatter` in one, over the piece's tolerance.
+
+    Fixed points have the piece -1.
+    """
     pieces = len(piece_masses)
     sums = scratch(np.float64, pieces, 3)
     squares = scratch(np.float64, pieces)
@@ -31,8 +39,45 @@ def _unbalanced(force: Array, masses: Array, piece: Array, piece_masses: Array, 
     for k in range(pieces):
         as_a_whole = dot(row(sums, k), row(sums, k)) / piece_masses[k]
         scattered = squares[k] / (scatter * scatter)
-        largest = max(largest, max(as_a_whole, scattered) / piece_masses[k])
-    return math.sqrt(largest)
+        largest = max(largest, math.sqrt(max(as_a_whole, scattered) / piece_masses[k]) / tolerances[k])
+    return largest
+
+
+@kernel
+def _root_mean_squares(a: Array, b: Array, masses: Array, piece: Array, piece_masses: Array, out: Array) -> None:
+    for k in range(len(out)):
+        out[k] = 0.0
+    for i in range(len(a)):
+        if piece[i] >= 0:
+            for c in range(3):
+                out[piece[i]] += masses[i] * (a[i, c] - b[i, c]) * (a[i, c] - b[i, c])
+    for k in range(len(out)):
+        out[k] = math.sqrt(out[k] / piece_masses[k])
+
+
+class Pieces:
+    """Measures of the free points of each connected piece, weighted by their masses."""
+
+    def __init__(self, mechanics: Mechanics, free: Array) -> None:
+        self._masses = mechanics.masses
+        self._piece_of_any = mechanics.piece
+        self._piece = np.where(free, mechanics.piece, -1)
+        free_masses = np.bincount(mechanics.piece, mechanics.masses * free)
+        self._piece_masses = np.where(free_masses > 0, free_masses, 1.0)
+        self.count = len(free_masses)
+
+    def unbalanced(self, force: Array, scatter: float, tolerances: Array) -> float:
+        return _unbalanced(force, self._masses, self._piece, self._piece_masses, scatter, tolerances)
+
+    def sums(self, values: Array) -> Array:
+        """For each piece, the plain sum over all its points."""
+        return np.bincount(self._piece_of_any, values)
+
+    def distances(self, a: Array, b: Array) -> Array:
+        """For each piece, the root mean square of a - b."""
+        distances = np.empty(self.count)
+        _root_mean_squares(a, b, self._masses, self._piece, self._piece_masses, distances)
+        return distances
 
 
 class Residual:
@@ -40,15 +85,13 @@ class Residual:
     `scatter` times that as the root mean square over its points."""
 
     def __init__(self, mechanics: Mechanics, free: Array, tolerance: float, scatter: float) -> None:
-        self._masses = mechanics.masses
-        self._piece = np.where(free, mechanics.piece, -1)
-        self._piece_masses = np.bincount(mechanics.piece, mechanics.masses)
-        self._tolerance = tolerance or 1e-300
+        self._pieces = Pieces(mechanics, free)
+        self._tolerances = np.full(self._pieces.count, tolerance)
         self._scatter = scatter
         self.tuning = mechanics.tuning.step
 
     def error(self, force: Array) -> float:
-        return _unbalanced(force, self._masses, self._piece, self._piece_masses, self._scatter) / self._tolerance
+        return self._pieces.unbalanced(force, self._scatter, self._tolerances)
 
     def estimate(self, solver: Solver) -> float | None:
         """The error by the solver's own estimate of the force, if it has one."""

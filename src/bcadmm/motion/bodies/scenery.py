@@ -1,10 +1,12 @@
 """Obstacles and pins that follow their tracks. Between two poses every vertex moves in a straight line."""
 
+import itertools
+
 import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.motion.bodies.mechanics import Mechanics
-from bcadmm.motion.bodies.tracks import centre_of, mapped, maps_at
+from bcadmm.motion.bodies.tracks import POSE, centre_of, degrees_of, mapped, maps_at, reach_of
 
 
 class Scenery:
@@ -19,6 +21,7 @@ class Scenery:
         self.tracks = list(mechanics.tracks)
         shapes = [*mechanics.obstacles, *(x0[pin] for pin in mechanics.pins)]
         self._centres = np.array([centre_of(points) for points in shapes]).reshape(-1, 3)
+        self._arms = np.array([np.linalg.norm(points - centre_of(points), axis=1).max() for points in shapes])
         self._pinned = np.concatenate([np.empty(0, int), *mechanics.pins])
         pin_of_point = np.repeat(np.arange(len(mechanics.pins)), [len(pin) for pin in mechanics.pins])
         self._track_of_pinned = len(mechanics.obstacles) + pin_of_point
@@ -26,14 +29,45 @@ class Scenery:
         self._placed = [surface.term.obstacle_points() for surface in mechanics.surfaces]
         self.pose = np.tile(np.eye(3, 4), (len(self._centres), 1, 1))
 
+    def _values(self, time: float) -> Array:
+        return np.array([track.at(time) for track in self.tracks]).reshape(-1, POSE)
+
+    def keyframe_times(self, start: float, end: float) -> Array:
+        """Those that lie between these times by more than rounding, in order."""
+        margin = 1e-9 * end
+        inside = [
+            track.times[slice(*track.times.searchsorted([start + margin, end - margin]))] for track in self.tracks
+        ]
+        times = np.unique(np.concatenate([[], *inside]))
+        return times[np.diff(times, prepend=-np.inf) > margin]
+
+    def stray(self, start: float, end: float, time: float) -> float:
+        """How far the scenery is, at this time, from an even course between the other two."""
+        first = self._values(start)
+        even = first + (time - start) / (end - start) * (self._values(end) - first)
+        return float(reach_of(self._values(time) - even, self._arms).max())
+
+    def degrees(self, start: float, end: float) -> float:
+        """A bound on the turn of anything between these times."""
+        times = [start, *self.keyframe_times(start, end), end]
+        turns = [degrees_of(self._values(after) - self._values(before)) for before, after in itertools.pairwise(times)]
+        return float(np.sum(turns, axis=0).max(initial=0.0))
+
     def legs(self, start: float, end: float) -> list[Array]:
-        """The poses to pass through between these times, evenly spaced; none if nothing moves."""
-        changes = np.array([track.at(end) - track.at(start) for track in self.tracks])
-        if not changes.any():
-            return []
-        degrees = np.abs(changes[:, 3:]).sum(axis=1).max()
-        count = 1 + int(degrees / self._mechanics.tuning.step.max_turn)
-        return [maps_at(self.tracks, self._centres, time) for time in np.linspace(start, end, count + 1)[1:]]
+        """The poses to pass through between these times: each keyframe, and stages of a turn. None if nothing moves."""
+        legs = []
+        for before, after in itertools.pairwise([start, *self.keyframe_times(start, end), end]):
+            changes = self._values(after) - self._values(before)
+            if changes.any():
+                count = 1 + int(degrees_of(changes).max() / self._mechanics.tuning.step.max_turn)
+                times = np.linspace(before, after, count + 1)[1:]
+                legs += [maps_at(self.tracks, self._centres, time) for time in times]
+        return legs
+
+    def keyframes(self) -> Array:
+        """Rows of a track's number, a time and a pose."""
+        rows = [np.c_[np.full(len(own.times), number), own.times, own.values] for number, own in enumerate(self.tracks)]
+        return np.concatenate([np.empty((0, 2 + POSE)), *rows])
 
     def distance(self, pose: Array) -> float:
         """The longest way of a vertex to that pose, along an axis."""

@@ -13,7 +13,7 @@ from bcadmm.arrays import Array
 from bcadmm.motion.bodies.contacts import Contacts, Forces, LaggedFriction
 from bcadmm.motion.bodies.mechanics import Mechanics
 from bcadmm.motion.bodies.residual import Residual
-from bcadmm.motion.bodies.step_solver import UnfinishedStep
+from bcadmm.motion.bodies.step_solver import StepSolver, UnfinishedStep
 from bcadmm.motion.bodies.stepper import Stepper
 from bcadmm.problem import Objective, Problem
 from bcadmm.result import Reason
@@ -39,7 +39,8 @@ class Settling:
         self._tuning = mechanics.tuning.settling
         self._free_sink = self._tuning.sink * mechanics.size
 
-    def settle(self) -> Outcome:
+    def settle(self) -> tuple[Outcome, Contacts]:
+        """Also returns the final contacts."""
         run = self._run
         run.start_path(self._problem)
         stepper = self._stepper_in_fluid()
@@ -51,12 +52,16 @@ class Settling:
         if friction.term:
             friction.term.energy(run.x, gradient)
         run.keep(run.x, run.log(run.x, energy, self._problem.norm(gradient), objective.contacts(), {}))
-        return outcome_at_rest(reason, friction.forces(), self._mechanics.pin_forces(gradient))
+        return outcome_at_rest(reason, friction.forces(), self._mechanics.pin_forces(gradient)), friction.contacts
 
     def _stepper_in_fluid(self) -> Stepper:
         mechanics = self._mechanics
-        tension = mechanics.cables.tension.max() if mechanics.cables else 0.0
-        acceleration = max(mechanics.gravity, tension / mechanics.masses.sum()) or 9.81
+        acceleration = mechanics.gravity
+        if mechanics.cables:
+            pulled = np.isin(mechanics.piece, mechanics.piece[mechanics.cables.indices])
+            acceleration = max(acceleration, mechanics.cables.tension.max() / mechanics.masses[pulled].sum())
+        if not acceleration:  # Only strain and contact can move anything.
+            acceleration = float((self._problem.load * self._problem.load_shares / mechanics.masses).min())
         residual = Residual(mechanics, self._problem.free, self._tuning.tolerance * acceleration, self._tuning.scatter)
         return Stepper(self._run, self._problem, mechanics, residual, acceleration / self._free_sink)
 
@@ -91,9 +96,9 @@ class Settling:
         speed = self._speed(last_move)
         if is_descending:
             coasting = min(self._tuning.max_coasting, max(0.0, 1 - speed))
-            return stepper.step(last_move, coasting * last_move, [])
+            return stepper.step(last_move, coasting * last_move, [], StepSolver.solve)
         no_move = np.zeros_like(last_move)
-        return stepper.step(last_move if speed > self._tuning.max_coasting else no_move, no_move, [])
+        return stepper.step(last_move if speed > self._tuning.max_coasting else no_move, no_move, [], StepSolver.solve)
 
     def _solve_until_friction_agrees(self, friction: LaggedFriction, objective: Objective) -> Reason:
         run = self._run

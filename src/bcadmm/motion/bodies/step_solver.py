@@ -1,6 +1,7 @@
 """The solves of time steps, each from the warm start that the last one left."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from bcadmm.arrays import Array
@@ -8,9 +9,12 @@ from bcadmm.motion.bodies.residual import Residual, ResidualTest
 from bcadmm.motion.bodies.step_problem import StepProblem
 from bcadmm.problem import Objective
 from bcadmm.result import Reason
-from bcadmm.running.driver import Run
+from bcadmm.running.driver import Run, StoppingTest
 from bcadmm.solvers.base import Solver
 from bcadmm.terms.friction import Friction
+
+TestMaker = Callable[[Callable[[Solver], bool]], StoppingTest]
+"""Makes a stopping test, given one that says whether the solver has used up its work."""
 
 
 class UnfinishedStep(Exception):
@@ -25,7 +29,6 @@ class Balance(NamedTuple):
     """The forces on the bodies at one point, as gradients of a step's problem. They count fixed points too."""
 
     energy: float  # without friction
-    frictionless_gradient: Array
     gradient: Array
     error: float
 
@@ -39,7 +42,7 @@ class StepSolver:
     def __init__(self, run: Run, residual: Residual, step: StepProblem, friction: Friction | None) -> None:
         self._run = run
         self._residual = residual
-        self._last_iteration = 0
+        self._last_iteration = math.inf
         self.step = step
         self.friction = friction
         self.objective = Objective(step.problem)
@@ -50,32 +53,28 @@ class StepSolver:
         """Go to x, find the `balance` there, and return its error."""
         self.x = x
         self.objective.follow(self.step.problem, x)
-        self._add_friction(*self.objective.settle(x, whole=True))
-        return self.balance.error
-
-    def measure_friction(self) -> None:
-        """Bring the `balance` up to date, when only the friction has changed."""
-        with self._run.clock:
-            self._add_friction(self.balance.energy, self.balance.frictionless_gradient)
-
-    def _add_friction(self, energy: float, frictionless_gradient: Array) -> None:
-        gradient = frictionless_gradient.copy()
+        energy, gradient = self.objective.settle(x, whole=True)
         if self.friction:
-            self.friction.energy(self.x, gradient)
-        self.balance = Balance(energy, frictionless_gradient, gradient, self._residual.error(gradient))
+            self.friction.energy(x, gradient)
+        self.balance = Balance(energy, gradient, self._residual.error(gradient))
+        return self.balance.error
 
     def potential_energy(self) -> float:
         """E at x, without inertia and friction."""
         return self.step.potential_energy(self.x, self.balance.energy)
 
-    def allow_iterations(self) -> None:
-        """The solves from here on share the setting `step_iterations`."""
-        self._last_iteration = self._run.iteration + self._run.settings.step_iterations
+    @property
+    def blind_interval(self) -> int:
+        return self._residual.tuning.blind_interval
+
+    def allow_iterations(self, count: float) -> None:
+        """The solves from here on share so many."""
+        self._last_iteration = self._run.iteration + count
 
     def solve(self, goal: float = 1.0, max_work: float = math.inf) -> None:
-        """Until the error is at most `goal`."""
+        """Until the residual's error is at most `goal`."""
         self._resume()
-        self._minimise(goal, max_work)
+        self._minimise(self._residual_test(goal), max_work)
 
     def solve_roughly(self) -> None:
         """Until the normal forces are good enough for the friction."""
@@ -83,7 +82,14 @@ class StepSolver:
         self._resume()
         with self._run.clock:
             first_error = self._residual.estimate(self.solver) or 0.0
-        self._minimise(min(tuning.rough_error, max(1.0, tuning.rough_share * first_error)), math.inf)
+        self._minimise(self._residual_test(min(tuning.rough_error, max(1.0, tuning.rough_share * first_error))))
+
+    def solve_until(self, make_test: TestMaker) -> None:
+        self._resume()
+        self._minimise(make_test)
+
+    def _residual_test(self, goal: float) -> TestMaker:
+        return lambda is_exhausted: ResidualTest(self._run, self._residual, goal, self.measure, is_exhausted)
 
     def _resume(self) -> None:
         with self._run.clock:
@@ -91,14 +97,13 @@ class StepSolver:
             terms = [*problem.terms, self.friction] if self.friction else problem.terms
             self.solver = self.solver.resume(problem.replace(x0=self.x, terms=terms))
 
-    def _minimise(self, goal: float, max_work: float) -> None:
+    def _minimise(self, make_test: TestMaker, max_work: float = math.inf) -> None:
         run = self._run
         last_work = self.solver.work + max_work
 
         def is_exhausted(solver: Solver) -> bool:
             return solver.stalled or solver.work >= last_work or run.iteration >= self._last_iteration
 
-        test = ResidualTest(run, self._residual, goal, self.measure, is_exhausted)
-        if limit := run.minimise(self.solver, test):
+        if limit := run.minimise(self.solver, make_test(is_exhausted)):
             self.x = self.solver.x
             raise UnfinishedStep(limit)

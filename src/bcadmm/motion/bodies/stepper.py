@@ -3,6 +3,9 @@
 Friction holds the normal forces of the last solve, so a step takes two solves: a rough one, and a final one.
 """
 
+import math
+from collections.abc import Callable
+
 from bcadmm.arrays import Array
 from bcadmm.motion.bodies.contacts import Contacts, LaggedFriction
 from bcadmm.motion.bodies.driving import Driver
@@ -33,12 +36,15 @@ class Stepper:
     def x(self) -> Array:
         return self.bodies.x
 
-    def step(self, guess: Array, coasting: Array, legs: list[Array]) -> Array:
+    def step(
+        self, guess: Array, coasting: Array, legs: list[Array], final_solve: Callable[[StepSolver], None]
+    ) -> Array:
         """Take a time step, and return the bodies' move. If it cannot be finished, raise `UnfinishedStep`.
 
         guess: the move from which the solver starts.
         coasting: the move that the bodies would make without any force.
         legs: the poses through which the scenery passes.
+        final_solve: solves the step's problem as exactly as the caller needs.
         """
         start = self.x
         target = start + coasting
@@ -49,7 +55,8 @@ class Stepper:
         elif guess.any():
             self.driver.move(self.bodies, guess * self._static.free[:, None])
         self._set_up_solve(start, target, first_pose)
-        self._solve_with_friction(first_pose)
+        self.bodies.allow_iterations(self._run.settings.step_iterations)
+        self._solve_with_friction(first_pose, final_solve)
         self.friction.end_step(self.x)
         return self.x - start
 
@@ -62,24 +69,24 @@ class Stepper:
         def set_up(share: float) -> None:
             self._set_up_solve(start, last_target + share * (target - last_target), first_pose)
 
+        self.bodies.allow_iterations(math.inf)  # Bodies that were given no time to give way would seem crushed.
         self.driver.drive(self.bodies, legs, guess, set_up)
 
     def _set_up_solve(self, start: Array, target: Array, first_pose: Array) -> None:
         self.bodies.step = self._problems.between(start, target)
-        self.bodies.allow_iterations()
         self._update_friction(first_pose)
 
-    def _solve_with_friction(self, first_pose: Array) -> None:
+    def _solve_with_friction(self, first_pose: Array, final_solve: Callable[[StepSolver], None]) -> None:
         bodies = self.bodies
-        if bodies.friction:
+        was_rubbing = bodies.friction is not None
+        if was_rubbing:
             bodies.solve_roughly()
         else:
-            bodies.solve()
+            final_solve(bodies)
         self._find_contacts()
         self._update_friction(first_pose)
-        bodies.measure_friction()
-        if bodies.balance.error > 1:
-            bodies.solve()
+        if was_rubbing or bodies.friction:
+            final_solve(bodies)
             self._find_contacts()
 
     def _find_contacts(self) -> None:

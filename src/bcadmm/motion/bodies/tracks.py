@@ -25,8 +25,24 @@ class Track:
         return np.array([np.interp(time, self.times, column) for column in self.values.T])
 
     def towards(self, now: float, then: float, values: Array) -> "Track":
-        """A track that leaves this one `now`, and stays at `values` from `then` on."""
-        return Track(np.array([now, then]), np.array([self.at(now), values]))
+        """A track that follows this one until `now`, and stays at `values` from `then` on."""
+        past = self.times < now
+        return Track(np.r_[self.times[past], now, then], np.r_[self.values[past], [self.at(now), values]])
+
+    def way_of(self, points: Array) -> float:
+        """About the longest way that any of these points goes, on a track of poses."""
+        arm = np.linalg.norm(points - centre_of(points), axis=1).max()
+        return float(reach_of(np.diff(self.values, axis=0), arm).sum())
+
+
+def degrees_of(changes: Array) -> Array:
+    """A bound on the turn of each of these changes of a pose."""
+    return np.abs(changes[:, 3:6]).sum(axis=1) + np.linalg.norm(changes[:, 6:], axis=1)
+
+
+def reach_of(changes: Array, arms: Array | float) -> Array:
+    """A bound on how far each of these changes of a pose moves a point that is so far from the centre."""
+    return np.linalg.norm(changes[:, :3], axis=1) + arms * np.radians(degrees_of(changes))
 
 
 def centre_of(points: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The tuned constants of bodies in time. An error of 1 is the tolerance of a time step."""
+"""The tuned constants of bodies in time. Errors are those of a `Residual`."""
 
 from dataclasses import dataclass
 
@@ -21,10 +21,12 @@ class StepTuning:
     slip_distance: float = 0.5
     """Before a contact slips, it gives way by mu times this share of the barrier's width."""
     min_friction: float = 1e-3
-    """A contact has no friction if that would stay under this share of the problem's load. It would only cost time."""
+    """A contact has no friction if that would stay under this share of its points' load. It would only cost time."""
 
     max_turn: float = 10.0
     """The degrees of an obstacle's turn that one straight leg may stand for. It then shrinks by under 0.4%."""
+    max_substep_turn: float = 30.0
+    """The degrees that the scenery may turn in a substep. With more, it could strike a body and be gone by the end."""
     max_substeps: int = 64
     """The most parts of a step in which things meet at speed, which bounds its cost."""
 
@@ -55,9 +57,37 @@ class DrivingTuning:
 
 
 @dataclass(frozen=True)
+class AccuracyTuning:
+    """The test that ends a time step of a motion."""
+
+    share_per_tolerance: float = 10.0
+    """What is left to move may be so many times the setting `tolerance`, as a share of the motion: 1% by default."""
+    negligible_move: float = 1e-8
+    """A motion under this share of a piece's size counts as rest, which could otherwise never be met."""
+    rounding: float = 16.0
+    """So many units in the last place of a coordinate may always be left."""
+    factor_reach: float = 0.1
+    """The test's factor serves until a point has moved this share of the barrier's width, which changes contacts."""
+    scatter: float = 100.0
+    """See `Residual`. It only shapes the estimate that says when to measure."""
+    gate_margin: float = 0.7
+    """The next measurement waits until the estimate promises this error, as a failed one costs a factor."""
+    max_gate_fall: float = 0.1
+    """One failed measurement lowers the gate to no less than this share, since its point may have been far off."""
+    max_gate_rise: float = 1.5
+    """One that passes raises it by no more than this factor."""
+    max_blind_work: int = 200
+    """The error is measured after so much work whatever the estimate, which rounding can keep from falling."""
+
+
+@dataclass(frozen=True)
 class MotionTuning:
     tolerance: float = 1e-3
-    """The default of the setting, as a share of gravity."""
+    """The default of the setting."""
+    residual: float = 1e-3
+    """The unit of the errors that lead the rough solves, as a share of gravity."""
+    typical_move: float = 0.01
+    """Gravity counts as at least the acceleration that moves the smallest body this share of its size in a step."""
     scatter: float = 100.0
     """See `Residual`. Most of the scatter is in stiff modes, where it moves next to nothing."""
 
@@ -81,11 +111,27 @@ class SettlingTuning:
 
 
 @dataclass(frozen=True)
+class SensitivityTuning:
+    """The warning that a force is the barrier's."""
+
+    steepness: float = 6.0
+    """A contact's stiffness, over its force over its gap. The barrier's force goes with the gap to the power -6."""
+    max_share: float = 0.2
+    """The share of a force that may be the barrier's. A coarse mesh errs by as much."""
+    wanted_share: float = 0.05
+    """The share for which the warning names a width."""
+    max_narrowing: float = 0.05
+    """That width is at least this share of the present one, as the linear model overstates a large share."""
+
+
+@dataclass(frozen=True)
 class BodyTuning:
     step: StepTuning = StepTuning()
     driving: DrivingTuning = DrivingTuning()
+    accuracy: AccuracyTuning = AccuracyTuning()
     motion: MotionTuning = MotionTuning()
     settling: SettlingTuning = SettlingTuning()
+    sensitivity: SensitivityTuning = SensitivityTuning()
 
 
 BODIES = BodyTuning()

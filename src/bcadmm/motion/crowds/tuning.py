@@ -74,9 +74,32 @@ class PriorityTuning:
 
 
 @dataclass(frozen=True)
+class HuddleTuning:
+    """Who has arrived at a goal that is shared. The radius is the largest among those who share it."""
+
+    room: float = 1.15
+    """A place is free if it has so many radii round it, beside the barrier. Nobody would squeeze into less."""
+    slack: float = 3.0
+    """A free place counts only if it is nearer by so many radii, as the rim of a packing is ragged."""
+    door: float = 0.7
+    """A passage is a door if it is narrower than this share of the huddle."""
+    area_per_agent: float = 1.2
+    """In squared diameters, for a loose packing."""
+    spacing: float = 0.5
+    """That of the lattice of places, in the least radius."""
+    passable: float = 0.7
+    """A way may lead over places with so many of those radii as clearance, so that the lattice misses no gap."""
+    max_places_across: int = 120
+    """From the goal to the lattice's edge. A larger huddle gets a coarser lattice."""
+    max_doublings: int = 3
+    """Where walls leave little space, the lattice is doubled in size up to so often."""
+
+
+@dataclass(frozen=True)
 class CrowdTuning:
     walk: WalkTuning = WalkTuning()
     manners: Manners = Manners()
+    huddles: HuddleTuning = HuddleTuning()
     priorities: PriorityTuning = PriorityTuning()
 
 

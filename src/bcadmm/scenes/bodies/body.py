@@ -75,6 +75,8 @@ class Assembly:
         self.pinned = np.isin(np.arange(len(self.rest)), np.concatenate([[], *self.pins]))
         solids = [body.cells + offset for body, offset in zip(bodies, self.offsets) if body.solid]
         self.elements = np.concatenate([np.empty((0, self.rest.shape[1] + 1), np.int64), *solids])
+        links = np.concatenate([mesh.spokes(body.cells + offset) for body, offset in zip(bodies, self.offsets)])
+        self.piece = mesh.components(len(self.rest), links)  # each point's connected part
         self.thickness = np.array([body.thickness for body in bodies])[self.owner]
 
     def velocities(self) -> Array:
@@ -83,6 +85,16 @@ class Assembly:
 
     def pin_tracks(self) -> list[Track]:
         return [track for body in self.bodies for track in body.pin_tracks or [Track()] * len(body.pins)]
+
+    def median_edge(self) -> float:
+        return float(np.median(self.lengths(self.faces)))
+
+    def piece_sizes(self) -> Array:
+        """The longest side of each piece's bounding box."""
+        order = np.argsort(self.piece, kind="stable")
+        firsts = np.flatnonzero(np.diff(self.piece[order], prepend=-1))
+        points = self.rest[order]
+        return (np.maximum.reduceat(points, firsts) - np.minimum.reduceat(points, firsts)).max(axis=1)
 
     def lengths(self, edges: Array) -> Array:
         return np.linalg.norm(self.rest[edges[:, 0]] - self.rest[edges[:, 1]], axis=1)

@@ -1,13 +1,16 @@
 """The kinds of scene of cloth and solids: at rest, settling with friction, and in motion."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
+from bcadmm.arrays import Array
 from bcadmm.motion.bodies.contacts import Contacts
 from bcadmm.motion.bodies.mechanics import Mechanics
 from bcadmm.motion.bodies.motion import Motion
+from bcadmm.motion.bodies.sensitivity import barrier_warning
 from bcadmm.motion.bodies.settling import Settling, outcome_at_rest
 from bcadmm.motion.schedule import Schedule
 from bcadmm.problem import Objective, Problem
@@ -29,6 +32,8 @@ class Parts(NamedTuple):
     fields: Fields
     loose: LoosePieces
     screens: Sequence[Term]  # no part of the energy; they refuse a warm start that the terms could not have reached
+    warnings: list[str]  # on what was chosen for the user
+    has_own_barrier: bool  # or else the paper's, which is part of its problem
 
 
 class Bodies(Scene):
@@ -44,6 +49,15 @@ class Bodies(Scene):
             screen.start(scene.x0)
         return scene
 
+    def translated(self, offset: Array) -> Self | None:
+        scene = self._with_translated_problem(offset)
+        if scene is None:
+            return None
+        mechanics = self.parts.mechanics.translated(offset, dict(zip(self.terms, scene.terms)))
+        return scene._with(
+            {"parts": self.parts._replace(mechanics=mechanics, loose=self.parts.loose.translated(offset))}
+        )
+
     def in_motion(self, step: float | None) -> "MovingBodies":
         """The same bodies, for a caller who takes time steps of this length."""
         return MovingBodies(self, self.description, self.parts, Schedule(0.0, step or DEFAULT_STEP), self.defaults)
@@ -54,19 +68,23 @@ class RestingBodies(Bodies):
 
     def lead(self, run: Run) -> Outcome:
         run.start_path(self)
-        reason = Stationarity(run, self, self.parts.loose.fall_warning).minimise()
-        return self._completed(run, self._without_friction(run, reason))
+        return self.outcome(run, Stationarity(run, self, self.parts.loose.fall_warning).minimise())
 
-    def _without_friction(self, run: Run, reason: Reason) -> Outcome:
+    def outcome(self, run: Run, reason: Reason) -> Outcome:
         mechanics = self.parts.mechanics
         objective = Objective(self, run.x)
         _, gradient = objective.settle(run.x, whole=True)
-        return outcome_at_rest(reason, Contacts(mechanics, objective, run.x).pushes(), mechanics.pin_forces(gradient))
+        contacts = Contacts(mechanics, objective, run.x)
+        return self._completed(
+            run, outcome_at_rest(reason, contacts.pushes(), mechanics.pin_forces(gradient)), contacts
+        )
 
-    def _completed(self, run: Run, outcome: Outcome) -> Outcome:
-        if warning := self.parts.loose.fall_warning(run.x):
-            outcome = outcome.including({"warnings": [warning]})
-        return outcome.including(arrays=self.parts.fields.at(run.x))
+    def _completed(self, run: Run, outcome: Outcome, contacts: Contacts) -> Outcome:
+        parts = self.parts
+        outcome = outcome.warning_of(*parts.warnings, parts.loose.fall_warning(run.x))
+        if parts.has_own_barrier and outcome.reason is Reason.STATIONARY:
+            outcome = outcome.warning_of(barrier_warning(self, parts.mechanics, [(run.x, contacts)]))
+        return outcome.including(arrays=parts.fields.at(run.x))
 
 
 class SettlingBodies(RestingBodies):
@@ -76,8 +94,8 @@ class SettlingBodies(RestingBodies):
         is_falling = self.parts.loose.fall_warning
         run.start_path(self)
         if reason := UntilContact(run, self, is_falling).minimise_in_the_air():
-            return self._completed(run, self._without_friction(run, reason))
-        return self._completed(run, Settling(run, self, self.parts.mechanics, is_falling).settle())
+            return self.outcome(run, reason)
+        return self._completed(run, *Settling(run, self, self.parts.mechanics, is_falling).settle())
 
 
 class MovingBodies(Bodies):
@@ -102,6 +120,7 @@ class MovingBodies(Bodies):
     def lead(self, run: Run) -> Outcome:
         run.count_time_steps(self.schedule.steps)
         motion = self.start_motion(run)
+        run.outcome_so_far = functools.partial(self.outcome_of, motion)
         for _ in range(self.schedule.steps):
             if early_end := motion.advance():
                 return self.outcome_of(motion, early_end)
@@ -111,4 +130,5 @@ class MovingBodies(Bodies):
         return Motion(run, self, self.parts.mechanics, self.schedule)
 
     def outcome_of(self, motion: Motion, early_end: Reason | None) -> Outcome:
-        return motion.outcome(early_end).including(arrays=self.parts.fields.at(motion.record.latest.x))
+        outcome = motion.outcome(early_end).warning_of(*self.parts.warnings)
+        return outcome.including(arrays=self.parts.fields.at(motion.record.latest.x))

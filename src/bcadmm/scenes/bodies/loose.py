@@ -1,5 +1,7 @@
 """The pieces of a scene that no pin holds: noticing that one falls for ever."""
 
+import copy
+
 import numpy as np
 
 from bcadmm.arrays import Array
@@ -15,6 +17,11 @@ class LoosePieces:
         self._loose = (np.bincount(self.piece, pinned, self._count) == 0) & gravity.any()
         self._owner, self._gravity = owner, gravity
         self._lowest_obstacle = (fixed @ gravity).max(initial=-np.inf)
+
+    def translated(self, offset: Array) -> "LoosePieces":
+        other = copy.copy(self)
+        other._lowest_obstacle = self._lowest_obstacle + offset @ self._gravity
+        return other
 
     def fall_warning(self, x: Array) -> str | None:
         """A message if a loose piece lies wholly below everything that could hold it."""

@@ -22,18 +22,20 @@ _FACING, _DIRECTIONS, _ROUNDS = 0.5, 100, 200
 class _Triangles:
     """The bodies' triangles, and then the obstacles'. A `piece` is a connected part of a body, or an obstacle."""
 
-    def __init__(self, assembly: Assembly, obstacles: Sequence[Obstacle], width: float, up: Array) -> None:
-        self.assembly, self.width, self.up, self.count = assembly, width, up, len(assembly.faces)
+    def __init__(self, assembly: Assembly, obstacles: Sequence[Obstacle], widths: Array, up: Array) -> None:
+        self.assembly, self.up, self.count = assembly, up, len(assembly.faces)
         fixed = obstacle_arrays([each.outer() for each in obstacles])
         self.fixed, labels = fixed["obstacle_vertices"][fixed["obstacle_triangles"]], fixed["obstacle_labels"]
-        cells = [body.cells + offset for body, offset in zip(assembly.bodies, assembly.offsets)]
-        self.point_piece = mesh.components(len(assembly.rest), np.concatenate([mesh.spokes(each) for each in cells]))
+        self.point_piece = assembly.piece
         self.piece = np.r_[self.point_piece[assembly.faces[:, 0]], self.point_piece.max() + 1 + labels]
         solid, owner = np.array([body.solid for body in assembly.bodies]), assembly.owner[assembly.faces[:, 0]]
         self.outward = np.r_[solid[owner], np.array([each.outward() for each in obstacles])[labels]]
         self.names = [f"body {number}" for number in owner] + [f"obstacle {number}" for number in labels]
         self.radius = np.r_[0.5 * assembly.thickness[assembly.faces[:, 0]], np.zeros(len(labels))]
-        self._contact = Contact(assembly.faces, width=width, radius=self.radius[: self.count], obstacles=self.fixed)
+        self.widths = np.r_[widths[owner], np.full(len(labels), np.inf)]
+        self._contact = Contact(
+            assembly.faces, width=widths[owner], radius=self.radius[: self.count], obstacles=self.fixed
+        )
         self._sides: dict[tuple[int, int], float] = {}
 
     def corners(self, x: Array) -> Array:
@@ -43,14 +45,15 @@ class _Triangles:
         """Pairs of triangles. Within one piece only a crossing counts, as neighbours may be closer than thick."""
         pairs, gaps = self._contact.gaps(x)
         within = self.piece[pairs[:, 0]] == self.piece[pairs[:, 1]]
-        return pairs[np.where(within, gaps + self.radius[pairs].sum(axis=1) <= 0, gaps < _TOUCHING * self.width)]
+        touching = gaps < _TOUCHING * self.widths[pairs].min(axis=1)
+        return pairs[np.where(within, gaps + self.radius[pairs].sum(axis=1) <= 0, touching)]
 
     def _side(self, corners: Array, guest: int, host: int) -> float:
         """On which side of an open surface most of another piece lies; for a tie, the upper."""
         if (guest, host) not in self._sides:
             own, others = corners[self.piece == host], corners[self.piece == guest].mean(axis=1)
             near = own[KDTree(own.mean(axis=1)).query(others)[1]]
-            heights = np.sum((others - near[:, 0] + 1e-6 * self.width * self.up) * mesh.normals(near), axis=1)
+            heights = np.sum((others - near[:, 0] + 1e-6 * self.widths.min() * self.up) * mesh.normals(near), axis=1)
             self._sides[guest, host] = np.sign(np.sign(heights).sum()) or 1.0
         return self._sides[guest, host]
 
@@ -75,7 +78,8 @@ class _Triangles:
         choice = (heights[:, 1].max(axis=2) - heights[:, 0].min(axis=2)).argmin(axis=0)
         low, high = heights[choice, :, np.arange(len(pairs))].transpose(1, 0, 2)
         held = self.assembly.pinned[self.assembly.faces].any(axis=1)[np.where(pairs < self.count, pairs, a[:, None])]
-        gap = self.radius[pairs].sum(axis=1) + self.width * np.where(held.any(axis=1), _PINNED_GAP, 1.0)
+        clear = self.widths[pairs].min(axis=1) * np.where(held.any(axis=1), _PINNED_GAP, 1.0)
+        gap = self.radius[pairs].sum(axis=1) + clear
         needed = gap[:, None] + np.c_[high.max(axis=1)[:, None] - low, high - low.min(axis=1)[:, None]]
         used = facing if facing.any() else ~facing
         return pairs[used], np.where(choice[:, None] == 0, theirs, own)[used], np.maximum(needed, 0.0)[used]
@@ -127,23 +131,36 @@ def _refusal(scene: _Triangles, pairs: Array) -> OverlapError:
 
 def refuse_enclosed(assembly: Assembly, obstacles: Sequence[Obstacle], x: Array) -> None:
     """Surfaces that do not meet may still lie one within the other."""
-    for number, first in enumerate(assembly.offsets):
-        refuse_inside(obstacles, x[first], f"body {number}")
-        for host, other in enumerate(assembly.bodies):
-            skin = assembly.faces[assembly.owner[assembly.faces[:, 0]] == host]
-            if other.solid and host != number and mesh.encloses(x[skin], x[first]):
+    firsts = np.unique(assembly.piece, return_index=True)[1]
+    guests = [(f"body {assembly.owner[first]}", assembly.piece[first], x[first]) for first in firsts]
+    for name, _, point in guests:
+        refuse_inside(obstacles, point, name)
+    for number, obstacle in enumerate(obstacles):
+        parts = mesh.components(len(obstacle.vertices), mesh.spokes(obstacle.triangles))
+        corners = obstacle.vertices[np.unique(parts, return_index=True)[1]]
+        guests += [(f"obstacle {number}", -1, corner) for corner in corners]
+    points = np.array([point for _, _, point in guests])
+    face_piece = assembly.piece[assembly.faces[:, 0]]
+    for piece, first in enumerate(firsts):
+        host = assembly.owner[first]
+        if not assembly.bodies[host].solid:
+            continue
+        skin = x[assembly.faces[face_piece == piece]]
+        in_its_box = ((points >= skin.min(axis=(0, 1))) & (points <= skin.max(axis=(0, 1)))).all(axis=1)
+        for name, own_piece, point in (guests[guest] for guest in np.flatnonzero(in_its_box)):
+            if own_piece != piece and mesh.encloses(skin, point):
                 raise InfeasibleStartError(
-                    f"the start is not strictly feasible: body {number} is inside body {host} (distance 0)"
+                    f"the start is not strictly feasible: {name} is inside body {host} (distance 0); move it out"
                 )
 
 
-def parted(assembly: Assembly, obstacles: Sequence[Obstacle], width: float, gravity: Array) -> tuple[Array, list[str]]:
-    """A start with gaps of `width`, and a note for each body that had to move. Whole pieces move if that is enough."""
-    scene = _Triangles(assembly, obstacles, width, -gravity / (np.linalg.norm(gravity) or 1.0) + [0, 0, 1e-3])
+def parted(assembly: Assembly, obstacles: Sequence[Obstacle], widths: Array, gravity: Array) -> tuple[Array, list[str]]:
+    """A start with gaps of the bodies' `widths`, and a note for each that moved. Whole pieces move if they can."""
+    scene = _Triangles(assembly, obstacles, widths, -gravity / (np.linalg.norm(gravity) or 1.0) + [0, 0, 1e-3])
     if not len(pairs := scene.overlaps(assembly.rest)):
         return assembly.rest, []
     limit = np.array([_DEEPEST * body.extent() for body in assembly.bodies])[assembly.owner]
-    limit += 2 * width + assembly.thickness.max()
+    limit += 2 * widths[assembly.owner] + assembly.thickness.max()
     x = next((x for whole in (True, False) if (x := _part(scene, pairs, limit, whole)) is not None), None)
     if x is None:
         raise _refusal(scene, pairs)

@@ -9,6 +9,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.motion.bodies.mechanics import Surface
 from bcadmm.scenes.bodies.body import Assembly
+from bcadmm.scenes.bodies.scales import Scales
 from bcadmm.scenes.obstacles import Obstacle, gathered
 from bcadmm.terms.contact.term import ANY_BODY, Contact
 
@@ -26,30 +27,35 @@ def _surface(
     hulls: Array,
     obstacles: Sequence[Obstacle],
     parts: Callable[[Obstacle], list[Array]],
+    scales: Scales,
     **contact: Any,
 ) -> Surface:
     (pieces, obstacle), body = gathered(list(map(parts, obstacles))), assembly.owner[hulls[:, 0]]
     term = Contact(
-        hulls, radius=0.5 * assembly.thickness[hulls[:, 0]], obstacles=pieces,
+        hulls,
+        width=scales.widths[body],
+        weight=scales.weights[hulls[:, 0]],
+        radius=0.5 * assembly.thickness[hulls[:, 0]],
+        obstacles=pieces,
         obstacle_radius=np.array([each.radius for each in obstacles])[obstacle],
         bodies=np.where(assembly.pinned[hulls].any(axis=1), ANY_BODY, body),
-        name=functools.partial(_name, body, obstacle, "point" if hulls.shape[1] == 1 else "triangle"), **contact,
-    )  # fmt: skip
+        name=functools.partial(_name, body, obstacle, "point" if hulls.shape[1] == 1 else "triangle"),
+        **contact,
+    )
     return Surface(term, obstacle)
 
 
-def printed_surface(assembly: Assembly, obstacles: Sequence[Obstacle], **contact: Any) -> Surface:
+def printed_surface(assembly: Assembly, obstacles: Sequence[Obstacle], scales: Scales, **contact: Any) -> Surface:
     """The paper's potential for every pair. It sums over an obstacle's corners, which domes its faces."""
-    return _surface(assembly, assembly.faces, obstacles, Obstacle.pieces, **contact)
+    return _surface(assembly, assembly.faces, obstacles, Obstacle.pieces, scales, **contact)
 
 
-def flat_surfaces(assembly: Assembly, obstacles: Sequence[Obstacle], width: float, weight: float) -> list[Surface]:
+def flat_surfaces(assembly: Assembly, obstacles: Sequence[Obstacle], scales: Scales) -> list[Surface]:
     """A triangle can enter an obstacle only by a corner of its own, or across an edge of the obstacle. So the
     obstacles' faces meet only points, which they push along their normals."""
-    surfaces = [_surface(assembly, assembly.faces, obstacles, Obstacle.creases, width=width, weight=weight)]
+    surfaces = [_surface(assembly, assembly.faces, obstacles, Obstacle.creases, scales)]
     if any(not each.radius for each in obstacles):
-        points, barrier = np.unique(assembly.faces)[:, None], {"width": width, "weight": _TRIANGLES_PER_POINT * weight}
-        surfaces.append(
-            _surface(assembly, points, obstacles, Obstacle.facets, self_contact=False, flat=True, **barrier)
-        )
+        points = np.unique(assembly.faces)[:, None]
+        heavier = scales._replace(weights=_TRIANGLES_PER_POINT * scales.weights)
+        surfaces.append(_surface(assembly, points, obstacles, Obstacle.facets, heavier, self_contact=False, flat=True))
     return surfaces

@@ -69,12 +69,23 @@ class Fleet:
         return indices[free], rows[free], curves[free]
 
     def peaks(self, x: Array, order: int) -> Array:
-        """For each curve, the longest of its `rates`."""
+        """For each curve, the longest of its `rates`; or its exact peak, if it is fixed from end to end."""
         indices, rows, curves = self.rates(order)
         lengths = np.linalg.norm(np.einsum("ek,eki->ei", rows, x[indices] - x[indices[:, :1]]), axis=1)
         peaks = np.zeros(len(self.durations))
         np.maximum.at(peaks, curves, lengths)
+        for curve in np.flatnonzero(self.fixed[self.indices].all(axis=1)):
+            control = spline.derivative(self.control_points(x)[curve, None], order, self.durations[curve, None])
+            peaks[curve] = spline.peak_length(control[0])
         return peaks
+
+    def refuse_broken_limits(self, x: Array) -> None:
+        """The barriers guard what can move. This is the exact check of the whole."""
+        control = self.control_points(x)
+        for number, drone in enumerate(self.drones):
+            own = self.owner == number
+            if fault := spline.broken_limit(control[own], self.durations[own], drone.max_speed, drone.max_acceleration):
+                raise drone.error(f"no flight within the limits was found: {fault}; allow more curves or more time")
 
     def differences(self) -> sp.csr_array:
         """The control points of the difference of each two drones, on each curve that one of them flies."""

@@ -30,7 +30,7 @@ class Policy:
         self._hanging_cap = max(self._cap, swing)
         self._may_hang = settings.adapt and not self._is_granular and not problem.free.all()
         self._pressure = 1.0
-        # Under the scene's load, a free point reaches the cap in `inertia` iterations.
+        # Under its load, a free point reaches the cap in `inertia` iterations.
         self._first_base = settings.inertia * problem.load / self._cap
         self.inertia = Inertia(
             momentum=settings.momentum,
@@ -40,6 +40,7 @@ class Policy:
             brake=self._is_granular,
             max_nesterov=0.0,
         )
+        x_step.weight.shares[:] = problem.load_shares
         self.iteration.limiter.deflect = settings.deflect
         self._set_pace(hanging=False)
         nudge = tuning.policy.first_velocity

@@ -22,6 +22,7 @@ class Weight(NamedTuple):
     spared: Array  # (6, points): the part that no contact's normal needs, as the entries xx, yy, zz, xy, xz, yz
     demand: Array  # (7, points): see `Split.relax`
     needed: Array  # (points,): the contacts' recent demand
+    shares: Array  # (points,): each point's multiple of the base weight
 
 
 class Inertia(NamedTuple):
@@ -48,7 +49,7 @@ def _add_momentum(
 
     Counts the points that have far less weight than they need.
     """
-    total, spared, demand, needed = weight
+    total, spared, demand, needed, shares = weight
     starved = 0.0
     for i in range(first, last):
         coasting = not inertia.brake or demand[0, i] > 0.0 or dot(load(force, i), load(velocity, i)) >= 0.0
@@ -59,13 +60,13 @@ def _add_momentum(
         demand[0, i] = 0.0
         if asked > 0.0 or spared[0, i] + spared[1, i] > 0.0:
             carried = 0.0
-            if needed_before > 0.01 * inertia.base and inertia.sliding > 0.0:
+            if needed_before > 0.01 * inertia.base * shares[i] and inertia.sliding > 0.0:
                 carried = (needed[i] - asked) / needed_before
             for c in range(6):
                 spared[c, i] = inertia.sliding * inertia.contact_weight * demand[1 + c, i] + carried * spared[c, i]
                 demand[1 + c, i] = 0.0
         if not frozen:
-            total[i] = inertia.base + needed[i]
+            total[i] = inertia.base * shares[i] + needed[i]
         # A point whose weight leaps keeps about its momentum, not its speed, so an impact does not bounce.
         speed = scale(inertia.momentum * coasting * min(1.0, 2.0 * total_before / total[i]), load(velocity, i))
         momentum = scale(total[i], speed)
@@ -88,7 +89,9 @@ class XStep:
         self._elastic = [split for split in splits if split.penalties is not None]
         self.matrix = PenaltyMatrix(problem.quadratic, [split.map for split in self._elastic])
         self.system = StepSystem(self._assemble(), problem.free, tuning.smooth_dominance)
-        self.weight = Weight(np.zeros(count), np.zeros((6, count)), np.zeros((7, count)), np.zeros(count))
+        self.weight = Weight(
+            np.zeros(count), np.zeros((6, count)), np.zeros((7, count)), np.zeros(count), np.ones(count)
+        )
         self.velocity = np.zeros_like(problem.x0)
         self.starved = False
         self._last_solution = np.zeros_like(problem.x0)  # u, which is the step without Nesterov's momentum
@@ -138,7 +141,7 @@ class XStep:
     def retune(self, base: float) -> None:
         """Bring the penalties, and the weights that a factor holds fixed, up to date."""
         changed = [split.retune() for split in self._elastic]
-        wanted = base + self.weight.needed
+        wanted = base * self.weight.shares + self.weight.needed
         if any(changed):
             self.system.update(self._assemble())
         elif self.system.factored and self._factor_fits(wanted):

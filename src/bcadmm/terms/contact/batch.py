@@ -7,7 +7,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.compiled import allocator, inline, lane_scratch, routine, scratch
-from bcadmm.compiled.lane_access import put, put_columns, take_columns
+from bcadmm.compiled.lane_access import put, put_columns, take_columns, take_run
 from bcadmm.compiled.lanes import LANES, Real
 from bcadmm.geometry.hulls import lowest, separate
 from bcadmm.linalg.vec import Vec, dot, load, load_lanes, row, scale, sub
@@ -32,6 +32,7 @@ class Hulls(NamedTuple):
     fixed: Array  # (points, dimension)
     most: int  # the points of the largest pair
     strength: float  # the barrier's weight / width^2: a force, so it also suits pairs with a narrower barrier
+    boosts: Array  # (moving,): a pair's strength is that times these of its hulls; against an obstacle, one squared
     flat: bool  # whether a point meets a fixed hull only at its nearest point
     heading: Array  # where the fixed points go next
     moves: Array  # (1,): how often these two have changed
@@ -86,6 +87,7 @@ class Room(NamedTuple):
 
     rows: Array  # (1 + points, LANES): the pairs, and then their i-th points. A short batch repeats its last pair.
     q: Array  # (points, 3) lanes: the points, as in `geometry.hulls`
+    boosts: Array  # (LANES,)
 
 
 class Batch(NamedTuple):
@@ -98,6 +100,7 @@ class Batch(NamedTuple):
     radius: Real  # the sum of the hulls' radii
     width: Real
     weight: Real
+    strength: Real
 
     @inline
     def side(self, i: int) -> float:
@@ -125,7 +128,7 @@ class Batch(NamedTuple):
 
 @allocator
 def new_room(most: int) -> Room:
-    return Room(scratch(np.int32, 1 + most, LANES), lane_scratch(most, 3))
+    return Room(scratch(np.int32, 1 + most, LANES), lane_scratch(most, 3), scratch(np.float64, LANES))
 
 
 @routine
@@ -150,13 +153,15 @@ def next_batch(room: Room, chosen: Array, points: Array, pairs: Pairs) -> Batch:
     for lane in range(LANES):
         p = rows[0, lane] = chosen[min(lane, used - 1)]
         first, second = hulls.starts[pairs.ends[p, 0]], hulls.starts[pairs.ends[p, 1]]
+        room.boosts[lane] = hulls.boosts[pairs.ends[p, 0]] * hulls.boosts[pairs.ends[p, kind & 1]]
         for i in range(split):
             rows[1 + i, lane] = hulls.members[first + i]
         for i in range(rest):
             rows[1 + split + i, lane] = hulls.members[second + i]
     radius, width = take_columns(pairs.planes, rows, 0, RADIUS, 2)
-    weight = hulls.strength * width * width
-    batch = Batch(rows, room.q, used, split, split + rest, split + rest * (kind & 1), radius, width, weight)
+    strength = hulls.strength * take_run(room.boosts, 0)
+    weight = strength * width * width
+    batch = Batch(rows, room.q, used, split, split + rest, split + rest * (kind & 1), radius, width, weight, strength)
     batch.gather(points, hulls.fixed, room.q)
     return batch
 
@@ -173,4 +178,4 @@ def next_potentials(room: Room, chosen: Array, points: Array, pairs: Pairs, turn
         n = separate(pair.q, 1, pair.size, n, math.inf)[1]
     height = lowest(pair.q, 1, pair.size, n)
     pair.q[1, 0], pair.q[1, 1], pair.q[1, 2] = scale(max(height, 0.0 if turn else -math.inf), n)
-    return Batch(pair.rows, pair.q, pair.used, 1, 2, 1, pair.radius, pair.width, pair.weight)
+    return Batch(pair.rows, pair.q, pair.used, 1, 2, 1, pair.radius, pair.width, pair.weight, pair.strength)

@@ -147,12 +147,13 @@ class _Detector:
 
     def track(self, chosen: Array) -> tuple[_Tracked, PointMap]:
         near, hulls, count = self.near, self.near.hulls, len(chosen)
-        sizes = self._sizes.take(near.pairs.ends.take(chosen, axis=0))
+        ends = near.pairs.ends.take(chosen, axis=0)
+        sizes = self._sizes.take(ends)
         copies, moving, first_fixed = int(sizes.sum()), int(np.count_nonzero(sizes)), hulls.starts[hulls.moving]
         starts = np.empty(moving + len(hulls.starts) - hulls.moving, np.int32)
         starts[moving:] = hulls.starts[hulls.moving :] + (copies - first_fixed)
         members = np.concatenate([np.arange(copies, dtype=np.int32), hulls.members[first_fixed:]])
-        own = hulls._replace(starts=starts, members=members, moving=moving)
+        own = hulls._replace(starts=starts, members=members, moving=moving, boosts=hulls.boosts.take(ends[sizes > 0]))
         state = np.empty((count, PLANE_COLUMNS)), np.empty(count), np.zeros(count, np.int32)
         tracked = _Tracked(
             Pairs(own, np.empty((count, 2), np.int32), *state), np.zeros(0 if self.free_offset else count),

@@ -60,7 +60,7 @@ def _relax_batch(
     pair: Batch, pairs: Pairs, state: Relaxation, prox: plane.Prox, pushes: Pushes, block: int, sums: Sums
 ) -> float:
     rows, places, before = pair.rows, pushes.places, pushes.before
-    least_claim = LEAST_CLAIM * pairs.hulls.strength / pair.width
+    least_claim = LEAST_CLAIM * pair.strength / pair.width
     for lane in range(LANES):
         places[0, lane] = pairs.live[rows[0, lane]]
     n, _, offset = plane.z_step(pair, pairs, 1, 0.0)

@@ -139,8 +139,10 @@ class ContactSplit(Split):
         movers = int(sizes[: hulls.moving].max()) * (1 + rules.self_contact)
         reach, block = 2.0 * float(rules.width.max()), (1 + 2 * movers) * LANES
         self._state = Relaxation(1, 0, reach, block, np.zeros(block), np.zeros(block), np.empty(0))
-        self._least_claim = LEAST_CLAIM * hulls.strength / rules.width[0]
-        self._claims, numbers = np.full(matrix.count, 2 * self._least_claim), block_numbers(hulls.moving)
+        of_hulls = LEAST_CLAIM * hulls.strength * hulls.boosts**2 / rules.width[: hulls.moving]
+        self._least_claims = np.full(matrix.count, of_hulls[0])
+        self._least_claims[hulls.members[: hulls.starts[hulls.moving]]] = np.repeat(of_hulls, sizes[: hulls.moving])
+        self._claims, numbers = 2 * self._least_claims, block_numbers(hulls.moving)
         starts, entries, _ = in_blocks(hulls.starts, numbers)
         self._corners, self._motion = _Corners(numbers, starts, hulls.members[entries]), np.zeros((len(sizes), 4))
         self._slack: Array | float = 0.0
@@ -155,7 +157,7 @@ class ContactSplit(Split):
         self._state = Relaxation(parts, last.iteration + 1, last.reach, last.block, last.new, memory, shares)
         self._energy = relax_pairs(parts, near.pairs, self._points, self._state, self._sums)
         push, stiffness = (force, demand) if plain else (np.zeros_like(self._points), np.zeros((7, self.map.count)))
-        collect(len(push), parts, self._sums, self._least_claim, self._claims, push, stiffness)
+        collect(len(push), parts, self._sums, self._least_claims, self._claims, push, stiffness)
         if not plain:
             self.map.add_transposed(push, force)
             demand[0] += self._gathering @ stiffness[0]

@@ -62,7 +62,7 @@ def new_pushes(most: int) -> Pushes:
 
 @batched(grain=1000)
 def collect(
-    first: int, last: int, parts: int, sums: Sums, least_claim: float, claims: Array, force: Array, demand: Array
+    first: int, last: int, parts: int, sums: Sums, least_claims: Array, claims: Array, force: Array, demand: Array
 ) -> None:
     """Add up and clear the parts. `demand` is as in `Split.relax`."""
     wide, totals = as_lanes(sums.wide), sums.totals
@@ -70,7 +70,7 @@ def collect(
         claimed = 0.0
         for part in range(parts):
             claimed += totals[part, j, _CLAIM]
-        claims[j] = max(max(least_claim + claimed, _CLAIM_DECAY * claims[j]), 2.0 * least_claim)
+        claims[j] = max(max(least_claims[j] + claimed, _CLAIM_DECAY * claims[j]), 2.0 * least_claims[j])
         if claimed == 0.0:
             continue
         total, stiffness = 0.0, 0.0

@@ -45,6 +45,17 @@ class Touches(NamedTuple):
     normals: Array  # (pairs, dimension): towards the first hull
     points: Array  # (pairs, n): the moving points of both hulls, with the last repeated
     loads: Array  # (pairs, n): the force on each along the normal
+    gaps: Array  # (pairs,)
+
+
+def _hulls_holding(triangles: list[Array], parts: list[Array]) -> Array:
+    """For each part, a triangle that has its first point."""
+    if not parts:
+        return np.empty(0, int)
+    corners = np.array(triangles)
+    holder = np.zeros(corners.max() + 1, int)
+    holder[corners] = np.arange(len(corners))[:, None]
+    return holder[[part[0] for part in parts]]
 
 
 class Contact(Term):
@@ -52,7 +63,8 @@ class Contact(Term):
 
     hulls: the point indices of each moving hull; sizes may differ. One point with a radius is a disc.
         If all are triangles, those that share a point are kept from folding through each other too.
-    width, weight: the barrier's. A pair feels it when its free gap is under twice the width.
+    width, weight: the barrier's; one number or one per hull. A pair feels it when its free gap is under twice the
+        lesser width, and takes the geometric mean of weight / width^2.
     radius: one number or one per hull.
     obstacles: the vertices of each fixed convex hull, with `obstacle_radius` and `obstacle_width`.
     points: a sparse matrix, if the hulls' points are linear combinations of the variables.
@@ -67,8 +79,8 @@ class Contact(Term):
         self,
         hulls: Iterable[Sequence[int] | Array],
         *,
-        width: float,
-        weight: float = 1.0,
+        width: ArrayLike,
+        weight: ArrayLike = 1.0,
         radius: ArrayLike = 0.0,
         obstacles: Iterable[ArrayLike] = (),
         obstacle_radius: ArrayLike = 0.0,
@@ -83,7 +95,7 @@ class Contact(Term):
         moving = list(np.asarray(hulls, np.int64)) if even else [np.asarray(hull, np.int64).ravel() for hull in hulls]
         self._obstacles = [np.atleast_2d(finite(hull, "an obstacle")) for hull in obstacles]
         sizes = [len(hull) for hull in moving + self._obstacles]
-        if not moving or 0 in sizes or not (width > 0 and weight > 0):
+        if not moving or 0 in sizes or not (np.min(width) > 0 and np.min(weight) > 0):
             raise InputError("Contact needs hulls of at least one point, and a positive width and weight")
         count, fixed = len(moving), len(self._obstacles)
         is_surface = self_contact and set(sizes[:count]) == {3} and min(map(min, moving)) >= 0
@@ -92,18 +104,21 @@ class Contact(Term):
         self._starts = np.cumsum([0, *sizes[:count], *map(len, links), *sizes[count:]]).astype(np.int32)
         self._members = np.concatenate(moving + links)
         radii = one_each(radius, count, "radius"), one_each(obstacle_radius, fixed, "obstacle_radius")
-        narrow = one_each(width if obstacle_width is None else obstacle_width, fixed, "obstacle_width")
-        widths = np.r_[np.full(self._moving, float(width)), narrow]
+        width, weight = one_each(width, count, "width"), one_each(weight, count, "weight")
+        narrow = one_each(width.max() if obstacle_width is None else obstacle_width, fixed, "obstacle_width")
+        like = np.r_[:count, _hulls_holding(moving, links)]  # The parts of a rim have the barrier of their triangles.
+        widths = np.r_[width[like], narrow]
         self._rules = Rules(np.r_[radii[0], np.zeros(len(links)), radii[1]], widths, bool(self_contact), len(links))
-        self._strength, self._matrix = float(weight / width**2), points
+        self._strengths = (weight / width**2)[like]
+        self._matrix = points
         labels = np.arange(count) if bodies is None else np.asarray(bodies)
         self._bodies = np.r_[labels, np.full(len(links), ANY_BODY), np.full(fixed, -1)]
 
         self._given_name, self._given, self._movers = name, count, max(sizes[:count]) * (1 + self_contact)
         self._hulls: Hulls | None = None
         self._flat = bool(flat)
-        self._skin = max(_POINT_SKIN * width, 2 * radii[0].max()) * (flat and max(sizes[:count]) == 1)
-        self.length_scale = float(width)
+        self._skin = max(_POINT_SKIN * width.min(), 2 * radii[0].max()) * (flat and max(sizes[:count]) == 1)
+        self.length_scale = float(width.min())
 
     def _name(self, h: int) -> str:
         if self._given <= h < self._moving:
@@ -128,7 +143,8 @@ class Contact(Term):
             self._moving,
             fixed,
             int(most),
-            self._strength,
+            float(self._strengths.min()),
+            np.sqrt(self._strengths / self._strengths.min()),
             self._flat,
             fixed.copy(),
             np.zeros(1, int),
@@ -169,6 +185,19 @@ class Contact(Term):
             np.arange(len(self._obstacles)), [len(each) for each in self._obstacles]
         )
 
+    def translated(self, offset: Array) -> Self | None:
+        """Hulls of differences stay where they are."""
+        assert self._hulls
+        sums = np.unique(self.map.matrix.sum(axis=1).round(9))
+        if len(sums) > 1:
+            return None
+        shift = sums[0] * offset
+        other = copy.copy(self)
+        other._obstacles = [hull + shift for hull in self._obstacles]
+        fixed = self._hulls.fixed + shift
+        other._hulls = self._hulls._replace(fixed=fixed, heading=fixed.copy(), moves=np.zeros(1, int))
+        return other
+
     def move_obstacles(self, points: Array, heading: Array) -> None:
         """Put their vertices there for all working copies. The caller has proved the way safe."""
         assert self._hulls
@@ -186,7 +215,9 @@ class Contact(Term):
         place = np.minimum(place, first - 1 + (starts[b + 1] - starts[b]) * (b < moving))
         points = members[np.where(place < first, starts[a] + place, starts[b] + place - first)]
         loads = task.loads[live] * np.where(place < first, 1.0, -1.0)
-        return Touches(np.c_[a, b], b[:, 0] - moving, near.pairs.planes[live, : x.shape[1]], points, loads)
+        return Touches(
+            np.c_[a, b], b[:, 0] - moving, near.pairs.planes[live, : x.shape[1]], points, loads, near.pairs.gaps[live]
+        )
 
     def _distance(self, x: Array, pair: list[int]) -> float:
         """Exact to rounding, even for hulls that all but touch."""
@@ -274,7 +305,7 @@ class Contact(Term):
         hulls, rules, extent = self.near.hulls, self._rules, max(self.length_scale, self.size)
         extent = max(extent, self._skin / SKIN)
         is_crowd = rules.self_contact and hulls.moving == len(x) and np.array_equal(self._members, np.arange(len(x)))
-        if not is_crowd or len(rules.neighbours) or not self.map.is_identity:
+        if not is_crowd or len(rules.neighbours) or not self.map.is_identity or hulls.boosts.max() > 1:
             return [ContactSplit(hulls, rules, self.map, x, extent)]
         sizes = np.diff(hulls.starts)
         discs, others = sizes == 1, (sizes > 1) | (np.arange(len(sizes)) < len(x))

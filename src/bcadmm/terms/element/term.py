@@ -79,6 +79,11 @@ class ElementTerm(ElementPotential, Term):
             suspects = self.blocked(y, y + fraction * (end - y), keep, suspects)
         return 0.0 if len(suspects) else fraction
 
+    def translated(self, offset: Array) -> Self | None:
+        sums = np.abs(self.stencil.sum(axis=2))
+        are_differences = (sums <= 1e-9 * np.abs(self.stencil).sum(axis=2)).all()
+        return self if are_differences else None
+
     def splits(self, x: Array) -> list[Split]:
         return [ElementSplit(self, self.map, x)]
 

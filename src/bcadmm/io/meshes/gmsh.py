@@ -1,0 +1,188 @@
+"""Gmsh's MSH files, versions 2 and 4.1, as text or binary. meshio refuses those in which only some elements have a
+physical group, and several kinds of curved element."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.errors import InputError
+from bcadmm.io.meshes.listing import Listing, by_label, limit_cells
+from bcadmm.io.text import plain_bytes
+
+_NODES_BY_TYPE = {
+    "vertex": {15: 1},
+    "line": {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    "triangle": {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
+    "quad": {3: 4, 16: 8, 10: 9, 39: 12, 36: 16, 40: 16, 37: 25, 41: 20, 38: 36},
+    "tetra": {4: 4, 11: 10, 137: 16, 29: 20, 32: 22, 30: 35, 33: 28, 31: 56},
+    "hexahedron": {5: 8, 17: 20, 12: 27, 99: 32, 92: 64, 100: 44, 93: 125},
+    "wedge": {6: 6, 18: 15, 13: 18, 111: 24, 90: 40, 91: 75},
+    "pyramid": {7: 5, 19: 13, 14: 14, 125: 21, 118: 30, 119: 55},
+}
+_TYPES = {code: (kind, nodes) for kind, codes in _NODES_BY_TYPE.items() for code, nodes in codes.items()}
+_DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2}
+_FORMAT = re.compile(rb"\$MeshFormat\s+(\S+)\s+(\d)\s+(\d+)\r?\n")
+
+Elements = tuple[str, Array, set[int]]
+"""Their kind, their nodes' labels, and the physical groups that any of them is in."""
+
+
+def _type(code: int) -> tuple[str, int]:
+    if code not in _TYPES:
+        raise InputError(f"it has elements of Gmsh's type {code}; save it with an order of 3 or less")
+    return _TYPES[code]
+
+
+class _Section:
+    """The numbers of one section, in turn."""
+
+    def __init__(self, raw: bytes, name: bytes, binary: str | None, size_bytes: int) -> None:
+        """`binary` is the byte order, if the file has one."""
+        found = re.search(rb"\$" + name + rb"[ \t]*\r?\n", raw)
+        if not found:
+            raise InputError(f"it has no ${name.decode()}")
+        self._raw = raw
+        self._at = found.end()
+        self._types = {"int": f"{binary}i4", "size": f"{binary}u{size_bytes}", "real": f"{binary}f8"}
+        self._values = None
+        if not binary:
+            end = raw.find(b"$End" + name, self._at)
+            if end < 0:
+                raise InputError(f"it is cut short in its ${name.decode()}")
+            self._values = np.fromstring(raw[self._at : end], sep=" ")
+            self._at = 0
+
+    def take(self, kind: str, count: int) -> Array:
+        if self._values is None:
+            values = self.records(np.dtype(self._types[kind]), count)
+        else:
+            values = self._values[self._at : self._at + count]
+            self._at += count
+            if len(values) != count:
+                raise InputError("it lists fewer numbers than it announces")
+        return values if kind == "real" else values.astype(np.int64)
+
+    def one(self, kind: str) -> int:
+        return int(self.take(kind, 1)[0])
+
+    def count(self) -> int:
+        """That of version 2, which is text in a binary file too."""
+        if self._values is not None:
+            return self.one("int")
+        start = self._at
+        self._at = self._raw.index(b"\n", start) + 1
+        return int(self._raw[start : self._at])
+
+    def records(self, dtype: np.dtype, count: int) -> Array:
+        start = self._at
+        self._at += count * dtype.itemsize
+        return np.frombuffer(self._raw, dtype, count, start)
+
+    def rest(self) -> list[int]:
+        assert self._values is not None
+        return self._values[self._at :].astype(np.int64).tolist()
+
+
+def _nodes_2(section: _Section, binary: str | None) -> tuple[Array, Array]:
+    count = section.count()
+    if binary:
+        nodes = section.records(np.dtype([("label", f"{binary}i4"), ("place", f"{binary}3f8")]), count)
+        return nodes["label"].astype(np.int64), nodes["place"]
+    table = section.take("real", 4 * count).reshape(count, 4)
+    return table[:, 0].astype(np.int64), table[:, 1:]
+
+
+def _elements_2(section: _Section, binary: str | None) -> list[Elements]:
+    """An element's first tag is its physical group, where 0 is none."""
+    left = section.count()
+    limit_cells(left)
+    rows: dict[int, list[list[int]]] = defaultdict(list)
+    groups: dict[int, set[int]] = defaultdict(set)
+    numbers = [] if binary else section.rest()
+    at = 0
+    while left > 0:
+        if binary:
+            code, count, tags = section.take("int", 3).tolist()
+            table = section.take("int", count * (1 + tags + _type(code)[1])).reshape(count, -1)[:, 1:].tolist()
+        else:
+            code, tags = numbers[at + 1 : at + 3]
+            table = [numbers[at + 3 : at + 3 + tags + _type(code)[1]]]
+            at += 3 + tags + _type(code)[1]
+        rows[code] += [row[tags:] for row in table]
+        groups[code].update(row[0] for row in table if tags and row[0])
+        left -= len(table)
+    return [(_type(code)[0], np.array(cells, np.int64), groups[code]) for code, cells in rows.items()]
+
+
+def _groups_4(section: _Section) -> dict[tuple[int, int], set[int]]:
+    """The physical groups of each entity, by its dimension and its number."""
+    groups = {}
+    for dimension, count in enumerate(section.take("size", 4).tolist()):
+        for _ in range(count):
+            number = section.one("int")
+            section.take("real", 6 if dimension else 3)
+            groups[dimension, number] = set(section.take("int", section.one("size")).tolist())
+            if dimension:
+                section.take("int", section.one("size"))
+    return groups
+
+
+def _nodes_4(section: _Section) -> tuple[Array, Array]:
+    labels = [np.empty(0, np.int64)]
+    places = [np.empty((0, 3))]
+    for _ in range(section.take("size", 4)[0]):
+        dimension, _, is_parametric = section.take("int", 3).tolist()
+        count = section.one("size")
+        columns = 3 + dimension if is_parametric else 3
+        labels.append(section.take("size", count))
+        places.append(section.take("real", count * columns).reshape(count, columns)[:, :3])
+    return np.concatenate(labels), np.concatenate(places)
+
+
+def _elements_4(section: _Section, groups: dict[tuple[int, int], set[int]]) -> list[Elements]:
+    blocks, total, _, _ = section.take("size", 4).tolist()
+    limit_cells(total)
+    found = []
+    for _ in range(blocks):
+        dimension, entity, code = section.take("int", 3).tolist()
+        kind, nodes = _type(code)
+        cells = section.take("size", section.one("size") * (1 + nodes)).reshape(-1, 1 + nodes)[:, 1:]
+        found.append((kind, cells, groups.get((dimension, entity), set())))
+    return found
+
+
+def is_version_4_0(raw: bytes) -> bool:
+    """That short-lived version has a layout of its own."""
+    return bool(re.search(rb"\$MeshFormat\s+4(\.0)?\s", raw[:400]))
+
+
+def read_gmsh(path: Path, raw: bytes) -> Listing:
+    if not re.search(rb"\$MeshFormat\s+\S+\s+1\s", raw[:400]):
+        raw = plain_bytes(raw)
+    header = _FORMAT.search(raw)
+    if not header or header[1][:1] not in b"24":
+        raise InputError("it is no Gmsh file of version 2.2 or 4")
+    binary = None
+    if header[2] == b"1":
+        binary = "<" if raw[header.end()] == 1 else ">"
+
+    def section(name: bytes) -> _Section:
+        return _Section(raw, name, binary, int(header[3]))
+
+    if header[1].startswith(b"2"):
+        elements = _elements_2(section(b"Elements"), binary)
+        labels, points = _nodes_2(section(b"Nodes"), binary)
+    else:
+        groups = _groups_4(section(b"Entities")) if b"$Entities" in raw else {}
+        elements = _elements_4(section(b"Elements"), groups)
+        labels, points = _nodes_4(section(b"Nodes"))
+    flat = by_label(labels, np.concatenate([np.empty(0, np.int64), *(cells.ravel() for _, cells, _ in elements)]))
+    parts = np.split(flat, np.cumsum([cells.size for _, cells, _ in elements]))
+    listing = Listing(points, [(kind, part.reshape(cells.shape)) for (kind, cells, _), part in zip(elements, parts)])
+    dimensions = [_DIMENSIONS.get(kind, 3) for kind, _, _ in elements]
+    materials = [own for (_, _, own), dimension in zip(elements, dimensions) if dimension == max(dimensions)]
+    listing.note_groups(set().union(*materials), "physical groups")
+    return listing
