@@ -39,6 +39,7 @@ def test_slivers_solve_and_flat_triangles_go(tmp_path):
         ["dropped", "1"],
         ["dropped", "1"],
         ["removed", "1"],
+        ["0:", "it"],  # has no modulus
     ]
     assert result.x[:, 2].min() < -1.9
 

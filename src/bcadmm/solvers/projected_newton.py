@@ -51,6 +51,7 @@ class ProjectedNewton(Solver):
         self._shift = self.tuning.first_shift * min(self._unit_shift, problem.norm(self._gradient) / problem.length)
         self._secants: deque[_Secant] = deque()
         self._reuses_left = 0
+        self._least_energy = self.energy
         self._failures = 0
         self.reuses = settings.memory
 
@@ -67,6 +68,7 @@ class ProjectedNewton(Solver):
         self._start_on(problem)
         self._objective.follow(problem)
         self.energy, self._gradient = self._objective.settle(self.x)
+        self._least_energy = self.energy
         self._failures = 0
         self._secants.clear()
         return self
@@ -79,13 +81,14 @@ class ProjectedNewton(Solver):
         else:
             self._reuses_left -= 1
             self.work += NEWTON_WORK // 8
-        before = self.energy
         share = self._line_search(self._direction())
         if is_fresh:
             self._shift *= next(factor for least, factor in self.tuning.shift_changes if share > least)
         if share < self.tuning.stale_share:
             self._reuses_left = 0
-        self._failures = 0 if self.energy < before else self._failures + 1
+        # Within rounding the energy goes up and down for ever, so only a new low counts.
+        self._failures = 0 if self.energy < self._least_energy else self._failures + 1
+        self._least_energy = min(self._least_energy, self.energy)
         self.stalled = self._failures >= self.tuning.max_failures
 
     def _factorise(self) -> None:

@@ -164,7 +164,7 @@ def read_gmsh(path: Path, raw: bytes) -> Listing:
         raw = plain_bytes(raw)
     header = _FORMAT.search(raw)
     if not header or header[1][:1] not in b"24":
-        raise InputError("it is no Gmsh file of version 2.2 or 4")
+        raise ValueError("no known version")
     binary = None
     if header[2] == b"1":
         binary = "<" if raw[header.end()] == 1 else ">"

@@ -81,7 +81,8 @@ class Accuracy:
         self._steps = steps
         self._furthest = np.maximum(self._furthest, self._pieces.distances(start, self._x0))
         rounding = self._tuning.rounding * np.spacing(np.abs(start).max())
-        self._least_allowed = np.maximum(self._share * self._furthest / steps**2, self._negligible + rounding)
+        self._floor = self._negligible + rounding
+        self._least_allowed = np.maximum(self._share * self._furthest / steps**2, self._floor)
 
     def _allowed(self, x: Array) -> Array:
         """For each piece, the move that may be left."""
@@ -97,17 +98,16 @@ class Accuracy:
         """Find the `error` at x. Stiffness only shortens a step, so it needs no factor if inertia alone passes."""
         bodies.measure(x)
         allowed = self._allowed(x)
-        self.error = self._pieces.unbalanced(bodies.balance.gradient, 1.0, self._rate * allowed)
-        if self.error <= 1:
-            return
         self.error = self._force_error(bodies, allowed)
         if self.error <= 1:
-            left = self._pieces.distances(self.newton.at(bodies), np.zeros_like(x))
-            self.error = max(self.error, float((left / allowed).max()))
+            left = self._pieces.unbalanced(bodies.balance.gradient, 1.0, self._rate * allowed)
+            if left > 1:
+                left = float((self._pieces.distances(self.newton.at(bodies), np.zeros_like(x)) / allowed).max())
+            self.error = max(self.error, left)
 
     def _force_error(self, bodies: StepSolver, allowed: Array) -> float:
         """What is unbalanced in each piece, as a whole and along its contacts' normals, against the forces of its
-        contacts and pins. The force that would give it the `allowed` move may always be left."""
+        contacts, its pins and its own `allowed` move. The whole, which is its momentum, is held to the tolerance."""
         mechanics = self._mechanics
         gradient = bodies.balance.gradient
         contact = np.zeros_like(gradient)
@@ -118,9 +118,9 @@ class Accuracy:
         unbalanced = gradient * self._free[:, None]
         as_a_whole = np.linalg.norm([self._pieces.sums(column) for column in unbalanced.T], axis=0)
         along_normals = self._pieces.sums(np.einsum("pi,pi->p", unbalanced, contact) / np.maximum(pressures, 1e-300))
-        harmless = self._pieces.sums(mechanics.masses) * self._rate * allowed
-        whole_error = as_a_whole / (self._run.settings.tolerance * supports + harmless)
-        return float(np.maximum(whole_error, np.abs(along_normals) / (self._share * supports + harmless)).max())
+        loads = supports * self._share + self._pieces.sums(mechanics.masses) * self._rate * allowed
+        stricter = np.where(allowed > self._floor, self._tuning.share_per_tolerance, 1.0)
+        return float((np.maximum(stricter * as_a_whole, np.abs(along_normals)) / loads).max())
 
     def learn(self, estimate: float) -> None:
         """Move the gate by this estimate of the error that was just measured."""

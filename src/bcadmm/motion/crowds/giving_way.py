@@ -42,7 +42,6 @@ class Walkers(NamedTuple):
     speeds: Array
     wishes: Array
     before: Array  # the velocities of the last step
-    huddles: Array  # agents with the same number, if it is not negative, press together
     chosen: Array
     yielded: Array  # the agent with the right of way that came in its way, or -1
 
@@ -121,8 +120,6 @@ def _choose(
             excess = max(0.0, u * planes[k, 0] + v * planes[k, 1] - planes[k, 2]) / speed
             cost += 4.0 * manners.deference * excess * excess
         for b in others:
-            if own.huddles[a] >= 0 and own.huddles[a] == own.huddles[b]:
-                continue
             moving = own.chosen if states[b] == _CHOSEN else own.before
             weight = manners.deference if states[b] == _CHOSEN else manners.courtesy
             away = (own.x[b, 0] - here[0], own.x[b, 1] - here[1])

@@ -118,6 +118,14 @@ class Priorities:
         neither_hosts = (self._guest == _NOBODY) & (self._guest[pusher] == _NOBODY)
         return np.flatnonzero(in_vain & neither_hosts)
 
+    def move_homes(self, homes: Array, x: Array) -> None:
+        """Give the agents these homes, and routes to those that are new."""
+        moved = np.flatnonzero((homes != self._homes).any(axis=1))
+        if len(moved):
+            self._homes[moved] = homes[moved]
+            self._send_home(moved)
+            self._start_afresh(moved, x)
+
     def _send_home(self, agents: Array) -> None:
         self._ways.goals[agents] = self._homes[agents]
         self._guest[agents] = _NOBODY

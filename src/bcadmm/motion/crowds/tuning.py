@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bcadmm.arrays import Array
+
 
 class Manners(NamedTuple):
     """How an agent weighs its choice of a velocity. A kernel reads it."""
@@ -35,8 +37,8 @@ class WalkTuning:
     """Agents heed each other if their discs would overlap at so many times their size."""
     review_interval: float = 1.5
     """The time between two reviews of the agents' progress, which can then exceed a radius."""
-    huddle_speed: float = 0.4
-    """The share of its speed with which an agent in a huddle presses on, to make room for those behind."""
+    max_overshoot: float = 2.0
+    """A time step ends at the next corner of the route, unless it is shorter than this."""
     still_speed: float = 0.02
     """Once all have arrived, the run ends when none has this share of its speed."""
     max_lingering: float = 3.0
@@ -83,7 +85,7 @@ class HuddleTuning:
     """A free place counts only if it is nearer by so many radii, as the rim of a packing is ragged."""
     door: float = 0.7
     """A passage is a door if it is narrower than this share of the huddle."""
-    area_per_agent: float = 1.2
+    area_per_agent: float = 1.6
     """In squared diameters, for a loose packing."""
     spacing: float = 0.5
     """That of the lattice of places, in the least radius."""
@@ -93,6 +95,14 @@ class HuddleTuning:
     """From the goal to the lattice's edge. A larger huddle gets a coarser lattice."""
     max_doublings: int = 3
     """Where walls leave little space, the lattice is doubled in size up to so often."""
+    seat: float = 1.15
+    """The radius of a seat. It is more than the margin that agents keep, so neighbours do not unseat each other."""
+    quick_party: int = 500
+    """Up to so many agents with one goal exchange their seats at every review."""
+
+    def area_of(self, radii: Array) -> float:
+        """What agents of these radii need in a huddle."""
+        return self.area_per_agent * float(((2 * radii) ** 2).sum())
 
 
 @dataclass(frozen=True)

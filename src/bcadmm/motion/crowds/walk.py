@@ -5,7 +5,7 @@
 makes them agree. The straight move to its result is then bent and shortened as any step of `bcadmm` is.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bcadmm.geometry.sweep import BallSweep
 from bcadmm.motion.crowds.arrivals import Arrivals
 from bcadmm.motion.crowds.giving_way import CHOICES, Walkers, give_way
 from bcadmm.motion.crowds.priorities import Priorities
+from bcadmm.motion.crowds.seating import Seating
 from bcadmm.motion.crowds.tuning import CROWDS, CrowdTuning
 from bcadmm.motion.schedule import Schedule
 from bcadmm.problem import Problem
@@ -53,6 +54,7 @@ class _Steering:
         self._ways = crowd.ways.starting_at(x)
         in_huddle = crowd.arrivals.huddles >= 0
         self._priorities = Priorities(self._ways, crowd.radii, crowd.speeds, in_huddle, crowd.tuning.priorities)
+        self._seating = Seating(crowd.arrivals, self._ways.goals, crowd.radii, crowd.tuning.huddles)
         self._review_interval = max(1, round(crowd.tuning.walk.review_interval * crowd.steps_per_radius))
         self._sweep = BallSweep(x, len(x))
         self._sight = np.c_[x, np.zeros(len(x)), crowd.tuning.walk.sight * crowd.radii]
@@ -62,28 +64,31 @@ class _Steering:
         crowd = self._crowd
         ways = self._ways
         step = crowd.schedule.step
+        is_review = steps % self._review_interval == 0
+        if is_review:
+            self._seating.review(x)
+            self._priorities.move_homes(self._seating.homes, x)
         ways.follow(x)
         if ways.lost.any():
             self._priorities.replan(np.flatnonzero(ways.lost), x)
-        walkers = self._walkers(x, last_velocity, arrived)
+        walkers = self._walkers(x, last_velocity)
         self._sight[:, :2] = x
         in_sight = self._sweep.overlapping(self._sight)
         give_way(walkers, self._priorities.order, in_sight, ways.roadmap.walls, crowd.tuning.manners, step, CHOICES)
-        if steps % self._review_interval == 0:
+        if is_review:
             self._priorities.review(x, arrived, walkers.yielded, self._review_interval * step)
         return walkers.chosen
 
-    def _walkers(self, x: Array, last_velocity: Array, arrived: Array) -> Walkers:
+    def _walkers(self, x: Array, last_velocity: Array) -> Walkers:
         crowd = self._crowd
-        huddles = crowd.arrivals.huddles
-        eagerness = np.where(arrived & (huddles >= 0), crowd.tuning.walk.huddle_speed, 1.0)
+        longest = np.maximum(np.linalg.norm(self._ways.aims - x, axis=1), crowd.tuning.walk.max_overshoot * crowd.radii)
+        speeds = np.minimum(crowd.speeds, longest / crowd.schedule.step)
         return Walkers(
             x=x,
             radii=crowd.radii,
-            speeds=crowd.speeds,
-            wishes=self._ways.headings(x, crowd.speeds * eagerness, crowd.schedule.step),
+            speeds=speeds,
+            wishes=self._ways.headings(x, speeds, crowd.schedule.step),
             before=last_velocity,
-            huddles=np.where(self._ways.left < crowd.arrivals.reach, huddles, -1),
             chosen=np.empty_like(x),
             yielded=np.empty(len(x), int),
         )
@@ -112,8 +117,10 @@ class _Agreement(StoppingTest):
 class _Guard:
     """Makes a straight move safe, and no longer than each agent's speed allows, by the fast iteration's check."""
 
-    def __init__(self, problem: Problem, max_moves: Array) -> None:
-        self._iteration = Iteration(problem, problem.x0, FAST.iteration)
+    def __init__(self, problem: Problem, max_moves: Array, radii: Array) -> None:
+        # A move of many radii needs more halvings before it fits between the walls.
+        halvings = FAST.iteration.max_halvings + max(0, int(np.log2((max_moves / radii).max())))
+        self._iteration = Iteration(problem, problem.x0, replace(FAST.iteration, max_halvings=halvings))
         self._iteration.limiter.limits = max_moves * (1 - 1e-9)
         self._iteration.x_step.retune(1.0)
 
@@ -144,7 +151,7 @@ class Walk:
         self._solver = run.new_solver(problem, for_time_steps=True)
         with run.clock:
             self._steering = _Steering(crowd, self.x)
-            self._guard = _Guard(problem, crowd.speeds * crowd.schedule.step)
+            self._guard = _Guard(problem, crowd.speeds * crowd.schedule.step, crowd.radii)
         self._velocity = np.zeros_like(self.x)
         self._states = run.new_frames(self.x)
         self._arrived = crowd.arrivals(self.x)

@@ -1,0 +1,91 @@
+"""An answer belongs to the problem: not to the way it is said, and not to the solver's tolerance."""
+
+import numpy as np
+import pytest
+from random_scenes import Saying, log_uniform, sayings, with_one_answer
+
+import bcadmm
+from bcadmm.artifact.studies.files import scene
+
+
+def solved(problem, solver="bcadmm", **settings):
+    result = bcadmm.solve(problem, solver, **settings)
+    assert result.status == "converged", result.message
+    return result
+
+
+def differences(bodies, moves, right):
+    """For each body, as a share of its own motion."""
+    ends = np.cumsum([len(solid.points) for solid in bodies.solids])[:-1]
+    parts = zip(np.split(moves, ends, axis=1), np.split(right, ends, axis=1))
+    return [np.linalg.norm(a - b, axis=2).max() / np.linalg.norm(b, axis=2).max() for a, b in parts]
+
+
+def test_bodies_said_differently(property_seed):
+    bodies = with_one_answer(property_seed)
+    plain = bodies.moves(solved(bodies.scene()))
+    for name, saying in sayings(np.random.default_rng(property_seed)).items():
+        moves = bodies.moves(solved(bodies.scene(saying)), saying)
+        rounding = 4 * np.spacing(np.abs(saying.offset).max())
+        moves = np.where(np.abs(moves - plain) <= rounding, plain, moves)
+        assert max(differences(bodies, moves, plain)) < 0.03, name
+
+
+def test_the_defaults_give_what_a_tight_newton_gives(property_seed):
+    bodies = with_one_answer(property_seed)
+    usual = solved(bodies.scene())
+    tight = bcadmm.solve(bodies.scene(), "projected-newton", tolerance=usual.summary["settings"]["tolerance"] / 1000)
+    assert max(differences(bodies, bodies.moves(usual), bodies.moves(tight))) < 0.03
+
+
+def test_a_crowd_said_differently(property_seed):
+    """Each agent has a lane of its own, with a disc that is nearer to one side."""
+    random = np.random.default_rng(property_seed)
+    lanes = 8.0 * np.arange(3)
+    start, goal = np.c_[np.zeros(3), lanes], np.c_[random.uniform(8, 12, 3), lanes]
+    radii, speeds = random.uniform(0.2, 0.4, 3), random.uniform(1, 2, 3)
+
+    def arrival_times(saying):
+        own = slice(None, None, saying.order)
+        extra = [[0, -40]] if saying.stranger else np.empty((0, 2))
+        problem = scene(
+            kind="navigation",
+            start=saying.points(np.r_[start[own], extra]),
+            goal=saying.points(np.r_[goal[own], extra]),
+            radius=saying.unit * np.r_[radii[own], [saying.stranger] * len(extra)],
+            max_speed=saying.unit * np.r_[speeds[own], [1] * len(extra)],
+            obstacles=[{"disc": {"center": saying.points([4, y + 0.6]), "radius": saying.unit}} for y in lanes],
+            motion={},
+        )
+        return solved(problem).arrays["arrival_times"][:3][own]
+
+    plain = arrival_times(Saying())
+    for name, saying in sayings(random, planar=True).items():
+        assert arrival_times(saying) == pytest.approx(plain, rel=0.03, abs=0.101), name
+
+
+def test_a_flight_said_differently(property_seed):
+    """Its waypoints lead past a sphere."""
+    random = np.random.default_rng(property_seed)
+    waypoints = np.array([[0, 0, 0], [3, random.uniform(1.2, 2), 0.2], [6, 0, random.uniform(-1, 1)]])
+    speed, acceleration = log_uniform(random, 1, 5), log_uniform(random, 1, 10)
+
+    def flight(saying):
+        spheres = [([3, 0, 0], 0.7), *([([0, 50, 0], saying.stranger)] if saying.stranger else [])][:: saying.order]
+        problem = scene(
+            kind="uav",
+            waypoints=saying.points(waypoints),
+            pass_within=0.1 * saying.unit,
+            duration="shortest",
+            max_speed=speed * saying.unit,
+            max_acceleration=acceleration * saying.unit,
+            obstacles=[{"sphere": {"center": saying.points(at), "radius": size * saying.unit}} for at, size in spheres],
+        )
+        (curve,) = solved(problem).flights
+        return curve.x[-1], saying.plain_vectors(curve(np.linspace(0, curve.x[-1], 20)) - curve(0))
+
+    seconds, places = flight(Saying())
+    for name, saying in sayings(random).items():
+        other_seconds, other_places = flight(saying)
+        assert other_seconds == pytest.approx(seconds, rel=0.03), name
+        assert np.abs(other_places - places).max() < 0.03 * 6, name
