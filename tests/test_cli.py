@@ -6,10 +6,11 @@ import sys
 
 import pytest
 from PIL import Image
-from support import SOLVERS
+from support import ROOT, SOLVERS
 
 import bcadmm
 from bcadmm import cli
+from bcadmm.running.driver import Run
 from bcadmm.scenes import SCENES
 from bcadmm.solvers.fast import solver as fast
 
@@ -72,3 +73,35 @@ def test_help_loads_no_heavy_library_and_lists_everything():
     )
     assert shown.returncode == 0 and "numpy" not in shown.stderr
     assert ", ".join(SCENES) in shown.stdout and ", ".join(SOLVERS) in shown.stdout
+
+
+def test_sigterm_writes_the_result_so_far_even_if_it_comes_twice(tmp_path, monkeypatch):
+    step = fast.FastSolver.step
+
+    def terminated(solver):
+        if solver.work == 200:
+            signal.raise_signal(signal.SIGTERM)
+            signal.raise_signal(signal.SIGTERM)
+        step(solver)
+
+    monkeypatch.setattr(fast.FastSolver, "step", terminated)
+    assert cli.main(["solve", "navigation", "--out", str(tmp_path)]) == 130
+    assert bcadmm.load_result(tmp_path).summary["iterations"] == 201
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+@pytest.mark.parametrize("name", ["crowd", "warehouse", "tablecloth", "gripper", "flight"])
+def test_an_error_of_ours_gets_one_line_and_the_result_so_far(tmp_path, monkeypatch, capsys, name):
+    limit = Run.limit
+
+    def failing(run):
+        if len(run.rows) > 3:
+            raise ZeroDivisionError("planted\nover two lines")
+        return limit(run)
+
+    monkeypatch.setattr(Run, "limit", failing)
+    assert cli.main(["solve", str(ROOT / "examples" / f"{name}.yaml"), "--out", str(tmp_path), "--record-path"]) == 3
+    (line,) = (line for line in capsys.readouterr().err.splitlines() if not line.startswith("repaired"))
+    assert line.startswith("bcadmm: internal error: ZeroDivisionError: planted") and "result so far" in line
+    result = bcadmm.load_result(tmp_path)
+    assert result.status == "error" and len(result.history) == 4 and bcadmm.verify(result).ok

@@ -17,7 +17,8 @@ FILES = CASES / "files"
 SIZES = {
     "concave.ply": 3, "notch.off": 5, "turned_hexahedron.vtk": 2, "two_parts.inp": 9, "instance.inp": 1,
     "reference_point.inp": 1, "two_pieces.vtu": 2, "voxel.vtu": 2, "mixed.vtu": 2 / 3, "cube.node": 1, "cube.ele": 1,
-    "mixed_faces.ply": 1.5, "polydata.vtk": 0.5,
+    "mixed_faces.ply": 1.5, "polydata.vtk": 0.5, "save_all.msh": 6, "wedge_15.msh": 6, "image_51.vtk": 16,
+    "percent_uri.gltf": 1,
 }  # fmt: skip
 
 
@@ -50,7 +51,9 @@ def test_each_encoding_of_vtk(path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "ascii"])
-@pytest.mark.parametrize("name", ["concave.ply", "notch.off", "two_parts.inp", "polydata.vtk", "voxel.vtu"])
+@pytest.mark.parametrize(
+    "name", ["concave.ply", "notch.off", "two_parts.inp", "polydata.vtk", "voxel.vtu", "save_all.msh", "image_51.vtk"]
+)
 def test_text_meshes_saved_on_windows(tmp_path, name, encoding):
     (tmp_path / name.upper()).write_bytes((FILES / name).read_text().replace("\n", "\r\n").encode(encoding))
     assert size(tmp_path / name.upper()) == pytest.approx(SIZES[name])
@@ -167,3 +170,45 @@ def test_refusals_name_the_cause(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(bcadmm.InputError, match=message):
         load_mesh(tmp_path / name)
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("version", ["2.2", "4.0", "4.1"])
+def test_each_version_of_gmsh_as_meshio_writes_it(tmp_path, version, binary):
+    points, cells = grid([2, 1, 3])
+    meshio.gmsh.write(tmp_path / "a.msh", meshio.Mesh(points, [("tetra", cells)]), version, binary)
+    found = load_mesh(tmp_path / "a.msh")
+    assert np.array_equal(found.points[found.cells], points[cells])
+
+
+@pytest.mark.parametrize(
+    ("data", "right", "corner"),
+    [
+        ("STRUCTURED_POINTS\nDIMENSIONS 3 2 1\nORIGIN 1 2 3\nASPECT_RATIO 2 5 1", 20, [5, 7, 3]),
+        ("STRUCTURED_POINTS\nEXTENT 1 2 0 1 2 4\nSPACING 1 1 2", 4, [2, 1, 8]),
+        (
+            "RECTILINEAR_GRID\nDIMENSIONS 3 2 2\nX_COORDINATES 3 float\n0 1 4\nY_COORDINATES 2 double\n1 3\n"
+            "Z_COORDINATES 2 int\n0 5",
+            40,
+            [4, 3, 5],
+        ),
+        ("STRUCTURED_GRID\nDIMENSIONS 2 1 2\nPOINTS 4 float\n0 0 0 2 0 0 0 0 1 4 0 1", 3, [4, 0, 1]),
+    ],
+)
+def test_structured_data_of_vtk(tmp_path, data, right, corner):
+    (tmp_path / "a.vtk").write_text(f"# vtk DataFile Version 5.1\nvtk output\nASCII\nDATASET {data}\n")
+    assert size(tmp_path / "a.vtk") == pytest.approx(right)
+    assert load_mesh(tmp_path / "a.vtk").points.max(axis=0).tolist() == corner
+
+
+def test_groups_that_become_one_material_are_noted(tmp_path):
+    points, cells = grid([1, 1, 1])
+    labels = np.arange(6) % 2 + 1
+    meshio.write(tmp_path / "a.mesh", meshio.Mesh(points, [("tetra", cells)], cell_data={"medit:ref": [labels]}))
+    np.savetxt(tmp_path / "a.node", np.c_[:8, points], "%d", header="8 3 0 0", comments="")
+    np.savetxt(tmp_path / "a.ele", np.c_[:6, cells, labels], "%d", header="6 4 1", comments="")
+    sections = "*Solid Section, elset=a, material=Steel\n*Solid Section, elset=b, material=Rubber\n"
+    (tmp_path / "a.inp").write_text((FILES / "reference_point.inp").read_text() + "\n" + sections)
+    for name in ("a.mesh", "a.ele", "a.inp"):
+        assert any("joined its 2" in note for note in load_mesh(tmp_path / name).notes), name
+    assert not any("joined" in note for note in load_mesh(FILES / "save_all.msh").notes)

@@ -193,3 +193,46 @@ def test_clearances_agree_with_shapely():
     )
     right = shapely.distance(shapely.linestrings(np.stack([a, b], axis=1)), shapely.multilinestrings(ends)) - 0.1
     assert np.maximum(clearances(walls, a, b), 0) == pytest.approx(np.clip(right, 0, 1))
+
+
+@pytest.mark.parametrize("name", ["head_on", "long_steps", "goal_at_door"])
+def test_all_arrive_in_a_long_area_by_long_steps_and_through_a_door(name):
+    result = walked(bcadmm.load_scene(CASES / "crowds" / f"{name}.yaml"))
+    assert result.reason == "arrived" and (name != "goal_at_door" or result.x[:, 0].min() > 10)
+
+
+@pytest.mark.parametrize("duration", [4, 15, 25])
+def test_nobody_has_arrived_behind_a_door_while_there_is_room_beyond_it(duration):
+    result = walked(case("goal_at_door", motion={"duration": duration}))
+    assert result.reason == "duration_over" and np.isnan(result.arrays["arrival_times"][result.x[:, 0] < 10]).all()
+
+
+def test_a_queue_for_a_full_closet_has_arrived():
+    hall = [[0, 0], [12, 0], [12, 2.5], [14, 2.5], [14, 3.5], [12, 3.5], [12, 6], [0, 6]]
+    start = np.indices((3, 4)).reshape(2, -1).T + 1.0
+    result = walked(scene(kind="navigation", boundary=hall, start=start, goal=[[13.5, 3]] * 12, radius=0.4, motion={}))
+    assert result.reason == "arrived" and (result.x[:, 0] > 12).sum() == 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "free"),
+    [
+        ("mode: Raw", [0]),
+        ("mode: RAW\nnegate: 1", [0]),
+        ("mode: Trinary", [254, 255]),
+        ("mode: scale\nfree_thresh: 0.7\noccupied_thresh: 0.3", [205, 254, 255]),
+    ],
+)
+def test_a_ros_map_is_read_as_nav2_reads_it(tmp_path, keys, free):
+    pixels = np.array([[0, 10, 100, 205, 254, 255]], np.uint8)
+    Image.fromarray(pixels).save(tmp_path / "a.pgm")
+    (tmp_path / "a.yaml").write_text(f"image: a.pgm\nresolution: 1\norigin: [0, 0, 0]\n{keys}\n")
+    assert pixels[~read_map(tmp_path / "a.yaml", None).blocked].tolist() == free
+
+
+def test_a_raw_map_is_free_only_at_zero_and_an_unknown_mode_is_refused(tmp_path):
+    pixels = np.asarray(Image.open(CASES / "files" / "raw_upper.pgm"))
+    assert np.array_equal(read_map(CASES / "files" / "raw_upper.yaml", None).blocked, pixels[::-1] != 0)
+    (tmp_path / "a.yaml").write_text("image: a.pgm\nresolution: 1\nmode: trinery\n")
+    with pytest.raises(bcadmm.InputError, match="mode 'trinery'"):
+        read_map(tmp_path / "a.yaml", None)

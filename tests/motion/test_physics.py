@@ -22,6 +22,7 @@ FLOOR = {"box": box([-2, -2, -0.1], [2, 2, 0])}
         (lambda: dynamics.capstan(24), 0.1),
         (lambda: dynamics.ringing(8), 0.03),
         (dynamics.colliding, 1e-3),
+        (lambda: dynamics.creeping(1e-5), 0.03),
     ],
 )
 def test_closed_forms(check, allowed):

@@ -39,7 +39,7 @@ def test_the_defaults_give_what_a_tight_newton_gives(property_seed):
 
 
 def test_a_crowd_said_differently(property_seed):
-    """Each agent has a lane of its own, with a disc that is nearer to one side."""
+    """Each agent has a lane of its own, with a disc that is clearly easier to pass on one side."""
     random = np.random.default_rng(property_seed)
     lanes = 8.0 * np.arange(3)
     start, goal = np.c_[np.zeros(3), lanes], np.c_[random.uniform(8, 12, 3), lanes]
@@ -54,7 +54,7 @@ def test_a_crowd_said_differently(property_seed):
             goal=saying.points(np.r_[goal[own], extra]),
             radius=saying.unit * np.r_[radii[own], [saying.stranger] * len(extra)],
             max_speed=saying.unit * np.r_[speeds[own], [1] * len(extra)],
-            obstacles=[{"disc": {"center": saying.points([4, y + 0.6]), "radius": saying.unit}} for y in lanes],
+            obstacles=[{"disc": {"center": saying.points([4, y + 0.9]), "radius": saying.unit}} for y in lanes],
             motion={},
         )
         return solved(problem).arrays["arrival_times"][:3][own]

@@ -46,12 +46,14 @@ def _check_track(result: Result, name: str, own: Array, keyframes: Array, is_pin
     if result.path is None:
         return
     path = arrays["path" if is_pin else "obstacle_path"]
-    for moments, allowed in ((keyframes[:, 0], rounding), (_stages(keyframes), 0.15 * size + rounding)):
+    for moments, is_stage in ((keyframes[:, 0], False), (_stages(keyframes), True)):
         for time in moments[(moments > 0) & (moments < times[-1])]:
             step = times.searchsorted(time)
             first, last = arrays["state_frames"][[step - 1, step]]
-            nearest = np.abs(path[first : last + 1, own] - _placed(points, keyframes, time)).max(axis=(1, 2)).min()
-            if nearest > allowed:
+            offsets = path[first : last + 1, own] - _placed(points, keyframes, time)
+            if is_stage:  # It falls between two frames, so only the turn counts, and that roughly.
+                offsets = offsets - offsets.mean(axis=1, keepdims=True)
+            if np.abs(offsets).max(axis=(1, 2)).min() > rounding + (0.15 * size if is_stage else 0.0):
                 report.require(False, f"{name} skips its pose at {time:.6g} s")
                 return
 

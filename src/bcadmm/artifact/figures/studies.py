@@ -10,7 +10,7 @@ from bcadmm.viewing.style import BLUE, DARK, GREEN, GREY, ORANGE, PAGE, RED, SOL
 def validation(store: Store) -> Figure:
     table = store.table("validation")
     refined = [(check, own) for check, own in table.groupby("check", sort=False) if own.case.duplicated().any()]
-    figure, _ = new_figure(PAGE, 5.6)
+    figure, _ = new_figure(PAGE, 7.0)
     figure.clear()
     grid = figure.add_gridspec(len(refined), 2, width_ratios=[1.1, 1])
     finest, axes = table.groupby(["check", "case"], sort=False).last(), figure.add_subplot(grid[:, 0])

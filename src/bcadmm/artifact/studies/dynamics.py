@@ -97,10 +97,68 @@ def ringing(cells: int) -> tuple[float, float]:
     }
     body |= {"density": 1000, "pin": box([-1, -1, -1], [0, 1, 1])}
     result = solve(scene(kind="deformable", motion={"duration": 0.3, "step": 1 / 500}, bodies=[body]))
-    speed, times = np.diff(_centres(result)[:, 2]), result.arrays["times"][1:]
-    at = np.flatnonzero(speed[:-1] * speed[1:] < 0)
-    turning = times[at] + times[0] * speed[at] / (speed[at] - speed[at + 1])
-    return 0.5 / np.diff(turning).mean(), right
+    return _frequency(_centres(result)[:, 2], result.arrays["times"]), right
+
+
+def _frequency(values: Array, times: Array) -> float:
+    """From the times at which the values turn."""
+    rates = np.diff(values)
+    at = np.flatnonzero(rates[:-1] * rates[1:] < 0)
+    turning = times[at] + (times[1] - times[0]) * rates[at] / (rates[at] - rates[at + 1])
+    return 0.5 / np.diff(turning).mean()
+
+
+def creeping(share: float) -> tuple[float, float]:
+    """A cable with this share of their weight draws two cubes of 1 kg together on ice. The way of one, after 1 s."""
+    cube = {"mesh": block([0.1] * 3, [2] * 3), **_SOLID}
+    problem = scene(
+        kind="deformable",
+        friction=0,
+        motion={"duration": 1, "step": 0.01},
+        bodies=[cube | {"translate": [x, 0, 0]} for x in (-0.8, 0.7)],
+        obstacles=[{"box": box([-2, -2, -0.1], [2, 2, 0])}],
+        cables=[{"from": [-0.7, 0.05, 0.05], "to": [0.7, 0.05, 0.05], "tension": share * G}],
+    )
+    way = _centres(solve(problem))[:, 0]
+    return way[-1] - way[0], share * G / 2
+
+
+def twisting(cells: int) -> tuple[float, float]:
+    """A round bar whose top is turned a little, and then held. Its frequency is sqrt(G / rho) / 4 L."""
+    length = 0.5
+    points, elements = block([2, 2, length], [cells, cells, 3 * cells])
+    across = points[:, :2] - 1
+    points[:, :2] = 0.05 * across * np.sqrt(1 - across[:, ::-1] ** 2 / 2)
+    top = box([-1, -1, length], [1, 1, 1]) | {"move": [{"time": 0.15, "rotate": [0, 0, 2]}]}
+    body = {"mesh": (points, elements), "youngs_modulus": 1e5, "poisson_ratio": 0, "density": 1000, "pin": top}
+    result = solve(
+        scene(kind="deformable", gravity=[0, 0, 0], motion={"duration": 0.8, "step": 1 / 500}, bodies=[body])
+    )
+    times = result.arrays["times"]
+    places = result.arrays["states"][..., :2] @ [1, 1j]
+    angles = np.angle((places * places[0].conj()) @ np.cos(np.pi * points[:, 2] / (2 * length)))
+    return _frequency(angles[times > 0.15], times[times > 0.15]), np.sqrt(1e5 / 2 / 1000) / (4 * length)
+
+
+def indenting(cells: int) -> tuple[float, float]:
+    """A rigid ball is slowly pressed into a block, whose mesh is finest under it. The force is 4/3 E* sqrt(R d^3)."""
+    radius = 0.01
+    depth = 4e-4
+    modulus = 1e5
+    points, elements = block([2, 2, 1], [cells, cells, cells // 2])
+    points -= 1
+    points = 0.05 * np.sinh(4 * points) / np.sinh(4)
+    body = {"mesh": (points, elements), "youngs_modulus": modulus, "density": 1000}
+    ball = {"sphere": {"center": [0, 0, radius + depth], "radius": radius}}
+    problem = scene(
+        kind="deformable",
+        gravity=[0, 0, 0],
+        friction=0,
+        motion={"duration": 1, "step": 0.5},
+        bodies=[body | {"pin": box([-1, -1, -1], [1, 1, -0.0499])}],
+        obstacles=[ball | {"move": [{"time": 1, "translate": [0, 0, -2 * depth]}]}],
+    )
+    return solve(problem).summary["obstacle_forces"][0][2], 4 / 3 * modulus / (1 - 0.3**2) * np.sqrt(radius * depth**3)
 
 
 def colliding() -> tuple[float, float]:

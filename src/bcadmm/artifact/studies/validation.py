@@ -20,6 +20,8 @@ def _at_rest(quick: bool) -> Iterator[Row]:
     for kind in ("along the grid", "across the grid", "irregular"):
         for cells in (2, 3) if quick else (2, 4, 8, 16):
             yield "overhang, sag", kind, cells, *statics.overhang(kind, cells), 0.1
+    for cells in (4, 6) if quick else (8, 16, 32):
+        yield "Hertz's contact, force", "a ball on a block", cells, *dynamics.indenting(cells), 0.2
     yield "reactions", "sum to the weight", 2, *statics.reactions(2), 0.001
 
 
@@ -31,6 +33,9 @@ def _in_motion(quick: bool) -> Iterator[Row]:
         yield "block, way to stop", "μ = 0.5", rate, *dynamics.stopping(rate), 0.03
     yield "capstan", "slips at exp(μπ)", 30, *dynamics.capstan(12 if quick else 40), 0.1
     yield "cantilever", "first frequency", 500, *dynamics.ringing(1 if quick else 8), 0.03
+    for share in (0.05, 1e-5):
+        yield "weak load", f"{share:g} of the weight", 100, *dynamics.creeping(share), 0.03
+    yield "torsion", "first frequency", 500, *dynamics.twisting(2 if quick else 12), 0.05
     yield "collision", "keeps its momentum", 100, *dynamics.colliding(), 0.001
 
 

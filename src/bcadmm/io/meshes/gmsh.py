@@ -173,6 +173,10 @@ def read_gmsh(path: Path, raw: bytes) -> Listing:
         return _Section(raw, name, binary, int(header[3]))
 
     if header[1].startswith(b"2"):
+        if b"$ParametricNodes" in raw:
+            raise InputError(
+                "it has parametric nodes in version 2; save it as version 4, or without Mesh.SaveParametric"
+            )
         elements = _elements_2(section(b"Elements"), binary)
         labels, points = _nodes_2(section(b"Nodes"), binary)
     else:

@@ -80,8 +80,8 @@ class Accuracy:
         self._rate = rate
         self._steps = steps
         self._furthest = np.maximum(self._furthest, self._pieces.distances(start, self._x0))
-        rounding = self._tuning.rounding * np.spacing(np.abs(start).max())
-        self._floor = self._negligible + rounding
+        self._rounding = self._tuning.rounding * np.spacing(np.abs(start).max())
+        self._floor = self._negligible + self._rounding
         self._least_allowed = np.maximum(self._share * self._furthest / steps**2, self._floor)
 
     def _allowed(self, x: Array) -> Array:
@@ -98,14 +98,15 @@ class Accuracy:
         """Find the `error` at x. Stiffness only shortens a step, so it needs no factor if inertia alone passes."""
         bodies.measure(x)
         allowed = self._allowed(x)
-        self.error = self._force_error(bodies, allowed)
-        if self.error <= 1:
-            left = self._pieces.unbalanced(bodies.balance.gradient, 1.0, self._rate * allowed)
-            if left > 1:
-                left = float((self._pieces.distances(self.newton.at(bodies), np.zeros_like(x)) / allowed).max())
-            self.error = max(self.error, left)
+        force_errors = self._force_errors(bodies, allowed)
+        bound = self._pieces.unbalanced(bodies.balance.gradient, 1.0, self._rate * allowed)
+        self.error = max(bound, float(force_errors.max()))
+        if self.error > 1:
+            left = self._pieces.distances(self.newton.at(bodies), np.zeros_like(x))
+            force_errors[left <= self._rounding] = 0.0  # No point that a computer can hold has a better balance.
+            self.error = float(np.maximum(left / allowed, force_errors).max())
 
-    def _force_error(self, bodies: StepSolver, allowed: Array) -> float:
+    def _force_errors(self, bodies: StepSolver, allowed: Array) -> Array:
         """What is unbalanced in each piece, as a whole and along its contacts' normals, against the forces of its
         contacts, its pins and its own `allowed` move. The whole, which is its momentum, is held to the tolerance."""
         mechanics = self._mechanics
@@ -120,7 +121,7 @@ class Accuracy:
         along_normals = self._pieces.sums(np.einsum("pi,pi->p", unbalanced, contact) / np.maximum(pressures, 1e-300))
         loads = supports * self._share + self._pieces.sums(mechanics.masses) * self._rate * allowed
         stricter = np.where(allowed > self._floor, self._tuning.share_per_tolerance, 1.0)
-        return float((np.maximum(stricter * as_a_whole, np.abs(along_normals)) / loads).max())
+        return np.maximum(stricter * as_a_whole, np.abs(along_normals)) / loads
 
     def learn(self, estimate: float) -> None:
         """Move the gate by this estimate of the error that was just measured."""
