@@ -208,7 +208,7 @@ def any_bodies(random):
 
 
 def any_crowd(random):
-    """Any sizes, speeds and steps, among walls of any thickness, in areas of any shape, with goals that may be shared."""
+    """Any sizes, speeds and steps, among walls of any thickness, in any area, with goals that may be shared."""
     count = int(random.integers(1, 9))
     area = np.array([10, random.choice([0.0, 3, 10])])
     goals = random.uniform(0, area, (count, 2))

@@ -162,7 +162,7 @@ CUBE = (FILES / "instance.inp").read_text()
         ("a.gltf", json.dumps({"extensionsRequired": ["KHR_draco_mesh_compression"]}), "uses KHR_draco"),
         ("a.ply", "ply\nformat ascii 1.0\nelement face 2000001\n", "2,000,001 cells, and the limit"),
         ("a.msh", "$Elements\n3 2000001 1 2000001\n", "2,000,001 cells, and the limit"),
-        ("a.vtk", "# vtk DataFile Version 3.0\nimage\nASCII\nDIMENSIONS 201 101 102\n", "2,020,000 cells, and the limit"),
+        ("a.vtk", "# vtk DataFile\n\nASCII\nDIMENSIONS 201 101 102\n", "2,020,000 cells, and the limit"),
     ],
     ids=range(13),
 )  # fmt: skip

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import yaml
+from random_scenes import Saying, with_one_answer
 from support import CASES, solve_checked, write_scene
 
 import bcadmm
@@ -163,3 +164,13 @@ def test_few_iterations_are_not_mistaken_for_a_crush():
 def test_an_endless_motion_is_refused(keys):
     with pytest.raises(bcadmm.InputError, match=r"1e\+12 steps .* limit"):
         scene(motion={"duration": 1e6, "step": 1e-6}, **keys)
+
+
+def test_a_step_that_ends_in_rounding_does_not_cripple_newton_for_the_next():
+    bodies = with_one_answer(1016)
+    assert bcadmm.solve(bodies.scene(Saying(stranger=0.044558882039485985))).reason == "steps_solved"
+
+
+def test_newton_gives_up_on_a_tolerance_below_rounding():
+    result = bcadmm.solve(with_one_answer(7).scene(), "projected-newton", tolerance=1e-12, max_iterations=5000)
+    assert result.reason == "no_descent"

@@ -70,6 +70,8 @@ class ProjectedNewton(Solver):
         self.energy, self._gradient = self._objective.settle(self.x)
         self._least_energy = self.energy
         self._failures = 0
+        # Line searches that failed within rounding may have raised the shift without bound.
+        self._shift = min(self._shift, self.tuning.first_shift * self._unit_shift)
         self._secants.clear()
         return self
 
