@@ -236,3 +236,9 @@ def test_a_raw_map_is_free_only_at_zero_and_an_unknown_mode_is_refused(tmp_path)
     (tmp_path / "a.yaml").write_text("image: a.pgm\nresolution: 1\nmode: trinery\n")
     with pytest.raises(bcadmm.InputError, match="mode 'trinery'"):
         read_map(tmp_path / "a.yaml", None)
+
+
+def test_goals_that_are_near_but_not_the_same_are_shared():
+    start = 1.3 * np.indices((5, 5)).reshape(2, -1).T
+    goal = [15, 3] + np.random.default_rng(1).normal(0, 0.7, start.shape)
+    assert walked(scene(kind="navigation", start=start, goal=goal, motion={"duration": 100})).reason == "arrived"

@@ -39,9 +39,13 @@ class Arrivals:
     def _walls(self) -> shapely.Geometry:
         return self._ground.shape()
 
+    def at_goals(self, x: Array) -> Array:
+        """A mask of the agents that are within their radii of their goals."""
+        return np.linalg.norm(x - self._goal, axis=1) <= self._radius
+
     def __call__(self, x: Array) -> Array:
         """A mask of the agents that have arrived at x."""
-        arrived = np.linalg.norm(x - self._goal, axis=1) <= self._radius
+        arrived = self.at_goals(x)
         waiting = np.flatnonzero(~arrived & (self.huddles >= 0))
         if not len(waiting):
             return arrived
@@ -49,14 +53,14 @@ class Arrivals:
         waiting = waiting[self._are_goals_covered(waiting, agents)]
         for place in np.unique(self.place_of_agent[waiting]):
             own = waiting[self.place_of_agent[waiting] == place]
-            arrived[own] = self._have_no_room_nearer(own, place, agents)
+            arrived[own] = self.have_no_room_nearer(x[own], place, agents, self._tuning.slack)
         return arrived
 
     def _are_goals_covered(self, waiting: Array, agents: KDTree) -> Array:
-        """Whether another agent stands where each of these would have to."""
+        """Whether another agent leaves each of these no seat on its goal."""
         apart, near = agents.query(self._goal[waiting], k=[1, 2, 3])
-        gaps = apart - np.r_[self._radius, 0.0][near] - self._radius[waiting, None]
-        return np.asarray(((gaps < 2 * self.width) & (near != waiting[:, None])).any(axis=1))
+        needed = self._tuning.cover * (np.r_[self._radius, 0.0][near] + self._radius[waiting, None]) + 2 * self.width
+        return np.asarray(((apart < needed) & (near != waiting[:, None])).any(axis=1))
 
     def surroundings(self, place: int) -> Surroundings:
         """Those of one of the distinct goals, with room for all agents whose goals the huddle there would cover."""
@@ -69,10 +73,12 @@ class Arrivals:
             self._surroundings[place] = Surroundings(goal, radii, self._walls, self._tuning)
         return self._surroundings[place]
 
-    def _have_no_room_nearer(self, own: Array, place: int, agents: KDTree) -> Array:
+    def have_no_room_nearer(self, points: Array, place: int, agents: KDTree, slack: float) -> Array:
+        """For each point, whether the `agents` leave no free place nearer to that goal by so many radii."""
         surroundings = self.surroundings(place)
-        costs = surroundings.costs_at(agents.data[own])
+        costs = surroundings.costs_at(points) - slack * surroundings.radius
         is_near = np.isfinite(costs)
         room = self._tuning.room * surroundings.radius + 2 * self.width
-        vacancy = surroundings.first_vacancy(agents, self._radius, room, costs[is_near].max(initial=0.0))
-        return is_near & (costs <= vacancy + self._tuning.slack * surroundings.radius)
+        return is_near & (
+            costs <= surroundings.first_vacancy(agents, self._radius, room, costs[is_near].max(initial=0))
+        )

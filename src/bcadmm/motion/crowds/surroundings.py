@@ -97,6 +97,9 @@ class Surroundings:
     def first_vacancy(self, agents: KDTree, radii: Array, room: float, up_to: float) -> float:
         """The cost of the nearest place with so much `room` round it. Infinite if there is none `up_to` that cost."""
         candidates = np.flatnonzero(self.clearances[: self.costs.searchsorted(up_to)] >= room)
-        apart, near = agents.query(self.places[candidates], k=[1, 2, 3, 4])
-        is_vacant = (apart - np.r_[radii, 0.0][near]).min(axis=1, initial=np.inf) >= room
-        return self.costs[candidates[is_vacant.argmax()]] if is_vacant.any() else np.inf
+        for some in np.split(candidates, [256]):  # While a huddle forms, the first few have one.
+            apart, near = agents.query(self.places[some], [1, 2, 3, 4], distance_upper_bound=room + radii.max())
+            is_vacant = (apart - np.r_[radii, 0.0][near]).min(axis=1, initial=np.inf) >= room
+            if is_vacant.any():
+                return self.costs[some[is_vacant.argmax()]]
+        return np.inf

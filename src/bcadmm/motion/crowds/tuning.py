@@ -97,8 +97,14 @@ class HuddleTuning:
     """Where walls leave little space, the lattice is doubled in size up to so often."""
     seat: float = 1.15
     """The radius of a seat. It is more than the margin that agents keep, so neighbours do not unseat each other."""
+    cover: float = 1.25
+    """Another agent covers a goal from so many times the sum of their radii: a little more than two seats need."""
+    seat_slack: float = 2.0
+    """As `slack`, for the seats that suit an agent. It is less, as nobody sits quite still."""
+    max_party: int = 5000
+    """A larger huddle keeps its first seats, as their exchange costs the cube of their number."""
     quick_party: int = 500
-    """Up to so many agents with one goal exchange their seats at every review."""
+    """Up to so many agents of one huddle exchange their seats at every review."""
 
     def area_of(self, radii: Array) -> float:
         """What agents of these radii need in a huddle."""

@@ -45,6 +45,11 @@ class Crowd:
         """The time steps in which a typical agent walks its own radius."""
         return float(np.median(self.radii / self.speeds)) / self.schedule.step
 
+    @property
+    def review_interval(self) -> int:
+        """In time steps."""
+        return max(1, round(self.tuning.walk.review_interval * self.steps_per_radius))
+
 
 class _Steering:
     """Chooses the agents' velocities, from their routes and their priorities."""
@@ -55,7 +60,7 @@ class _Steering:
         in_huddle = crowd.arrivals.huddles >= 0
         self._priorities = Priorities(self._ways, crowd.radii, crowd.speeds, in_huddle, crowd.tuning.priorities)
         self._seating = Seating(crowd.arrivals, self._ways.goals, crowd.radii, crowd.tuning.huddles)
-        self._review_interval = max(1, round(crowd.tuning.walk.review_interval * crowd.steps_per_radius))
+        self._review_interval = crowd.review_interval
         self._sweep = BallSweep(x, len(x))
         self._sight = np.c_[x, np.zeros(len(x)), crowd.tuning.walk.sight * crowd.radii]
 
@@ -192,7 +197,15 @@ class Walk:
         self.steps += 1
         self._walked += step * np.linalg.norm(self._velocity, axis=1)
         self._arrival_times[~self._arrived] = self.time
-        self._arrived = self._crowd.arrivals(end)
+        self._count_arrivals(thoroughly=self.steps % self._crowd.review_interval == 0)
+
+    def _count_arrivals(self, thoroughly: bool) -> None:
+        """The search for room is slow. So huddles keep their verdicts between reviews, unless all then count."""
+        arrivals = self._crowd.arrivals
+        if not thoroughly:
+            self._arrived = arrivals.at_goals(self.x) | (self._arrived & (arrivals.huddles >= 0))
+        if thoroughly or self._arrived.all():
+            self._arrived = arrivals(self.x)
 
     def _log(self, error: float) -> None:
         """The energy is f of the scene without motion, and the contacts are the agents that touch something."""
@@ -216,6 +229,8 @@ class Walk:
 
     def outcome(self, limit: Reason | None) -> Outcome:
         """Of the time steps so far. `limit` is the one that ended the run, if any."""
+        self._arrival_times[~self._arrived] = self.time
+        self._count_arrivals(thoroughly=True)
         arrays = {
             "times": self._crowd.schedule.step * np.arange(self.steps + 1),
             "states": self._states.array(),
