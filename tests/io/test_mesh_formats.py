@@ -212,3 +212,8 @@ def test_groups_that_become_one_material_are_noted(tmp_path):
     for name in ("a.mesh", "a.ele", "a.inp"):
         assert any("joined its 2" in note for note in load_mesh(tmp_path / name).notes), name
     assert not any("joined" in note for note in load_mesh(FILES / "save_all.msh").notes)
+
+
+def test_gmsh_with_spaces_at_the_ends_of_its_lines(tmp_path):
+    (tmp_path / "a.msh").write_text((FILES / "save_all.msh").read_text().replace("\n", "  \n"))
+    assert size(tmp_path / "a.msh") == pytest.approx(6)

@@ -116,6 +116,13 @@ def test_an_obstacle_inside_a_solid_is_refused():
         case("sphere_inside")
 
 
+def test_so_is_a_warm_start_that_puts_a_solid_round_an_obstacle():
+    ball = {"sphere": {"center": [1.05, 0.05, 0.05], "radius": 0.01}}
+    problem = scene(kind="deformable", motion={"duration": 1}, bodies=[CUBE], obstacles=[ball])
+    with pytest.raises(bcadmm.InfeasibleStartError, match="obstacle 0 is inside body 0"):
+        bcadmm.solve(problem, start=problem.x0 + [1, 0, 0])
+
+
 def test_a_second_piece_inside_a_solid_is_refused():
     points, cells = CUBE["mesh"]
     two = CUBE | {"mesh": (np.r_[points + 1, 0.3 * points + 0.03], np.r_[cells, cells + len(points)])}

@@ -1,5 +1,6 @@
 """Cloth and solids under gravity and cables: f = -sum of mass * gravity . x."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -109,7 +110,10 @@ def deformable(
     arrays = _arrays(assembly, materials, obstacles, ends)
     links = np.concatenate([ends, mesh.spokes(assembly.faces), mesh.spokes(assembly.elements)])
     loose = LoosePieces(x0, links, assembly.pinned, assembly.owner, gravity, arrays["obstacle_vertices"])
-    parts = Parts(mechanics, Fields(assembly, materials), loose, screens, warnings, has_own_barrier=not as_printed)
+    check = functools.partial(refuse_enclosed, assembly, obstacles)
+    parts = Parts(
+        mechanics, Fields(assembly, materials), loose, screens, check, warnings, has_own_barrier=not as_printed
+    )
     parameters = _parameters(bodies, scales, gravity, friction, schedule, stiffnesses)
     description = Description("custom", "deformable", parameters, arrays, notes)
     if schedule:

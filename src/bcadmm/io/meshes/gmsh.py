@@ -24,7 +24,7 @@ _NODES_BY_TYPE = {
 }
 _TYPES = {code: (kind, nodes) for kind, codes in _NODES_BY_TYPE.items() for code, nodes in codes.items()}
 _DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2}
-_FORMAT = re.compile(rb"\$MeshFormat\s+(\S+)\s+(\d)\s+(\d+)\r?\n")
+_FORMAT = re.compile(rb"\$MeshFormat\s+(\S+)\s+(\d)\s+(\d+)[ \t]*\r?\n")
 
 Elements = tuple[str, Array, set[int]]
 """Their kind, their nodes' labels, and the physical groups that any of them is in."""

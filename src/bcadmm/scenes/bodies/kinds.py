@@ -1,7 +1,7 @@
 """The kinds of scene of cloth and solids: at rest, settling with friction, and in motion."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 from numpy.typing import ArrayLike
@@ -32,6 +32,7 @@ class Parts(NamedTuple):
     fields: Fields
     loose: LoosePieces
     screens: Sequence[Term]  # no part of the energy; they refuse a warm start that the terms could not have reached
+    refuse_enclosed: Callable[[Array], None]
     warnings: list[str]  # on what was chosen for the user
     has_own_barrier: bool  # or else the paper's, which is part of its problem
 
@@ -47,6 +48,8 @@ class Bodies(Scene):
         scene = super().starting_at(start)
         for screen in self.parts.screens:
             screen.start(scene.x0)
+        if self.parts.mechanics.surfaces:
+            self.parts.refuse_enclosed(scene.x0)
         return scene
 
     def translated(self, offset: Array) -> Self | None:
