@@ -69,9 +69,8 @@ def motion(store: Store) -> Figure:
             text += f" ({run.status})" * (not done and run.status != "time_limit")
             if run.solver != "bcadmm":
                 text += f": {run.seconds / (run.our_seconds or np.nan):.2g}× ours, {1000 * run.distance:.2g} mm apart"
-            axes.text(
-                1.05 * run.seconds, row + offset, text + " NOT FEASIBLE" * (not run.feasible), va="center", size=7
-            )
+            start = 1.05 * max(run.seconds, own.simulated_seconds.max())  # Clear of the line for real time.
+            axes.text(start, row + offset, text + " NOT FEASIBLE" * (not run.feasible), va="center", size=7)
         axes.vlines(own.simulated_seconds.max(), row - 0.42, row + 0.42, DARK, lw=1.2, label="real time")
     axes.set(xscale="log", xlabel="seconds to simulate", ylim=(len(cases) - 0.5, -0.5))
     axes.set_xlim(
