@@ -64,6 +64,12 @@ def test_a_user_may_still_change_a_loaded_scene():
     assert result.x == pytest.approx(result.arrays["goal"], abs=1e-5) and result.summary["load"] == problem.load
 
 
+def test_a_scene_of_bodies_can_be_solved_without_its_contact():
+    problem = bcadmm.load_scene("drape", size=4)
+    elastic = problem.replace(terms=[term for term in problem.terms if not isinstance(term, bcadmm.Contact)])
+    assert np.sum(bcadmm.solve(elastic).summary["pin_forces"], axis=0)[2] == pytest.approx(-160, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("make", "settings", "status", "reason"),
     [

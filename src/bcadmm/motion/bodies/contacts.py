@@ -29,6 +29,8 @@ def _touching_pairs(mechanics: Mechanics, objective: Objective, x: Array) -> tup
     parts = [Touches(np.empty((0, 2)), no_keys, x[:0], np.empty((0, columns), int), np.empty((0, columns)), x[:0, 0])]
     keys = [no_keys]
     for number, (term, obstacle_of_hull) in enumerate(mechanics.surfaces):
+        if term not in objective.problem.terms:  # Another model of contact may stand in its place.
+            continue
         touches = objective.working(term).touches(x, columns)
         obstacles = np.r_[obstacle_of_hull, -1][np.maximum(touches.obstacles, -1)]
         parts.append(touches._replace(obstacles=obstacles))
