@@ -151,10 +151,7 @@ def _stiffnesses(assembly: Assembly, gravity: float, tension: float) -> tuple[li
 
 def _cable_smoothing(assembly: Assembly, ends: Array) -> Array:
     """The square of a tenth of an edge, of the bodies that each cable is tied to."""
-    face_owner = assembly.owner[assembly.faces[:, 0]]
-    lengths = assembly.lengths(assembly.faces)
-    edges = np.array([np.median(lengths[face_owner == number]) for number in range(len(assembly.bodies))])
-    return (0.1 * edges[assembly.owner[ends]].min(axis=1)) ** 2
+    return (0.1 * assembly.body_edges[assembly.owner[ends]].min(axis=1)) ** 2
 
 
 def _shortest_move(assembly: Assembly, obstacles: Sequence[Obstacle]) -> float:

@@ -24,7 +24,7 @@ class Thickness:
         self._obstacles = obstacles
         self._faces = arrays["triangles"][~arrays["pinned"][arrays["triangles"]].any(axis=1)]
         self._body = arrays["body"]
-        self._of_point = arrays.get("thickness", np.zeros(self._body.max() + 1))[self._body]
+        self._of_point = arrays["thickness"][self._body]
         self._of_face = self._of_point[self._faces[:, 0]]
         self._no_obstacles = obstacles.only(np.zeros(len(obstacles.labels), bool))
         self._pairings = []  # A scene, the distance that its patches must keep, and what they are.

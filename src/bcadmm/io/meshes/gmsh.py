@@ -187,6 +187,7 @@ def read_gmsh(path: Path, raw: bytes) -> Listing:
     parts = np.split(flat, np.cumsum([cells.size for _, cells, _ in elements]))
     listing = Listing(points, [(kind, part.reshape(cells.shape)) for (kind, cells, _), part in zip(elements, parts)])
     dimensions = [_DIMENSIONS.get(kind, 3) for kind, _, _ in elements]
-    materials = [own for (_, _, own), dimension in zip(elements, dimensions) if dimension == max(dimensions)]
+    top = max(dimensions, default=0)
+    materials = [own for (_, _, own), dimension in zip(elements, dimensions) if dimension == top]
     listing.note_groups(set().union(*materials), "physical groups")
     return listing

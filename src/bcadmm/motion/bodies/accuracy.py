@@ -63,7 +63,8 @@ class Accuracy:
         self._tuning = mechanics.tuning.accuracy
         self._pieces = Pieces(mechanics, problem.free)
         self._share = self._tuning.share_per_tolerance * run.settings.tolerance
-        self._mechanics = mechanics
+        self._surfaces = mechanics.surfaces
+        self._masses = self._pieces.sums(mechanics.masses)
         self._free = problem.free
         self._x0 = problem.x0
         self._furthest = np.zeros(self._pieces.count)
@@ -109,17 +110,16 @@ class Accuracy:
     def _force_errors(self, bodies: StepSolver, allowed: Array) -> Array:
         """What is unbalanced in each piece, as a whole and along its contacts' normals, against the forces of its
         contacts, its pins and its own `allowed` move. The whole, which is its momentum, is held to the tolerance."""
-        mechanics = self._mechanics
         gradient = bodies.balance.gradient
         contact = np.zeros_like(gradient)
-        for surface in mechanics.surfaces:
+        for surface in self._surfaces:
             bodies.objective.working(surface.term).energy(bodies.x, contact)
         pressures = np.linalg.norm(contact, axis=1)
         supports = self._pieces.sums(np.where(self._free, pressures, np.linalg.norm(gradient, axis=1)))
         unbalanced = gradient * self._free[:, None]
         as_a_whole = np.linalg.norm([self._pieces.sums(column) for column in unbalanced.T], axis=0)
         along_normals = self._pieces.sums(np.einsum("pi,pi->p", unbalanced, contact) / np.maximum(pressures, 1e-300))
-        loads = supports * self._share + self._pieces.sums(mechanics.masses) * self._rate * allowed
+        loads = supports * self._share + self._masses * self._rate * allowed
         stricter = np.where(allowed > self._floor, self._tuning.share_per_tolerance, 1.0)
         return np.maximum(stricter * as_a_whole, np.abs(along_normals)) / loads
 

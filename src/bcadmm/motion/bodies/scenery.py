@@ -6,7 +6,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.motion.bodies.mechanics import Mechanics
-from bcadmm.motion.bodies.tracks import POSE, centre_of, degrees_of, mapped, maps_at, reach_of
+from bcadmm.motion.bodies.tracks import POSE, arm_of, centre_of, degrees_of, mapped, maps_at, poses_at, reach_of
 
 
 class Scenery:
@@ -21,7 +21,7 @@ class Scenery:
         self.tracks = list(mechanics.tracks)
         shapes = [*mechanics.obstacles, *(x0[pin] for pin in mechanics.pins)]
         self._centres = np.array([centre_of(points) for points in shapes]).reshape(-1, 3)
-        self._arms = np.array([np.linalg.norm(points - centre_of(points), axis=1).max() for points in shapes])
+        self._arms = np.array([arm_of(points) for points in shapes])
         self._pinned = np.concatenate([np.empty(0, int), *mechanics.pins])
         pin_of_point = np.repeat(np.arange(len(mechanics.pins)), [len(pin) for pin in mechanics.pins])
         self._track_of_pinned = len(mechanics.obstacles) + pin_of_point
@@ -30,7 +30,7 @@ class Scenery:
         self.pose = np.tile(np.eye(3, 4), (len(self._centres), 1, 1))
 
     def _values(self, time: float) -> Array:
-        return np.array([track.at(time) for track in self.tracks]).reshape(-1, POSE)
+        return poses_at(self.tracks, time)
 
     def keyframe_times(self, start: float, end: float) -> Array:
         """Those that lie between these times by more than rounding, in order."""

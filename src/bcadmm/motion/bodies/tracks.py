@@ -31,8 +31,7 @@ class Track:
 
     def way_of(self, points: Array) -> float:
         """About the longest way that any of these points goes, on a track of poses."""
-        arm = np.linalg.norm(points - centre_of(points), axis=1).max()
-        return float(reach_of(np.diff(self.values, axis=0), arm).sum())
+        return float(reach_of(np.diff(self.values, axis=0), arm_of(points)).sum())
 
 
 def degrees_of(changes: Array) -> Array:
@@ -49,9 +48,18 @@ def centre_of(points: Array) -> Array:
     return (points.min(axis=0) + points.max(axis=0)) / 2
 
 
+def arm_of(points: Array) -> float:
+    """The greatest distance of these points from their centre."""
+    return float(np.linalg.norm(points - centre_of(points), axis=1).max())
+
+
+def poses_at(tracks: Sequence[Track], time: float) -> Array:
+    return np.array([track.at(time) for track in tracks]).reshape(-1, POSE)
+
+
 def maps_at(tracks: Sequence[Track], centres: Array, time: float) -> Array:
     """Each track's pose as an affine map (tracks, 3, 4) that turns about its centre."""
-    poses = np.array([track.at(time) for track in tracks]).reshape(-1, POSE)
+    poses = poses_at(tracks, time)
     turns = np.tile(np.eye(3), (len(tracks), 1, 1))
     turned = poses[:, 3:].any(axis=1)
     if turned.any():

@@ -78,6 +78,10 @@ class Assembly:
         links = np.concatenate([mesh.spokes(body.cells + offset) for body, offset in zip(bodies, self.offsets)])
         self.piece = mesh.components(len(self.rest), links)  # each point's connected part
         self.thickness = np.array([body.thickness for body in bodies])[self.owner]
+        lengths = self.lengths(self.faces)
+        face_owner = self.owner[self.faces[:, 0]]
+        self.body_edges = np.array([np.median(lengths[face_owner == number]) for number in range(len(bodies))])
+        """The median edge of each body's surface."""
 
     def velocities(self) -> Array:
         own = np.array([np.broadcast_to(body.velocity, self.rest.shape[1]) for body in self.bodies], float)

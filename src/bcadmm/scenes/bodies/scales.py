@@ -30,17 +30,12 @@ class Scales(NamedTuple):
     length: float  # of a solver's step
 
 
-def _median_edge(body: Body) -> float:
-    faces = body.surface()
-    return float(np.median(np.linalg.norm(body.points[faces[:, 0]] - body.points[faces[:, 1]], axis=1)))
-
-
 def _length(edge: float, extent: float) -> float:
     return min(0.2 * edge, 0.01 * extent)
 
 
-def _width(body: Body, shortest_move: float) -> float:
-    usual = _length(_median_edge(body), body.extent())
+def _width(body: Body, edge: float, shortest_move: float) -> float:
+    usual = _length(edge, body.extent())
     if not body.stiffness:
         usual = min(usual, _NARROW * body.extent())
     if body.solid:
@@ -55,8 +50,8 @@ def _loads(assembly: Assembly, stiffnesses: Sequence[float], gravity: float, cab
     loads = gravity * np.bincount(piece, assembly.masses) / np.bincount(piece)
     np.maximum.at(loads, piece[cables[:, :2].astype(int)], _OF_A_TENSION * cables[:, 2:])
     idle = [
-        _IDLE_STRAIN * stiffness * _median_edge(body) ** (2 if body.solid else 1)
-        for body, stiffness in zip(assembly.bodies, stiffnesses)
+        _IDLE_STRAIN * stiffness * edge ** (2 if body.solid else 1)
+        for body, edge, stiffness in zip(assembly.bodies, assembly.body_edges, stiffnesses)
     ]
     return np.where(loads[piece] > 0, loads[piece], np.array(idle)[assembly.owner])
 
@@ -71,11 +66,11 @@ def own_scales(
     weight: float | None,
 ) -> Scales:
     """`cables` has rows of two points and a tension. A `width` or a `weight` that is given holds for all."""
-    bodies = assembly.bodies
+    bodies_and_edges = list(zip(assembly.bodies, assembly.body_edges.tolist()))
     loads = _loads(assembly, stiffnesses, gravity, cables)
-    widths = np.array([width or _width(body, shortest_move) for body in bodies])
+    widths = np.array([width or _width(body, edge, shortest_move) for body, edge in bodies_and_edges])
     weights = np.full(len(loads), weight) if weight else _STRENGTH * loads * widths[assembly.owner] ** 2
-    length = min(_length(_median_edge(body), body.extent()) for body in bodies)
+    length = min(_length(edge, body.extent()) for body, edge in bodies_and_edges)
     return Scales(loads, widths, weights, max(widths.min(), length))
 
 

@@ -48,7 +48,7 @@ def keep_limits(fleet: Fleet, x: Array, energy: float) -> list[Term]:
 def separation_barrier(fleet: Fleet, radius: float, width: float, weight: float) -> Contact:
     """The difference of two drones must keep this radius from the origin."""
     scaled = weight * (width / fleet.world.width) ** 2
-    return _hulls(fleet.differences(), 6, radius=radius, obstacles=[np.zeros(3)], width=width, weight=scaled)
+    return hulls_contact(fleet.differences(), 6, radius=radius, obstacles=[np.zeros(3)], width=width, weight=scaled)
 
 
 def least_distance(fleet: Fleet, x: Array) -> float:
@@ -56,7 +56,7 @@ def least_distance(fleet: Fleet, x: Array) -> float:
     return float(separation_barrier(fleet, 0.0, fleet.separation, 1.0).obstacle_gaps(x)[0])
 
 
-def _hulls(rows: sp.sparray, size: int, **contact: Any) -> Contact:
+def hulls_contact(rows: sp.sparray, size: int, **contact: Any) -> Contact:
     """A contact term whose hulls are so many consecutive `rows` times x."""
     return Contact(np.arange(rows.shape[0]).reshape(-1, size), points=rows, self_contact=False, **contact)
 
@@ -71,7 +71,7 @@ def _slab(plane: Array, point: Array, size: float) -> Array:
 
 def _curves_clear_of(fleet: Fleet, curves: Array, air: Airspace, widths: Array, weight: float) -> Iterator[Term]:
     if air.pieces and len(curves):
-        yield _hulls(
+        yield hulls_contact(
             fleet.control_rows(curves),
             6,
             radius=np.array([drone.clearance for drone in fleet.drones])[fleet.owner[curves]],
@@ -87,7 +87,7 @@ def _above_ground(fleet: Fleet, drone: Drone, end: End, rows: Array, weight: flo
     width = fleet.world.width
     size = 4 * (drone.length + drone.clearance + width)
     slabs = [_slab(plane, end.points[0], size) for plane in end.planes]
-    return _hulls(
+    return hulls_contact(
         fleet.control[rows], 1, obstacles=slabs, obstacle_width=0.03 * width, flat=True, width=width, weight=weight
     )
 
@@ -124,7 +124,7 @@ def _bounds(fleet: Fleet, weight: float) -> Iterator[Term]:
         width = 0.6 * min(fleet.routes[number].inset for number in numbers)
         if len(rows):
             scaled = weight * (width / fleet.world.width) ** 2
-            yield _hulls(fleet.control[rows], 1, obstacles=slabs, flat=True, width=width, weight=scaled)
+            yield hulls_contact(fleet.control[rows], 1, obstacles=slabs, flat=True, width=width, weight=scaled)
 
 
 def _passes(fleet: Fleet, weight: float) -> Iterator[Term]:

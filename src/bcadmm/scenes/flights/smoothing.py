@@ -7,11 +7,11 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.errors import InfeasibleStartError
 from bcadmm.geometry import spline
+from bcadmm.scenes.flights.barriers import hulls_contact
 from bcadmm.scenes.flights.drone import Drone
 from bcadmm.scenes.flights.fleet import Fleet
 from bcadmm.scenes.flights.route import Route
 from bcadmm.scenes.flights.world import World, legs_of
-from bcadmm.terms.contact.term import Contact
 
 _PER_LEG = 32
 """The places on each leg at which the speed is found."""
@@ -47,14 +47,13 @@ def _timed_samples(waypoints: Array, count: int, speed: float, acceleration: flo
 
 def _obstacle_gaps(fleet: Fleet, x: Array) -> Array:
     air = fleet.world.air
-    contact = Contact(
-        np.arange(fleet.control.shape[0]).reshape(-1, 6),
-        points=fleet.control,
+    contact = hulls_contact(
+        fleet.control,
+        6,
         width=fleet.world.width,
         radius=fleet.drones[0].clearance,
         obstacles=air.pieces,
         obstacle_radius=air.radii,
-        self_contact=False,
     )
     return contact.obstacle_gaps(x)
 
