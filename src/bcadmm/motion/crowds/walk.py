@@ -5,6 +5,7 @@
 makes them agree. The straight move to its result is then bent and shortened as any step of `bcadmm` is.
 """
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,12 +41,12 @@ class Crowd:
     schedule: Schedule
     tuning: CrowdTuning = CROWDS
 
-    @property
+    @functools.cached_property
     def steps_per_radius(self) -> float:
         """The time steps in which a typical agent walks its own radius."""
         return float(np.median(self.radii / self.speeds)) / self.schedule.step
 
-    @property
+    @functools.cached_property
     def review_interval(self) -> int:
         """In time steps."""
         return max(1, round(self.tuning.walk.review_interval * self.steps_per_radius))
@@ -60,7 +61,6 @@ class _Steering:
         in_huddle = crowd.arrivals.huddles >= 0
         self._priorities = Priorities(self._ways, crowd.radii, crowd.speeds, in_huddle, crowd.tuning.priorities)
         self._seating = Seating(crowd.arrivals, self._ways.goals, crowd.radii, crowd.tuning.huddles)
-        self._review_interval = crowd.review_interval
         self._sweep = BallSweep(x, len(x))
         self._sight = np.c_[x, np.zeros(len(x)), crowd.tuning.walk.sight * crowd.radii]
 
@@ -69,7 +69,7 @@ class _Steering:
         crowd = self._crowd
         ways = self._ways
         step = crowd.schedule.step
-        is_review = steps % self._review_interval == 0
+        is_review = steps % crowd.review_interval == 0
         if is_review:
             self._seating.review(x)
             self._priorities.move_homes(self._seating.homes, x)
@@ -81,7 +81,7 @@ class _Steering:
         in_sight = self._sweep.overlapping(self._sight)
         give_way(walkers, self._priorities.order, in_sight, ways.roadmap.walls, crowd.tuning.manners, step, CHOICES)
         if is_review:
-            self._priorities.review(x, arrived, walkers.yielded, self._review_interval * step)
+            self._priorities.review(x, arrived, walkers.yielded, crowd.review_interval * step)
         return walkers.chosen
 
     def _walkers(self, x: Array, last_velocity: Array) -> Walkers:
