@@ -19,14 +19,19 @@ include: "experiments/rules/common.smk"
 
 
 # A fresh clone has the committed tables and figures but no runs. Asking for the runs recomputes it all.
+PAPER_OUTPUTS = [
+    *(outputs_of(experiment) for experiment in DEFAULT_EXPERIMENTS),
+    figures_of("diagrams"),
+    figures_of("summary"),
+    RESULTS_PAGE,
+]
+
+
 rule all:
     default_target: True
     input:
-        [outputs_of(experiment) for experiment in config["experiments"]],
-        figures_of("diagrams"),
-        figures_of("summary"),
-        [figures_of(study) for study in STUDIES],
-        RESULTS_PAGE,
+        PAPER_OUTPUTS,
+        f"{ROOT}/tables/time_spent.csv",
 
 
 include: "experiments/rules/scheduler.smk"

@@ -5,6 +5,12 @@ additionalProperties: false
 properties:
   scale: {enum: [full, quick]}
   budget: {type: number, exclusiveMinimum: 0}
+  time_limit: {type: number, exclusiveMinimum: 0}
+  variants:
+    type: object
+    propertyNames: {pattern: "^[a-z0-9_-]+$"}
+    additionalProperties: {type: object, required: [solver]}
+  studies: {type: array, items: {type: string}}
   threads: {type: integer, minimum: 1}
   scene_settings: {type: object, additionalProperties: {type: object}}
   tuned: {type: object, additionalProperties: {type: object}}
@@ -33,6 +39,7 @@ properties:
           scene: {enum: [navigation, cloth-box, drape, needles, uav, beam, beam-3d, gripper, toy-triangle, toy-robots]}
           grouped: {type: boolean}
           cases: {type: object, additionalProperties: {type: array, minItems: 1}}
+          without: {type: array, items: {type: object, additionalProperties: {type: array}}}
           runs:
             type: object
             minProperties: 1
@@ -40,9 +47,8 @@ properties:
             # Other keys are solver settings, which the solver checks.
             additionalProperties:
               type: object
-              required: [time_limit]
               properties:
-                solver: {enum: [bcadmm, bcadmm-paper, gd, newton, projected-newton]}
+                solver: {type: string}
                 time_limit: {type: number, exclusiveMinimum: 0}
                 reference: {type: boolean}
                 until: {anyOf: [{type: number, exclusiveMinimum: 0}, {const: headline}]}
@@ -50,7 +56,9 @@ properties:
                 tuned: {type: boolean}
                 profile: {type: boolean}
                 only: {type: object, additionalProperties: {type: array}}
-                sweep: {type: object, minProperties: 1, additionalProperties: {type: array, minItems: 1}}
+                lost_after: {type: object, additionalProperties: {type: number, exclusiveMinimum: 0}}
+                sweep: &lists {type: object, minProperties: 1, additionalProperties: {type: array, minItems: 1}}
+                grid: *lists
   peers:
     type: object
     required: [time_limit, ipctk, ipopt, orca]

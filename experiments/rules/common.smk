@@ -8,14 +8,16 @@ from pathlib import Path
 
 from bcadmm import sources
 from bcadmm.artifact.figures.catalogue import FIGURES, STUDIES
+from bcadmm.artifact.ledger.measures import PAPER_STUDIES
 from bcadmm.artifact.runs.plan import plan, plan_peers, plan_tuning
 
 QUICK = config["scale"] == "quick"
 ROOT = "results/quick" if QUICK else "results"
 FIGURE_FOLDER = f"{ROOT}/figures" if QUICK else "figures"
 RESULTS_PAGE = f"{ROOT}/paper_results.md" if QUICK else "paper_results.md"
+TABLES_PAGE = RESULTS_PAGE.replace("paper_results", "paper_tables")
 JOBS = plan(config)
-CONDA = str(Path(workflow.basedir) / "envs" / "conda.yaml")
+DEFAULT_EXPERIMENTS = [name for name in config["experiments"] if name not in config["studies"]]
 
 # Jobs use the Python that runs Snakemake, whether or not its environment is activated.
 shell.prefix(f"set -euo pipefail; PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH; ")
@@ -63,32 +65,28 @@ def outputs_of(experiment):
     return markers(experiment) + tables_of(experiment) + figures_of(experiment)
 
 
-def job_of(wildcards):
+def cases_of(wildcards):
     return JOBS[wildcards.experiment][wildcards.job]
 
 
 def job_as_json(wildcards):
-    return json.dumps(job_of(wildcards)["cases"])
-
-
-def references_of(wildcards):
-    return [marker(wildcards.experiment, job) for job in job_of(wildcards)["after"]]
+    return json.dumps(cases_of(wildcards))
 
 
 def minutes_for(wildcards):
-    """The clock pauses for the evaluator and the compiler, so a job takes longer than its time limits."""
-    runs = [run for case in job_of(wildcards)["cases"] for run in case["runs"]]
-    return 10 + math.ceil(sum(3 * (1 + run["repeats"]) * run["settings"]["time_limit"] for run in runs) / 60)
+    """Time limits are guards that runs seldom meet, so a job gets that of its longest run a few times over."""
+    longest = max(run["settings"]["time_limit"] for case in cases_of(wildcards) for run in case["runs"])
+    return 15 + math.ceil(4 * longest / 60)
 
 
 def scenes_as_json(wildcards):
-    cases = [case for job in JOBS[wildcards.experiment].values() for case in job["cases"]]
+    cases = [case for job in JOBS[wildcards.experiment].values() for case in job]
     own = [case for case in cases if case["study"] == wildcards.study]
     return json.dumps({case["name"]: [case["scene"], case["scene_settings"]] for case in own})
 
 
 def scenes_of(wildcards):
-    return f"{ROOT}/scenes/{wildcards.experiment}/{job_of(wildcards)['cases'][0]['study']}"
+    return f"{ROOT}/scenes/{wildcards.experiment}/{cases_of(wildcards)[0]['study']}"
 
 
 def markers_of(wildcards):
@@ -98,11 +96,20 @@ def markers_of(wildcards):
 def inputs_of_figure(figure):
     """A picture is drawn from result folders, and a plot from tables alone."""
     if not figure.sources:
-        return [table for experiment in config["experiments"] for table in tables_of(experiment)]
+        return [table for experiment in PAPER_STUDIES for table in tables_of(experiment)]
     tables = [table for source in figure.sources for table in tables_of(source) if "_checks" not in table]
-    return tables + ([] if "pdf" in figure.suffixes else markers(figure.sources[0]))
+    return tables + ([] if figure.is_plot else markers(figure.sources[0]))
 
 
 def root_of(wildcards, input):
     """The results folder, from the table that is a rule's first input."""
     return str(Path(input[0]).parent.parent)
+
+
+def default_jobs():
+    """The jobs of the default target, by the names of their logs."""
+    jobs = ["diagram_data", "results_page"]
+    for experiment in DEFAULT_EXPERIMENTS:
+        jobs += [f"{experiment}/{study}.scenes" for study in config["experiments"][experiment]]
+        jobs += [f"{experiment}/{job}" for job in (*JOBS[experiment], "gather", "verify")]
+    return jobs + [f"figures/{name}" for name, figure in FIGURES.items() if figure.target not in STUDIES]

@@ -8,8 +8,6 @@ rule diagram_data:
         tables_of("diagrams"),
     log:
         f"{ROOT}/logs/diagram_data.log",
-    conda:
-        CONDA
     resources:
         mem_mb=2000,
         runtime=15,
@@ -36,8 +34,6 @@ for name, figure in FIGURES.items():
             [f"{FIGURE_FOLDER}/{name}.{suffix}" for suffix in figure.suffixes[1:]],
         log:
             f"{ROOT}/logs/figures/{name}.log",
-        conda:
-            CONDA
         resources:
             mem_mb=3000,
             runtime=20,
@@ -52,16 +48,14 @@ for name, figure in FIGURES.items():
 
 rule results_page:
     input:
-        [tables_of(experiment) for experiment in config["experiments"]],
-        code("artifact.ledger.page"),
+        [tables_of(experiment) for experiment in PAPER_STUDIES],
+        code("artifact.ledger.page", "artifact.ledger.details"),
     output:
         page=RESULTS_PAGE,
-        tables=RESULTS_PAGE.replace("paper_results", "paper_tables"),
+        tables=TABLES_PAGE,
         claims=report(f"{ROOT}/tables/claims.csv", caption="../report/table.rst", category="Claims"),
     log:
         f"{ROOT}/logs/results_page.log",
-    conda:
-        CONDA
     resources:
         mem_mb=2000,
         runtime=10,
@@ -69,3 +63,29 @@ rule results_page:
         root=root_of,
     shell:
         "python -m bcadmm.artifact page {params.root} {output.page:q} {output.tables:q} {output.claims:q} > {log:q} 2>&1"
+
+
+# It has no inputs, so that it starts no run, and no outputs, so that it always draws.
+rule redraw:
+    log:
+        f"{ROOT}/logs/redraw.log",
+    localrule: True
+    params:
+        places=[ROOT, config["scale"], FIGURE_FOLDER, RESULTS_PAGE, TABLES_PAGE],
+    shell:
+        "python -m bcadmm.artifact redraw {params.places:q} > {log:q} 2>&1"
+
+
+rule time_spent:
+    input:
+        PAPER_OUTPUTS,
+    output:
+        f"{ROOT}/tables/time_spent.csv",
+    log:
+        f"{ROOT}/logs/time_spent.log",
+    localrule: True
+    params:
+        logs=f"{ROOT}/logs",
+        jobs=default_jobs(),
+    shell:
+        "python -m bcadmm.artifact time_spent {params.logs:q} {output:q} {params.jobs:q} > {log:q} 2>&1"

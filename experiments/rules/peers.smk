@@ -9,8 +9,6 @@ rule compare_peers:
         page=f"{ROOT}/tables/peers.md",
     log:
         f"{ROOT}/logs/peers.log",
-    conda:
-        CONDA
     threads: config["threads"]
     resources:
         mem_mb=6000,

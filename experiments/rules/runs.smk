@@ -8,8 +8,6 @@ rule scenes:
         directory(f"{ROOT}/scenes/{{experiment}}/{{study}}"),
     log:
         f"{ROOT}/logs/{{experiment}}/{{study}}.scenes.log",
-    conda:
-        CONDA
     resources:
         mem_mb=4000,
         runtime=15,
@@ -22,14 +20,11 @@ rule scenes:
 rule solve:
     input:
         scenes=scenes_of,
-        references=references_of,
         code=code("artifact.runs.jobs"),
     output:
         f"{ROOT}/runs/{{experiment}}/{{job}}.json",
     log:
         f"{ROOT}/logs/{{experiment}}/{{job}}.log",
-    conda:
-        CONDA
     # The quick scale measures nothing.
     threads: 1 if QUICK else config["threads"]
     resources:
@@ -38,8 +33,7 @@ rule solve:
     params:
         cases=job_as_json,
     shell:
-        "NUMBA_NUM_THREADS={threads} python -m bcadmm.artifact solve {params.cases:q} {input.scenes:q} {output:q} {input.references:q}"
-        " > {log:q} 2>&1"
+        "NUMBA_NUM_THREADS={threads} python -m bcadmm.artifact solve {params.cases:q} {input.scenes:q} {output:q} > {log:q} 2>&1"
 
 
 rule gather:
@@ -51,8 +45,6 @@ rule gather:
         history=f"{ROOT}/tables/{{experiment}}_history.csv",
     log:
         f"{ROOT}/logs/{{experiment}}/gather.log",
-    conda:
-        CONDA
     resources:
         mem_mb=2000,
         runtime=10,
@@ -63,13 +55,11 @@ rule gather:
 rule verify:
     input:
         markers=markers_of,
-        code=code("artifact.runs.checks", "artifact.tables"),
+        code=code("artifact.runs.checks"),
     output:
         report(f"{ROOT}/tables/{{experiment}}_checks.csv", caption="../report/table.rst", category="Tables"),
     log:
         f"{ROOT}/logs/{{experiment}}/verify.log",
-    conda:
-        CONDA
     resources:
         mem_mb=4000,
         runtime=30,

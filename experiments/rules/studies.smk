@@ -1,5 +1,6 @@
-"""Experiments on scenes that are not the paper's: each is one table and one figure."""
+"""What is not in the paper, on request: `snakemake --cores all studies`."""
 
+# Each of these has scenes of its own, and is one table and one figure.
 for study in STUDIES:
 
     rule:
@@ -11,8 +12,6 @@ for study in STUDIES:
             report(tables_of(study)[0], caption="../report/table.rst", category="Tables"),
         log:
             f"{ROOT}/logs/{study}.log",
-        conda:
-            CONDA
         threads: 1 if QUICK else config["threads"]
         resources:
             mem_mb=6000,
@@ -29,3 +28,26 @@ for study in STUDIES:
         localrule: True
         input:
             figures_of(study),
+
+
+rule studies_page:
+    input:
+        [tables_of(experiment) for experiment in config["studies"]],
+        code("artifact.ledger.fast_solver"),
+    output:
+        f"{ROOT}/tables/studies.md",
+    log:
+        f"{ROOT}/logs/studies_page.log",
+    localrule: True
+    params:
+        root=root_of,
+    shell:
+        "python -m bcadmm.artifact studies_page {params.root} {output:q} > {log:q} 2>&1"
+
+
+rule studies:
+    localrule: True
+    input:
+        [outputs_of(experiment) for experiment in config["studies"]],
+        [figures_of(study) for study in STUDIES],
+        rules.studies_page.output,

@@ -11,8 +11,6 @@ rule search:
         f"{ROOT}/tune/{{job}}.csv",
     log:
         f"{ROOT}/logs/tune/{{job}}.log",
-    conda:
-        CONDA
     resources:
         mem_mb=4000,
         runtime=math.ceil(60 * config["budget"]),
@@ -31,8 +29,6 @@ rule choose:
         chosen=f"{ROOT}/tuned.yaml" if QUICK else "experiments/tuned.yaml",
     log:
         f"{ROOT}/logs/tune/choose.log",
-    conda:
-        CONDA
     localrule: True
     params:
         steps=json.dumps(config["tune"]["steps"]),

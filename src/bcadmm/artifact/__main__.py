@@ -1,40 +1,48 @@
-"""`python -m bcadmm.artifact STEP ...`: each step imports only what it needs."""
+"""`python -m bcadmm.artifact STEP ...`: each step imports only what it needs, and ends with its account of time."""
 
 import importlib
 import json
 import sys
 from pathlib import Path
 
+from bcadmm.artifact.spent import ACCOUNT, accounts_in
+
 
 def scenes(settings: str, folder: str) -> None:
-    from bcadmm.artifact.runs.scenes import write_scenes
+    with ACCOUNT.spending("loading"):
+        from bcadmm.artifact.runs.scenes import write_scenes
 
-    write_scenes(json.loads(settings), Path(folder))
+        write_scenes(json.loads(settings), Path(folder))
 
 
-def solve(cases: str, scene_folder: str, marker: str, *references: str) -> None:
-    from bcadmm.artifact.runs.jobs import run_job
+def solve(cases: str, scene_folder: str, marker: str) -> None:
+    with ACCOUNT.spending("loading"):
+        from bcadmm.artifact.runs.jobs import run_job
 
-    run_job(json.loads(cases), Path(scene_folder), Path(marker), [Path(path) for path in references])
+    run_job(json.loads(cases), Path(scene_folder), Path(marker))
 
 
 def gather(runs: str, history: str, *markers: str) -> None:
-    from bcadmm.artifact.tables import gather_runs, write_table
+    with ACCOUNT.spending("loading"):
+        from bcadmm.artifact.tables import gather_runs, write_table
 
     for table, path in zip(gather_runs([Path(path) for path in markers]), (runs, history)):
         write_table(table, Path(path))
 
 
 def verify(table: str, *markers: str) -> None:
-    from bcadmm.artifact.runs.checks import check_runs
-    from bcadmm.artifact.tables import write_table
+    with ACCOUNT.spending("loading"):
+        from bcadmm.artifact.runs.checks import check_runs
+        from bcadmm.artifact.tables import write_table
 
-    write_table(check_runs([Path(path) for path in markers]), Path(table))
+    with ACCOUNT.spending("checks"):
+        write_table(check_runs([Path(path) for path in markers]), Path(table))
 
 
 def diagrams(table: str) -> None:
-    from bcadmm.artifact.diagram_data import diagram_table
-    from bcadmm.artifact.tables import write_table
+    with ACCOUNT.spending("loading"):
+        from bcadmm.artifact.diagram_data import diagram_table
+        from bcadmm.artifact.tables import write_table
 
     write_table(diagram_table(), Path(table))
 
@@ -46,26 +54,56 @@ def study(name: str, scale: str, table: str) -> None:
 
 
 def figure(name: str, root: str, scale: str, *paths: str) -> None:
-    from bcadmm.artifact.figures.catalogue import FIGURES
-    from bcadmm.artifact.tables import Store
-    from bcadmm.viewing.style import save
+    with ACCOUNT.spending("loading"):
+        from bcadmm.artifact.figures.catalogue import FIGURES
+        from bcadmm.artifact.tables import Store
+        from bcadmm.viewing.style import save
 
-    module = importlib.import_module(f"bcadmm.artifact.figures.{FIGURES[name].module}")
+        module = importlib.import_module(f"bcadmm.artifact.figures.{FIGURES[name].module}")
     drawn = getattr(module, name.partition("_")[2])(Store(Path(root), draft=scale == "quick"))
     for path in paths:
         save(drawn, Path(path))
 
 
 def page(root: str, target: str, tables: str, claims: str) -> None:
-    from bcadmm.artifact.ledger.claims import ledger
-    from bcadmm.artifact.ledger.details import tables_page
-    from bcadmm.artifact.ledger.page import results_page
-    from bcadmm.artifact.tables import Store, write_table, write_text
+    with ACCOUNT.spending("loading"):
+        from bcadmm.artifact.ledger.details import tables_page
+        from bcadmm.artifact.ledger.page import results_page
+        from bcadmm.artifact.ledger.verdicts import ledger
+        from bcadmm.artifact.tables import Store, write_table, write_text
 
     store = Store(Path(root))
     write_table(ledger(store), Path(claims))
     write_text(results_page(store), Path(target))
     write_text(tables_page(store), Path(tables))
+
+
+def studies_page(root: str, target: str) -> None:
+    from bcadmm.artifact.ledger.fast_solver import fast_solver_page
+    from bcadmm.artifact.tables import Store, write_text
+
+    write_text(fast_solver_page(Store(Path(root))), Path(target))
+
+
+def redraw(root: str, scale: str, figures: str, results_page: str, tables_page: str) -> None:
+    """The ledger, the pages and every plot, from the tables alone. The pictures of scenes need their runs."""
+    from bcadmm.artifact.figures.catalogue import FIGURES
+
+    page(root, results_page, tables_page, f"{root}/tables/claims.csv")
+    tables = {path.stem.removesuffix("_runs") for path in Path(root, "tables").glob("*.csv")}
+    if {"ablation", "defaults", "cost"} <= tables:
+        studies_page(root, f"{root}/tables/studies.md")
+    for name, entry in FIGURES.items():
+        if entry.is_plot and set(entry.sources) <= tables:
+            figure(name, root, scale, *(f"{figures}/{name}.{suffix}" for suffix in entry.suffixes))
+
+
+def time_spent(logs: str, table: str, *jobs: str) -> None:
+    import pandas as pd
+
+    from bcadmm.artifact.tables import write_table
+
+    write_table(pd.DataFrame(accounts_in(Path(logs), list(jobs))).round(2), Path(table))
 
 
 def tune(job: str, table: str) -> None:
@@ -98,5 +136,7 @@ def peers(settings: str, table: str, target: str) -> None:
 
 
 if __name__ == "__main__":
-    steps = (scenes, solve, gather, verify, diagrams, study, figure, page, tune, choose, peers)
-    {step.__name__: step for step in steps}[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
+    steps = (scenes, solve, gather, verify, diagrams, study, figure, page, studies_page, redraw, time_spent)
+    by_name = {step.__name__: step for step in (*steps, tune, choose, peers)}
+    by_name[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
+    print(ACCOUNT.closing_line(sys.argv[1]))

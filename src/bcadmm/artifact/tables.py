@@ -13,7 +13,10 @@ from bcadmm.io.results import load_result
 from bcadmm.result import Result
 
 GAPS = {"3%": 0.03, "1%": 0.01, "0.1%": 0.001}
-_KEYS = ["study", "case", "label", "value"]
+LADDER = (0.5, 0.3, 0.1, *GAPS.values())
+"""The gaps at which the table of histories keeps the rows on either side."""
+KEYS = ["study", "case", "label", "value", "run"]
+"""The columns that name a run, in each table of an experiment."""
 _HISTORY_COLUMNS = ["iteration", "seconds", "energy", "gap", "gradient_norm", "infeasible", "residual"]
 _HISTORY_COLUMNS += ["least_seconds", "most_seconds", "speedup"]
 _HISTORY_ROWS = 60
@@ -41,7 +44,7 @@ def _row(record: dict[str, Any], result: Result, reference: float) -> dict[str, 
     last, at_headline = history.iloc[-1], history.iloc[min(int((gap > headline).sum()), len(history) - 1)]
     admm = history[history.phase == "admm"] if "phase" in history else history
     rises = np.log10(history.gradient_norm[(history.iteration > 10) & np.isfinite(history.energy)] + 1e-300).diff()
-    row = {key: value for key, value in record.items() if key != "reference"}
+    row = {key: value for key, value in record.items() if key not in ("reference", "parameters")}
     row |= {key: summary[key] for key in ("scene", "solver", "status", "iterations", "solve_seconds", "initial_energy")}
     row |= {key: scene.get(key) for key in ("size", "seed", "stretch_limit", "gravity")}
     row |= {
@@ -62,18 +65,19 @@ def _row(record: dict[str, Any], result: Result, reference: float) -> dict[str, 
         "samples": len(history),
         "infinite_samples": int(np.isinf(history.energy).sum()),
         **{key: last.get(key) for key in ("infeasible", "z_updates", "rollbacks", "beta")},
+        "last_beta": last.get("beta"),
         "arrived": summary.get("arrived"),
         "time_limit": summary["settings"]["time_limit"],
         "threads": summary["threads"],
         "source_hash": summary["source_hash"],
         **{key: json.dumps(summary[key]) for key in ("settings", "versions", "hardware")},
     }
-    return row
+    return row | record["parameters"]
 
 
 def _thinned(history: pd.DataFrame, headline: float) -> pd.DataFrame:
     """Evenly spaced rows, and those on either side of each gap of interest."""
-    crossings = np.array([(history.gap > gap).sum() for gap in (headline, 0.1, *GAPS.values())])
+    crossings = np.array([(history.gap > gap).sum() for gap in (headline, *LADDER)])
     rows = np.r_[np.linspace(0, len(history) - 1, _HISTORY_ROWS).round(), crossings - 1, crossings]
     return history.iloc[np.unique(rows.clip(0, len(history) - 1).astype(int))].reindex(columns=_HISTORY_COLUMNS)
 
@@ -95,8 +99,8 @@ def gather_runs(markers: list[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
         for column in ("least_seconds", "most_seconds"):
             history[column] = history.get(column, history.seconds)
         rows.append(_row(record, result, reference))
-        histories.append(_thinned(history, record["headline"]).assign(**{key: record[key] for key in _KEYS}))
-    return pd.DataFrame(rows), pd.concat(histories)[_KEYS + _HISTORY_COLUMNS]
+        histories.append(_thinned(history, record["headline"]).assign(**{key: record[key] for key in KEYS}))
+    return pd.DataFrame(rows), pd.concat(histories)[KEYS + _HISTORY_COLUMNS]
 
 
 class Store:
@@ -112,12 +116,6 @@ class Store:
         for column, value in equal.items():
             table = table[table[column] == value]
         return table
-
-    def experiments(self) -> list[str]:
-        return sorted(path.name.removesuffix("_runs.csv") for path in (self.root / "tables").glob("*_runs.csv"))
-
-    def all_runs(self) -> pd.DataFrame:
-        return pd.concat([self.table(f"{name}_runs") for name in self.experiments()])
 
     def results(self, experiment: str, **equal: Any) -> list[Result]:
         folders = self.table(f"{experiment}_runs", **equal).folder

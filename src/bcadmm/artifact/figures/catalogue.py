@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 class Entry(NamedTuple):
     module: str
-    sources: tuple[str, ...]  # experiments; none stands for all, with their checks
+    sources: tuple[str, ...]  # experiments; none stands for all the paper's, with their checks
     caption: str
+    paper: str = ""  # what the paper's caption says, in our words
+    pictured: tuple[str, ...] = ()  # the studies whose runs a picture of a scene shows
 
     @property
     def target(self) -> str:
@@ -14,20 +16,25 @@ class Entry(NamedTuple):
         return self.sources[0] if len(self.sources) == 1 else "summary"
 
     @property
+    def is_plot(self) -> bool:
+        """A plot is drawn from tables alone, and a picture from result folders."""
+        return not self.pictured
+
+    @property
     def suffixes(self) -> tuple[str, ...]:
-        return ("png",) if self.module == "scene_figures" else ("png", "pdf")
+        return ("png", "pdf") if self.is_plot else ("png",)
 
 
-def _diagram(caption: str) -> Entry:
-    return Entry("diagrams", ("diagrams",), caption)
+def _diagram(paper: str, caption: str) -> Entry:
+    return Entry("diagrams", ("diagrams",), caption, paper)
 
 
-def _picture(experiment: str, caption: str) -> Entry:
-    return Entry("scene_figures", (experiment,), caption)
+def _picture(experiment: str, studies: list[str], paper: str, caption: str) -> Entry:
+    return Entry("scene_figures", (experiment,), caption, paper, tuple(studies))
 
 
-def _curves(experiment: str, caption: str) -> Entry:
-    return Entry("convergence", (experiment,), caption)
+def _curves(experiment: str, paper: str, caption: str) -> Entry:
+    return Entry("convergence", (experiment,), caption, paper)
 
 
 _BENCHMARKS = ("navigation", "cloth", "drape", "needles", "uav", "beam", "solid", "gripper")
@@ -39,51 +46,123 @@ STUDIES = {
     "flights": "The shortest flights through random forests, and drones that swap places among pillars.",
 }
 FIGURES = {
-    "fig01_non_smooth": _diagram("A disc reaches its goal past a triangle, along the path of bcadmm-paper."),
-    "fig02_non_smooth_cases": _diagram("The distance to the triangle has a unit gradient outside, and none inside."),
-    "fig03_fail": _diagram("Three robots whose goals are too close. Their three constraints form a loop."),
-    "fig04_fail_reformulation": _diagram("One separating plane per pair makes each constraint bi-convex."),
-    "fig05_whitney": _diagram("A barrier g, a finite extension G, and iterates that stay where the two agree."),
-    "fig06_collision": _diagram("The plane that minimises the potential between two hulls of five vertices."),
-    "fig07_arap": _diagram("The inner point and the three planes that keep a triangle from inverting."),
+    "fig01_non_smooth": _diagram(
+        "A round robot must reach its goal and avoid a triangle.",
+        "A disc reaches its goal past a triangle, along the path of bcadmm-paper.",
+    ),
+    "fig02_non_smooth_cases": _diagram(
+        "The constraint's gradient has unit length outside the triangle, and vanishes inside.",
+        "The distance to the triangle has a unit gradient outside, and none inside.",
+    ),
+    "fig03_fail": _diagram(
+        "Three robots seek their goals, with a barrier between each pair.",
+        "Three robots whose goals are too close. Their three constraints form a loop.",
+    ),
+    "fig04_fail_reformulation": _diagram(
+        "A plane between each pair makes its barrier convex in the robots, and in the plane.",
+        "One separating plane per pair makes each constraint bi-convex.",
+    ),
+    "fig05_whitney": _diagram(
+        "The analysis replaces g by a smooth G, and the iterates stay where the two are equal.",
+        "A barrier g, a finite extension G, and iterates that stay where the two agree.",
+    ),
+    "fig06_collision": _diagram(
+        "A separating plane keeps two convex objects of five vertices apart.",
+        "The plane that minimises the potential between two hulls of five vertices.",
+    ),
+    "fig07_arap": _diagram(
+        "An inner point and three planes limit a triangle's strain.",
+        "The inner point and the three planes that keep a triangle from inverting.",
+    ),
     "fig08_navigation": _picture(
-        "navigation", "The paths of the agents, coloured by where they start, under two solvers."
+        "navigation",
+        ["ring"],
+        "The paths that BC-ADMM finds for 300 robots round an obstacle.",
+        "The paths of the agents, coloured by where they start, under two solvers.",
     ),
     "fig09_navigation_convergence": _curves(
-        "navigation", "Navigation, by time and by iteration. Thin lines are other seeds."
+        "navigation",
+        "All three solvers meet a plateau as the robots jam in the middle. BC-ADMM and Newton's method get past it.",
+        "Navigation, by time and by iteration. Thin lines are other seeds.",
     ),
     "fig10_navigation_nocheck": _curves(
         "navigation",
+        "Without the lazy check many iterates are infeasible, so they give no collision-free paths.",
         "The paper's solver with and without its lazy check, and with and without the growth of β at an infeasible "
         "iterate. Thin lines are other seeds.",
     ),
     "fig11_cloth_pile": _picture(
-        "cloth", "The flat cloth, and its pile at two thicknesses (bcadmm). Two walls are hidden."
+        "cloth",
+        ["pile", "thin"],
+        "A flat cloth is dropped, and BC-ADMM finds its rest at two thicknesses.",
+        "The flat cloth, and its pile at two thicknesses (bcadmm-paper). Two walls are hidden.",
     ),
     "fig12_cloth_convergence": _curves(
-        "cloth", "The cloth in the box, by time and by iteration. Thin lines are other seeds."
+        "cloth",
+        "BC-ADMM has found the final pose while the other two solvers are far from it.",
+        "The cloth in the box, by time and by iteration. Thin lines are other seeds.",
     ),
     "fig13_inextensible": _picture(
-        "drape", "Cloth hung by two corners under three stretch limits (bcadmm), to one scale."
+        "drape",
+        ["limits"],
+        "Three cloths hang under stretch limits of 0.1, 0.2 and 0.4.",
+        "Cloth hung by two corners under three stretch limits (bcadmm-paper), to one scale.",
     ),
-    "fig14_inextensible_convergence": _curves("drape", "Convergence under the three stretch limits."),
-    "fig15_uav": _picture("uav", "The first flight through the rings, and the flight of least jerk (bcadmm)."),
-    "fig16_uav_convergence": _curves("uav", "The flight's gap and gradient norm."),
+    "fig14_inextensible_convergence": _curves(
+        "drape", "A tighter limit slows BC-ADMM down.", "Convergence under the three stretch limits."
+    ),
+    "fig15_uav": _picture(
+        "uav",
+        ["rings"],
+        "The first and the optimised flight through rings of several sizes.",
+        "The first flight through the rings, and the flight of least jerk (bcadmm-paper).",
+    ),
+    "fig16_uav_convergence": _curves(
+        "uav",
+        "BC-ADMM does about as well as Newton's method, and far better than GD.",
+        "The flight's gap and gradient norm.",
+    ),
     "fig17_arap_flip": _picture(
-        "beam", "A beam under four gravities (bcadmm), and the lowest minimum found without the inversion barrier."
+        "beam",
+        ["limited"],
+        "At ‖g‖ = 20 plain ARAP inverts an element. With the strain limit, none inverts at any gravity.",
+        "A beam under four gravities, and without the inversion barrier (bcadmm-paper).",
     ),
-    "fig18_gripper": _picture("gripper", "Cables (red) close the fingers on a ball 100 times softer (bcadmm)."),
-    "fig19_gripper_convergence": _curves("gripper", "The gripper's gap and gradient norm."),
+    "fig18_gripper": _picture(
+        "gripper",
+        ["grasp"],
+        "Three cable-driven fingers grasp a far softer ball, and deform it strongly.",
+        "Cables (red) close the fingers on a ball 100 times softer (bcadmm-paper).",
+    ),
+    "fig19_gripper_convergence": _curves(
+        "gripper",
+        "BC-ADMM beats both other solvers, in energy and in gradient norm.",
+        "The gripper's gap and gradient norm.",
+    ),
     "fig20_scalability": Entry(
-        "sweeps", ("sizes",), "Time to the headline gap against size, with the fitted exponent. Bars span the seeds."
-    ),
-    "fig21_needles": _picture("needles", "Cloth before and after its fall on the needles (bcadmm)."),
-    "fig22_needles_convergence": _curves("needles", "Convergence on the needles at each resolution."),
-    "fig23_beta": Entry(
         "sweeps",
-        ("beta",),
-        "Time for bcadmm-paper to reach each gap, against β at the tuned β_x. A missing point was not reached.",
+        ("sizes",),
+        "Time to the headline gap against size, with the fitted exponent. Bars span the seeds.",
+        "The cost against the size of four tasks. The text finds it about linear.",
     ),
+    "fig21_needles": _picture(
+        "needles",
+        ["picture"],
+        "A cloth before and after its fall on a grid of needles.",
+        "Cloth before and after its fall on the needles (bcadmm-paper).",
+    ),
+    "fig22_needles_convergence": _curves(
+        "needles",
+        "BC-ADMM's advantage grows with the cloth's resolution.",
+        "Convergence on the needles at each resolution, and each rival's time over that of the paper's solver.",
+    ),
+    "fig23_beta": Entry(
+        "penalties",
+        ("beta",),
+        "Iterations of bcadmm-paper to the headline gap against β, at the tuned β_x. Bars span the seeds.",
+        "The cost to converge over a wide range of β, on two scenes. The text finds a sweet spot.",
+    ),
+    "extra_beta_map": Entry("penalties", ("beta",), "The same cost on navigation, over β and β_x together."),
     "extra_benchmark": Entry("sweeps", _BENCHMARKS, "Time to the headline gap for every solver."),
     "extra_verdicts": Entry("verdicts", (), "The verdicts at a glance."),
     **{f"extra_{name}": Entry("studies", (name,), caption) for name, caption in STUDIES.items()},

@@ -1,12 +1,17 @@
 """Convergence plots."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bcadmm.artifact.ledger.measures import BENCHMARKS, percent
+from bcadmm.artifact.figures.marks import STYLES, explain_bounds, legend_name
+from bcadmm.artifact.ledger.measures import BENCHMARKS, DIFFERENCES, PAPER, lead, middle, percent
 from bcadmm.artifact.tables import Store
-from bcadmm.viewing.style import DARK, GREY, PAGE, RED, SOLVER_STYLES, new_figure, shared_legend
+from bcadmm.viewing.style import DARK, GREY, PAGE, RED, new_figure, shared_legend
 
 _LABELS = {
     "seconds": "solver time (s)",
@@ -22,12 +27,14 @@ _VARIANTS = {
 }
 
 
-def _curves(axes: Axes, history: pd.DataFrame, x: str, y: str, headline: float) -> None:
+def plot_curves(
+    axes: Axes, history: pd.DataFrame, x: str, y: str, headline: float, styles: Mapping[str, Any] = STYLES
+) -> None:
     """The first case is drawn in full, and any others thinly."""
     first, floor = history.case.iloc[0], headline / 30
-    for solver, style in SOLVER_STYLES.items():
+    for solver, style in styles.items():
         for case, run in history[(history.label == solver) & (history.iteration > 0)].groupby("case"):
-            look = {"label": solver} if case == first else {"linewidth": 0.5, "alpha": 0.6}
+            look = {"label": legend_name(solver)} if case == first else {"linewidth": 0.5, "alpha": 0.6}
             axes.plot(run[x], run[y].clip(lower=floor / 10 if y == "gap" else 1e-12), **style, **look)
     axes.set(xscale="log", yscale="log", xlabel=_LABELS[x], ylabel=_LABELS[y])
     if y == "gap":
@@ -38,10 +45,10 @@ def _curves(axes: Axes, history: pd.DataFrame, x: str, y: str, headline: float) 
 def _two_panels(store: Store, experiment: str, second: tuple[str, str]) -> Figure:
     history = store.table(f"{experiment}_history", study=BENCHMARKS[experiment])
     headline = store.table(f"{experiment}_runs").headline.iloc[0]
-    figure, panels = new_figure(PAGE, 2.9, 1, 2)
+    figure, panels = new_figure(PAGE, 3.1, 1, 2)
     for axes, (x, y) in zip(panels, [("seconds", "gap"), second]):
-        _curves(axes, history, x, y, headline)
-    shared_legend(figure)
+        plot_curves(axes, history, x, y, headline)
+    shared_legend(figure, columns=4)
     return figure
 
 
@@ -78,12 +85,15 @@ def navigation_nocheck(store: Store) -> Figure:
 
 
 def inextensible_convergence(store: Store) -> Figure:
-    runs, history = store.table("drape_runs", seed=0), store.table("drape_history").query("iteration > 0")
+    runs, history = (
+        store.table("drape_runs", study="limits", seed=0),
+        store.table("drape_history").query("iteration > 0"),
+    )
     figure, panels = new_figure(PAGE, 2.7, 1, 2, sharey=True)
     for axes, solver in zip(panels, ("bcadmm-paper", "bcadmm")):
         for run, dashes in zip(runs[runs.label == solver].itertuples(), ("-", "--", ":")):
             own = history[(history.case == run.case) & (history.label == solver)]
-            colour = SOLVER_STYLES[solver]["color"]
+            colour = STYLES[solver]["color"]
             axes.plot(own.seconds, own.gap.clip(lower=1e-5), dashes, color=colour, label=f"limit {run.stretch_limit:g}")
         axes.set(title=solver, xlabel=_LABELS["seconds"], yscale="log", ylim=(1e-3, 1.5), xlim=(0, None))
         axes.legend()
@@ -91,12 +101,41 @@ def inextensible_convergence(store: Store) -> Figure:
     return figure
 
 
+def _leads(axes: Axes, runs: pd.DataFrame, history: pd.DataFrame, rival: str) -> None:
+    """A rival's time over that of each form of the paper's solver, against the size."""
+    for ours in (PAPER, DIFFERENCES):
+        leads = {}
+        for size, own in runs.groupby("size"):
+            cases = (case for _, case in history[history.case.isin(own.case)].groupby("case"))
+            gap = own.headline.iloc[0]
+            leads[size] = middle(
+                lead(case[case.label == ours], case[case.label == rival], gap, "seconds") for case in cases
+            )
+        axes.plot(list(leads), [found.low or found.high for found in leads.values()], **STYLES[ours])
+        for size, found in leads.items():
+            marker = "^" if found.high == np.inf else "o" if found.low else "v"
+            look = {"color": STYLES[ours]["color"], "markerfacecolor": "white" if found.is_open else None}
+            axes.plot(size, found.low or found.high, marker, markersize=5.5 if found.is_open else 4, **look)
+    axes.axhline(1, color=DARK, linewidth=0.6)
+    axes.set_xticks(list(leads), [f"{size}²" for size in leads])
+    axes.set(yscale="log", xlabel="vertices", title=f"Lead over {rival}, to a gap of {percent(gap)}")
+
+
 def needles_convergence(store: Store) -> Figure:
-    runs, history = store.table("needles_runs"), store.table("needles_history")
-    figure, panels = new_figure(PAGE, 2.7, 1, runs["size"].nunique(), sharey=True, sharex=True)
+    runs, history = (store.table(f"needles_{part}", study=BENCHMARKS["needles"]) for part in ("runs", "history"))
+    figure, placeholder = new_figure(PAGE, 5.4)
+    placeholder.remove()
+    above, below = figure.subfigures(2, 1, height_ratios=[1.15, 1])
+    panels = above.subplots(1, runs["size"].nunique(), sharey=True)
     for axes, (size, own) in zip(panels, runs.groupby("size")):
-        _curves(axes, history[history.case.isin(own.case)], "seconds", "gap", own.headline.iloc[0])
-        axes.set_title(f"{size}² vertices")
+        plot_curves(axes, history[history.case.isin(own.case)], "seconds", "gap", own.headline.iloc[0])
+        axes.set(title=f"{size}² vertices", ylim=(own.headline.iloc[0] / 3, 1.2))
         axes.label_outer()
-    shared_legend(figure)
+    panels = below.subplots(1, 2, sharey=True)
+    for axes, rival in zip(panels, ("newton", "gd")):
+        _leads(axes, runs, history, rival)
+    panels[0].set_ylabel("rival's time over BC-ADMM's")
+    panels[0].yaxis.set_major_formatter("{x:g}×")
+    explain_bounds(panels[1])
+    shared_legend(figure, columns=4)
     return figure

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from bcadmm.arrays import Array
+from bcadmm.artifact.ledger.measures import PAPER
 from bcadmm.artifact.tables import Store
 from bcadmm.viewing.pictures import (
     BROWN,
@@ -40,8 +41,8 @@ def _shot(
 
 def navigation(store: Store) -> Figure:
     figure, panels = new_figure(PAGE, 4.1, 1, 2, sharey=True)
-    for axes, solver in zip(panels, ("bcadmm-paper", "newton")):
-        result = store.results("navigation", label=solver)[0]
+    for axes, solver in zip(panels, (PAPER, "newton")):
+        result = store.results("navigation", study="ring", label=solver, seed=0)[0]
         draw_agents(axes, result, result.x, result.path, line_width=0.3)
         axes.set_title(f"{solver}: {result.summary['arrived']} of {len(result.x)} arrived")
         axes.label_outer()
@@ -49,7 +50,7 @@ def navigation(store: Store) -> Figure:
 
 
 def cloth_pile(store: Store) -> Figure:
-    thick, thin = (store.results("cloth", study=study, label="bcadmm")[0] for study in ("pile", "thin"))
+    thick, thin = (store.results("cloth", study=study, label=PAPER)[0] for study in ("pile", "thin"))
     figure, panels = new_figure(PAGE, 2.9, 1, 3, width_ratios=[1, 3, 3])
     start, walls, direction = thick.arrays["x0"], obstacle_surface(thick, _NEAR_WALLS), (1.0, -0.75, 0.55)
     _shot(store, panels[0], "start", [*body_surfaces(thick, start), walls], walls.vertices, (0.6, -1, 0.3), 140)
@@ -61,7 +62,7 @@ def cloth_pile(store: Store) -> Figure:
 
 
 def inextensible(store: Store) -> Figure:
-    results = store.results("drape", label="bcadmm", seed=0)
+    results = store.results("drape", study="limits", label=PAPER, seed=0)
     figure, panels = new_figure(PAGE, 3.3, 1, len(results))
     subject = np.concatenate([result.x for result in results])
     for axes, result in zip(panels, results):
@@ -74,7 +75,7 @@ def inextensible(store: Store) -> Figure:
 
 
 def uav(store: Store) -> Figure:
-    result = store.results("uav", label="bcadmm")[0]
+    result = store.results("uav", label=PAPER)[0]
     rings = obstacle_surface(result)
     rings.colour = SKY
     figure, panels = new_figure(PAGE, 4.2, 2, 1)
@@ -92,8 +93,8 @@ def uav(store: Store) -> Figure:
 
 
 def arap_flip(store: Store) -> Figure:
-    plain = min(store.results("beam", study="plain"), key=lambda result: result.energy)
-    shown = [*store.results("beam", study="limited", label="bcadmm"), plain]
+    plain = store.results("beam", study="plain", label=PAPER)[0]
+    shown = [*store.results("beam", study="limited", label=PAPER), plain]
     spans = [np.ptp(result.x[:, 0]) + 4 for result in shown]
     figure, panels = new_figure(PAGE, 3.2, 1, len(shown) + 1, width_ratios=[*spans, 22])
     lowest = min(result.x[:, 1].min() for result in shown)
@@ -114,7 +115,7 @@ def arap_flip(store: Store) -> Figure:
 
 
 def gripper(store: Store) -> Figure:
-    result = store.results("gripper", label="bcadmm")[0]
+    result = store.results("gripper", label=PAPER)[0]
     start, plate = result.arrays["x0"], obstacle_surface(result)
     figure, panels = new_figure(PAGE, 2.7, 1, 3)
     subject, direction, colours = np.r_[start, plate.vertices], (0.5, -0.87, 0.3), [BROWN] * 3 + [SKY]
@@ -127,8 +128,7 @@ def gripper(store: Store) -> Figure:
 
 
 def needles(store: Store) -> Figure:
-    results = store.results("needles", label="bcadmm", seed=0)
-    result = results[min(1, len(results) - 1)]
+    result = store.results("needles", study="picture", label=PAPER)[0]
     bed = obstacle_surface(result, [result.arrays["obstacle_labels"].max()])
     bed.colour = "#777777"
     start = result.arrays["x0"]

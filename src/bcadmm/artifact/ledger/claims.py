@@ -1,175 +1,295 @@
-"""The ledger: each testable statement of the paper, the rule that decides it, and what the tables say."""
+"""Each testable statement of the paper, once, with the tests that decide it and the other readings that were tried."""
 
 from typing import NamedTuple
 
-import pandas as pd
-
 from bcadmm.artifact.ledger import rules
-from bcadmm.artifact.ledger.rules import PAPER, Rule, counted, faster
-from bcadmm.artifact.tables import Store
+from bcadmm.artifact.ledger.measures import DIFFERENCES, PAPER
+from bcadmm.artifact.ledger.rules import Rule, counted, faster
+from bcadmm.artifact.tables import PROJECTED_CORES
+
+TEXT = "the paper's text"
+READING = "our reading"
+MACHINE = "the machine"
+"""What a verdict against the paper can come from."""
 
 _RIVALS = {"GD": "gd", "Newton": "newton"}
 _ROOT_OF_STIFFNESS = 1e3**0.5
 _LINEAR = 1.3
 """The largest exponent that counts as about linear."""
+_SUITS = 2.0
+"""A β suits a scene if it needs at most so many times the iterations of the best."""
+_BY_ITSELF = 10.0
+"""An automatic choice of the penalties works if it needs at most so many times the time of a tuned one."""
+
+_COPIES = "elements that copy differences"
+_CORES = f"{PROJECTED_CORES} cores (projected)"
+_RESIDUAL = "the residual Θ as its gradient norm"
+_COLLIDING = "recorded paths that `verify` refuses"
+_INVERTED = "inverted elements"
 
 
-class Claim(NamedTuple):
-    text: str
+class Reading(NamedTuple):
+    """The same test, with another reasonable choice where the paper leaves one, or on the paper's machine."""
+
+    choice: str
+    rule: Rule
+    cause: str = READING
+
+
+class Test(NamedTuple):
+    """If it fails under every reading, the `cause` is to blame, and `why` says how."""
+
+    subject: str
     where: str
     rule: Rule
+    readings: tuple[Reading, ...] = ()
+    cause: str = TEXT
+    why: str = "no other reading that we tried reverses it"
     repaired: bool = True
     """Whether the test needs `bcadmm-paper`'s repairs. If not, it runs the paper's text as it stands."""
 
 
-def _beats(scene: str, experiment: str, where: str) -> list[Claim]:
+class Claim(NamedTuple):
+    text: str
+    tests: list[Test]
+
+
+def _race(subject: str, where: str, experiment: str, rival: str, has_elements: bool, largest: bool = False) -> Test:
+    def rule(ours: str, unit: str) -> Rule:
+        return faster(experiment, rival, ours=ours, unit=unit, largest=largest)
+
+    readings = [Reading(_CORES, rule(PAPER, "projected"), MACHINE)]
+    if has_elements:
+        readings.append(Reading(_COPIES, rule(DIFFERENCES, "range")))
+        readings.append(Reading(f"{_COPIES}, on {_CORES}", rule(DIFFERENCES, "projected"), MACHINE))
+    return Test(subject, where, rule(PAPER, "range"), tuple(readings))
+
+
+def _races(rival: str) -> list[Test]:
     return [
-        Claim(f"Faster than {name} on {scene}", where, faster(experiment, rival)) for name, rival in _RIVALS.items()
+        _race("navigation", "Fig. 9", "navigation", rival, has_elements=False),
+        _race("cloth", "Fig. 12", "cloth", rival, has_elements=True),
+        _race("gripper", "Fig. 19", "gripper", rival, has_elements=True),
     ]
 
 
-def _gradient(scene: str, experiment: str, where: str) -> list[Claim]:
-    return [
-        Claim(f"Lower gradient norm than {name} on {scene}", where, rules.lower_gradient(experiment, rival))
-        for name, rival in _RIVALS.items()
-    ]
+def _gradients(where: str, experiment: str, has_elements: bool) -> list[Test]:
+    tests = []
+    for name, rival in _RIVALS.items():
+        readings = [Reading(_RESIDUAL, rules.lower_gradient(experiment, rival, column="residual"))]
+        if has_elements:
+            readings.append(Reading(_COPIES, rules.lower_gradient(experiment, rival, DIFFERENCES)))
+            both = rules.lower_gradient(experiment, rival, DIFFERENCES, "residual")
+            readings.append(Reading(f"{_COPIES}, and {_RESIDUAL}", both))
+        tests.append(Test(f"against {name}", where, rules.lower_gradient(experiment, rival), tuple(readings)))
+    return tests
 
 
-_SIZES = {"agents": "agents", "cloth": "cloth's length", "rings": "rings", "tetrahedra": "tetrahedra"}
-_COLLIDING = "recorded paths that `verify` refuses"
-_INVERTED = "inverted elements"
+def _linear(subject: str, study: str, has_elements: bool) -> Test:
+    readings = (Reading(_COPIES, rules.linear_cost(study, _LINEAR, DIFFERENCES)),) if has_elements else ()
+    return Test(subject, "Fig. 20", rules.linear_cost(study, _LINEAR), readings)
+
+
+def _growth(name: str, rival: str) -> Test:
+    readings = (
+        Reading(_CORES, rules.growing_lead(rival, unit="projected"), MACHINE),
+        Reading(_COPIES, rules.growing_lead(rival, DIFFERENCES)),
+    )
+    return Test(f"over {name}", "Fig. 22", rules.growing_lead(rival), readings)
+
+
+def _by_itself(subject: str, study: str, label: str, tuned: str, why: str, repaired: bool = True) -> Test:
+    rule = rules.slowdown("repairs", study, label, tuned, _BY_ITSELF)
+    return Test(subject, "Parameter Sensitivity", rule, why=why, repaired=repaired)
+
+
+def _paths(subject: str, where: str, table: str, label: str, **more: str | bool) -> Test:
+    rule = counted(_COLLIDING, table, "refused", study="ring", label=label)
+    return Test(subject, where, rule)._replace(**more)  # type: ignore[arg-type]
+
+
+def _suits(subject: str, experiment: str, study: str, readings: tuple[Reading, ...] = ()) -> Test:
+    rule = rules.slowdown(experiment, study, "recommended-beta", PAPER, _SUITS, "iteration")
+    return Test(subject, "Parameter Sensitivity", rule, readings)
+
+
+MAIN = "The main claims"
+"""Those of the abstract and the conclusion."""
 CLAIMS = {
+    MAIN: [
+        Claim(
+            "Large enough penalties give a guaranteed rate",
+            [
+                Test("every iterate is feasible", "Thm. 1", rules.always_feasible()),
+                Test("the rate is O(ε⁻²)", "Thm. 1", rules.rate(0.5)),
+            ],
+        ),
+        Claim(
+            "Algorithm 1 converges",
+            [Test("as printed, on the beam", "Thm. 2", rules.converges("beam", "0-as-printed", 0.01), repaired=False)],
+        ),
+        Claim(
+            "It keeps the constraints of all four applications",
+            [Test("once repaired, at any stop", "Conclusion", rules.anytime())],
+        ),
+        Claim("It is faster than gradient descent", [*_races("gd"), Test("UAV", "Fig. 16", faster("uav", "gd", 3))]),
+        Claim("It is faster than Newton's method", _races("newton")),
+        Claim(
+            "It beats both on large instances",
+            [
+                _race(f"{name}, on the largest cloth", "Fig. 22", "needles", rival, has_elements=True, largest=True)
+                for name, rival in _RIVALS.items()
+            ],
+        ),
+    ],
     "The algorithm": [
         Claim(
-            "As printed, Algorithm 1 solves navigation",
-            "Alg. 1",
-            counted(_COLLIDING, "repairs_checks", "refused", study="ring", label="0-as-printed"),
-            repaired=False,
+            "Algorithm 1, as printed, solves navigation",
+            [
+                _paths(
+                    "no collision",
+                    "Alg. 1",
+                    "repairs_checks",
+                    "0-as-printed",
+                    why="with no constraint tracked the formula gives β_x = 0, whatever β is, so the first step goes "
+                    "to the goals, where a detector of poses finds nothing",
+                    repaired=False,
+                )
+            ],
         ),
         Claim(
-            "As printed, it converges on the beam", "Thm. 2", rules.reaches("beam", "0-as-printed", 1), repaired=False
+            "It sets β_x and β_y by itself",
+            [
+                _by_itself(
+                    "as printed, on the beam",
+                    "beam",
+                    "0-as-printed",
+                    "2-all-repairs",
+                    "the formula's β_x is far above the tuned one",
+                    repaired=False,
+                ),
+                _by_itself(
+                    "the formula and the gate, on navigation",
+                    "ring",
+                    "printed-gate",
+                    "5-bounded-restart",
+                    "the gate waits for an absolute residual below 1, where the forces are in the hundreds",
+                ),
+                _by_itself(
+                    "growth, on navigation",
+                    "ring",
+                    "printed-growth",
+                    "5-bounded-restart",
+                    "β never falls again, and at a large β the crowd all but jams",
+                ),
+            ],
         ),
         Claim(
-            "Its gate and its formula for β_x work",
-            "Parameter Sensitivity",
-            rules.reaches("ring", "control-gate-alone", 1),
+            "The accepted iterates are collision-free paths",
+            [
+                _paths("with a detector of whole steps", "Fig. 8", "navigation_checks", PAPER),
+                _paths(
+                    "with the printed detector",
+                    "Fig. 8",
+                    "repairs_checks",
+                    "printed-detector",
+                    why="the proof covers tracked pairs, and others can cross between two poses",
+                ),
+            ],
         ),
         Claim(
-            "It sets β_y by itself, by growth",
-            "Parameter Sensitivity",
-            rules.slowdown("repairs", "ring", "control-growth", "5-bounded-restart", 3),
-        ),
-        Claim("The result is feasible at any stop", "Introduction", rules.anytime()),
-        Claim(
-            "The agents' paths are free of collision",
-            "Fig. 8",
-            counted(_COLLIDING, "navigation_checks", "refused", study="ring", label=PAPER),
+            "NoCheck often violates the constraints",
+            [Test("navigation", "Fig. 10", rules.often_infeasible("nocheck", 1))],
         ),
         Claim(
-            "They are so with the printed detector",
-            "Fig. 8",
-            counted(_COLLIDING, "repairs_checks", "refused", study="ring", label="control-printed-detector"),
-        ),
-        Claim("NoCheck often violates constraints", "Fig. 10", rules.often_infeasible("nocheck-growth", 1)),
-        Claim(
-            "Without growth, NoCheck is infeasible more often",
-            "Fig. 10",
-            rules.more_infeasible("nocheck", "checked", 2),
-        ),
-        Claim(
-            "Large enough penalties keep every iterate feasible",
-            "Thm. 1",
-            counted("infeasible iterations, on four scenes", "toys_runs", "infeasible"),
-        ),
-        Claim("They need O(ε⁻²) iterations", "Thm. 1", rules.rate(0.5)),
-        Claim(
-            "The barrier prevents inversion",
-            "Fig. 17",
-            counted(_INVERTED, "beam_checks", "inverted_elements", study="limited", label=PAPER),
-        ),
-        Claim(
-            "Plain ARAP inverts at ‖g‖ = 20",
-            "Fig. 17",
-            counted(_INVERTED, "beam_checks", "inverted_elements", some=True, study="plain", label=PAPER),
+            "The barrier prevents an inversion that plain ARAP has",
+            [
+                Test(
+                    "with the barrier",
+                    "Fig. 17",
+                    counted(_INVERTED, "beam_checks", "inverted_elements", study="limited", label=PAPER),
+                ),
+                Test(
+                    "without it, at ‖g‖ = 20",
+                    "Fig. 17",
+                    counted(_INVERTED, "beam_checks", "inverted_elements", some=True, study="plain", label=PAPER),
+                ),
+            ],
         ),
     ],
     "Speed": [
-        *_beats("navigation", "navigation", "Fig. 9"),
-        Claim("Newton needs far fewer iterations on navigation", "Fig. 9", rules.fewer_iterations("navigation", 3)),
-        *_beats("the cloth", "cloth", "Fig. 12"),
         Claim(
-            "GD, too, is faster than Newton on the cloth",
-            "Fig. 12",
-            faster("cloth", "newton", ours="gd"),
-            repaired=False,
+            "Newton's method needs far fewer iterations",
+            [Test("navigation", "Fig. 9", rules.fewer_iterations("navigation", 3))],
         ),
-        Claim("Newton's iteration costs far more on the cloth", "Fig. 12", rules.cheaper_iterations("cloth", 3)),
-        Claim("Tighter stretch limits converge slower", "Fig. 14", rules.tighter_is_slower(1.05)),
-        Claim("Much faster than GD on the UAV", "Fig. 16", faster("uav", "gd", 3)),
-        Claim("About as fast as Newton on the UAV", "Fig. 16", faster("uav", "newton", 0.5)),
-        Claim("And so to a tighter gap", "Fig. 16", faster("uav", "newton", 0.5, gap=0.001)),
-        Claim("It suits an early stop better than Newton on the UAV", "Fig. 16", faster("uav", "newton", gap=0.1)),
-        *_gradient("the UAV", "uav", "Fig. 16"),
-        Claim("Its gradient norm is less noisy than GD's", "Fig. 16", rules.smoother("uav", 2)),
-        *_beats("the gripper", "gripper", "Fig. 19"),
-        *_gradient("the gripper", "gripper", "Fig. 19"),
+        Claim("Newton's iteration costs far more", [Test("cloth", "Fig. 12", rules.cheaper_iterations("cloth", 3))]),
+        Claim("Tighter stretch limits converge slower", [Test("drape", "Fig. 14", rules.tighter_is_slower(1.05))]),
+        Claim(
+            "It is about as fast as Newton's method on the UAV",
+            [
+                Test(
+                    "UAV",
+                    "Fig. 16",
+                    faster("uav", "newton", 0.5),
+                    (Reading("a gap of 0.1%", faster("uav", "newton", 0.5, gap=0.001)),),
+                )
+            ],
+        ),
+        Claim(
+            "It suits an early stop better than Newton's method",
+            [
+                Test(
+                    "UAV",
+                    "Fig. 16",
+                    faster("uav", "newton", gap=0.1),
+                    (
+                        Reading("a gap of 30%", faster("uav", "newton", gap=0.3)),
+                        Reading("a gap of 3%", faster("uav", "newton", gap=0.03)),
+                        Reading(_CORES, faster("uav", "newton", gap=0.1, unit="projected"), MACHINE),
+                    ),
+                )
+            ],
+        ),
+        Claim("Its gradient norm is the lowest on the UAV", _gradients("Fig. 16", "uav", has_elements=False)),
+        Claim("Its gradient norm is less noisy than GD's", [Test("UAV", "Fig. 16", rules.smoother("uav", 2))]),
+        Claim("Its gradient norm is the lowest on the gripper", _gradients("Fig. 19", "gripper", has_elements=True)),
     ],
     "Scaling": [
-        *(
-            Claim(f"The cost is about linear in the {name}", "Fig. 20", rules.linear_cost(study, _LINEAR))
-            for study, name in _SIZES.items()
-        ),
-        Claim("The lead over GD grows with resolution", "Fig. 22", rules.growing_lead("gd")),
-        Claim("The lead over Newton grows with resolution", "Fig. 22", rules.growing_lead("newton")),
         Claim(
-            "An iteration's cost is about linear in the size",
-            "Scalability",
-            rules.iteration_exponent(PAPER, _LINEAR, at_least=False),
+            "The cost is about linear in the size",
+            [
+                _linear("agents", "agents", has_elements=False),
+                _linear("the cloth's length", "cloth", has_elements=True),
+                _linear("rings", "rings", has_elements=False),
+                _linear("tetrahedra", "tetrahedra", has_elements=True),
+            ],
         ),
+        Claim("Its lead grows with the resolution", [_growth(name, rival) for name, rival in _RIVALS.items()]),
         Claim(
-            "Newton's is superlinear",
-            "Scalability",
-            rules.iteration_exponent("newton", 1.0, at_least=True),
-            repaired=False,
+            "Its iteration scales linearly, and Newton's does not",
+            [
+                Test("its own", "Scalability", rules.iteration_exponent(PAPER, _LINEAR, at_least=False)),
+                Test("Newton's", "Scalability", rules.iteration_exponent("newton", 1.0, at_least=True), repaired=False),
+            ],
         ),
     ],
     "The penalty": [
-        Claim("β has a sweet spot on the beam", "Fig. 23", rules.sweet_spot("beam", 2)),
-        Claim("β has a sweet spot on the cloth", "Fig. 23", rules.sweet_spot("cloth", 2)),
-        Claim("β = √k suits the beam", "Parameter Sensitivity", rules.good_beta("beam", _ROOT_OF_STIFFNESS, 2)),
-        Claim("β = √k suits the cloth", "Parameter Sensitivity", rules.good_beta("cloth", _ROOT_OF_STIFFNESS, 2)),
+        Claim("β has a sweet spot", [Test(name, "Fig. 23", rules.sweet_spot(name, 2)) for name in ("beam", "cloth")]),
         Claim(
-            "β = 100 suits navigation",
-            "Parameter Sensitivity",
-            rules.slowdown("navigation", "ring", "recommended-beta", PAPER, 2),
+            "β = √k suits deformable bodies",
+            [Test(name, "Fig. 23", rules.good_beta(name, _ROOT_OF_STIFFNESS, _SUITS)) for name in ("beam", "cloth")],
         ),
         Claim(
-            "β = 100 suits the UAV",
-            "Parameter Sensitivity",
-            rules.slowdown("uav", "rings", "recommended-beta", PAPER, 2),
+            "β = 100 suits navigation and the UAV",
+            [
+                _suits("navigation", "navigation", "ring"),
+                _suits(
+                    "UAV",
+                    "uav",
+                    "rings",
+                    (Reading("a flight 8 times as fast", rules.good_beta("fast-uav", 100, _SUITS)),),
+                ),
+            ],
         ),
     ],
 }
-
-
-def _row(store: Store, topic: str, claim: Claim) -> dict[str, object]:
-    rule = claim.rule
-    found = rule.measure(store)
-    return {
-        "topic": topic,
-        "claim": claim.text,
-        "where": claim.where,
-        "repaired": claim.repaired,
-        "verdict": rule.verdict(found),
-        "measured": found.text(rule.unit),
-        "rule": rule.text(),
-        "low": found.low,
-        "high": found.high,
-        "threshold": rule.threshold,
-        "at_least": rule.at_least,
-        "projected": rule.project(store).text(rule.unit) if rule.project else "",
-    }
-
-
-def ledger(store: Store) -> pd.DataFrame:
-    return pd.DataFrame([_row(store, topic, claim) for topic, claims in CLAIMS.items() for claim in claims])

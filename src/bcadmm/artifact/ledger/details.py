@@ -1,26 +1,29 @@
 """paper_tables.md: the wide tables behind the ledger."""
 
-import json
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 import pandas as pd
 
 from bcadmm.artifact.figures.catalogue import FIGURES
-from bcadmm.artifact.ledger.measures import benchmark_groups, cost, median_time, middle, percent, time_text
-from bcadmm.artifact.ledger.rules import PAPER
+from bcadmm.artifact.ledger.measures import (
+    DIFFERENCES,
+    FAST,
+    PAPER,
+    benchmark_groups,
+    cost,
+    markdown,
+    median_time,
+    middle,
+    paper_table,
+    percent,
+    time_text,
+)
 from bcadmm.artifact.runs.host import MOST_STOLEN
 from bcadmm.artifact.tables import GAPS, PROJECTED_CORES, Store
 from bcadmm.viewing.style import SOLVER_STYLES
 
-FAST = "bcadmm"
 _VIOLATIONS = """The measures cover the feasible runs and their recorded paths. Violations are to be expected only
 where a guard is off: the beams have no contact term, the `plain` beam has no inversion barrier, the first
 `repairs` runs lack the swept detector, and NoCheck lacks the check. These were found:"""
-
-
-def markdown(rows: Sequence[Mapping[str, object]]) -> str:
-    return pd.DataFrame(rows).fillna("").to_markdown(index=False, disable_numparse=True)
 
 
 def _ratio(store: Store, runs: pd.DataFrame, rival: str) -> str:
@@ -42,7 +45,7 @@ def _speed(store: Store) -> str:
         row = {"Scene": name, "Gap": percent(runs.headline.iloc[0]), "`bcadmm`": time_text(runs[runs.label == FAST])}
         rows.append(row | {f"`{rival}`": _ratio(store, runs, rival) for rival in list(SOLVER_STYLES)[1:]})
     return f"""Each rival's column is its time to the headline gap over that of `bcadmm`, as the median over the seeds.
-**Bold** marks a rival that wins, and "over" one that its time limit cut off. All five run with their
+**Bold** marks a rival that wins, and "over" one that was stopped once it had lost. All five run with their
 [tuned](experiments/tuned.yaml) parameters. Outside solvers are in [peers.md](results/tables/peers.md).
 
 {markdown(rows)}
@@ -53,13 +56,15 @@ def _speed(store: Store) -> str:
 def _times(store: Store) -> str:
     rows = []
     for name, runs in benchmark_groups(store).items():
-        for solver in SOLVER_STYLES:
+        for solver in [label for label in (*SOLVER_STYLES, DIFFERENCES) if label in set(runs.label)]:
             group = runs[runs.label == solver]
             row: dict[str, object] = {"Scene": name, "Solver": f"`{solver}`", "Headline": time_text(group)}
             for title, column in {**{gap: gap for gap in GAPS}, "Paper's test": "paper_test"}.items():
                 seconds = median_time(group, f"seconds_to_{column}")
                 row[title] = f"{seconds:.3g}" if np.isfinite(seconds) else "–"
-            ends = "/".join(group.status.replace("interrupted", "at target").unique())
+            ends = "/".join(
+                group.status.mask(group.limit == "lost", "lost").replace("interrupted", "at target").unique()
+            )
             row["Last gap"] = percent(group.gap.median())
             row["End"] = f"{ends}, {group.solve_seconds.median():.3g} s"
             row["Gradient / load"] = f"{group.gradient_over_load.median():.1e}"
@@ -85,19 +90,21 @@ C++ would have less overhead.
 
 
 def _host(store: Store) -> str:
-    runs = store.all_runs()
+    runs = paper_table(store, "runs")
     flagged = runs[(runs.stolen_share > MOST_STOLEN) & (runs.solve_seconds > 0.5)]
     listed = "".join(f"\n- `{run.case}`, `{run.label}`: {run.stolen_share:.0%}" for run in flagged.itertuples())
     lost = (runs.stolen_share * runs.solve_seconds).sum(skipna=False) / runs.solve_seconds.sum()
+    guarded = f"The config's time limit, which is only a guard, ended {(runs.limit == 'time').sum()} runs."
     if np.isnan(lost):
-        return "This system does not report the time that a host takes away."
+        return f"{guarded} This system does not report the time that a host takes away."
     return (
-        f"The host took {lost:.1%} of the CPU during the runs. A run that loses over {MOST_STOLEN:.0%} is taken again. "
+        f"{guarded}\nThe host took {lost:.1%} of the CPU during the runs. "
+        f"A run that loses over {MOST_STOLEN:.0%} is taken again. "
         f"Of those longer than half a second, {len(flagged)} lost as much twice.\n{listed}"
     )
 
 
-def _steps(store: Store, experiment: str) -> str:
+def step_tables(store: Store, experiment: str) -> str:
     checks = store.table(f"{experiment}_checks")[["case", "label", "feasible", "frames"]]
     studies = store.table(f"{experiment}_runs").merge(checks).groupby("study")
     tables = [_step_table(runs, experiment) for _, runs in studies]
@@ -117,82 +124,10 @@ def _step_table(runs: pd.DataFrame, experiment: str) -> str:
         row["Last gap"] = percent(group.gap.median())
         if experiment == "repairs" and group.solver.iloc[0] == PAPER:
             row["z updates"] = f"{group.z_updates.median():,.0f}"
-            row["Last β"] = f"{group.beta.median():.4g}"
+            row["Last β"] = f"{group.last_beta.median():.4g}"
             row["Path"] = _path_text(group)
         rows.append(row)
-    return f"`{runs.scene.iloc[0]}` at size {runs['size'].iloc[0]}, as medians over the seeds:\n\n{markdown(rows)}"
-
-
-def _tuned_values(runs: pd.DataFrame) -> str:
-    settings = json.loads(runs.settings.iloc[0])
-    return f"inertia {settings['inertia']:g}, step_cap {settings['step_cap']:g}"
-
-
-def _defaults(store: Store) -> str:
-    rows = []
-    for scene, runs in store.table("defaults_runs").groupby("scene", sort=False):
-        untuned = runs[runs.label == "untuned"]
-        tuned = runs[runs.label == FAST]
-        rows.append(
-            {
-                "Scene": scene,
-                "Defaults": _tuned_values(untuned),
-                "Their time": time_text(untuned),
-                "Tuned": _tuned_values(tuned),
-                "Its time": time_text(tuned),
-            }
-        )
-    return f"""`bcadmm` has two presets: one for agents, which navigation gets, and one for all else.
-Neither is set per scene, but both were chosen on these scenes.
-
-{markdown(rows)}"""
-
-
-def _thread_row(runs: pd.DataFrame) -> dict[str, str]:
-    """One scene on one thread and on two, with the share of each phase."""
-    one = runs[runs.value == 1].iloc[0]
-    two = runs[runs.value == 2].iloc[0]
-    shares = runs[runs.label == "phases"].iloc[0].filter(like="share_")
-    is_same = one.energy == two.energy and one.iterations == two.iterations
-    return {
-        "Scene": f"{one.scene} {one['size']}",
-        "1 thread": f"{1e3 * one.seconds_per_iteration:.3g} ms",
-        "2 threads": f"{1e3 * two.seconds_per_iteration:.3g} ms",
-        "Speed-up": f"{one.seconds_per_iteration / two.seconds_per_iteration:.2f}",
-        "Same energy": "yes" if is_same else "no",
-        **{name.removeprefix("share_").replace("_", " "): f"{share:.0%}" for name, share in shares.items()},
-    }
-
-
-def _growth_text(small: float, large: float) -> str:
-    return f"{small:.4g} → {large:.4g} (×{large / small:.1f})"
-
-
-def _growth_row(runs: pd.DataFrame, are_whole: bool = False) -> dict[str, str]:
-    """From the smallest of these runs to the largest. Unless they `are_whole`, a limit may have cut them off."""
-    small = runs.loc[runs.points.idxmin()]
-    large = runs.loc[runs.points.idxmax()]
-    is_whole = are_whole or large.status == "converged"
-    return {
-        "Scene": f"{small.scene} {small['size']} → {large['size']}",
-        "Points": f"×{large.points / small.points:.1f}",
-        "Averaged over": "all ADMM iterations" if is_whole else f"the first {large.iterations:,}",
-        "ms per iteration": _growth_text(1e3 * small.seconds_per_iteration, 1e3 * large.seconds_per_iteration),
-        "Peak MB": _growth_text(small.peak_megabytes, large.peak_megabytes),
-    }
-
-
-def _cost(store: Store) -> str:
-    runs = store.table("cost_runs")
-    threads = [_thread_row(group) for _, group in runs[runs.study.str.endswith("threads")].groupby("study")]
-    first_iterations = runs[runs.study == "needles"].sort_values("points")
-    growth = [
-        _growth_row(store.table("needles_runs", label=FAST, seed=0), are_whole=True),
-        _growth_row(runs[runs.study == "agents"]),
-        _growth_row(first_iterations[:2]),
-        _growth_row(first_iterations[-2:]),
-    ]
-    return f"{markdown(threads)}\n\nMemory is the whole process's, with the evaluator.\n\n{markdown(growth)}"
+    return f"`{runs.scene.iloc[0]}` at size {runs['size'].iloc[0]}, as medians over its cases:\n\n{markdown(rows)}"
 
 
 def _check_row(experiment: str, checks: pd.DataFrame) -> dict[str, str]:
@@ -212,11 +147,10 @@ def _check_row(experiment: str, checks: pd.DataFrame) -> dict[str, str]:
 def _checks(store: Store) -> str:
     rows = []
     failures = []
-    for experiment in store.experiments():
-        checks = store.table(f"{experiment}_checks")
+    for experiment, checks in paper_table(store, "checks").groupby("experiment"):
         rows.append(_check_row(experiment, checks))
         for check in checks[~checks.feasible].itertuples():
-            failures.append(f"- `{experiment}`, `{check.case}`, `{check.label}`: {check.violations}")
+            failures.append(f"- `{experiment}`, `{check.case}`, `{check.run}`: {check.violations}")
     listed = "\n".join(failures) or "None."
     return f"{markdown(rows)}\n\n{_VIOLATIONS}\n\n{listed}"
 
@@ -226,12 +160,9 @@ def tables_page(store: Store) -> str:
         "Speed on every scene": _speed(store),
         "Time to each gap": _times(store),
         "Serial shares": _serial_shares(store),
-        "Algorithm 1 as printed, and each repair": _steps(store, "repairs"),
-        "From the paper's solver to the fast one": _steps(store, "ablation"),
-        "The defaults against the tuned values": _defaults(store),
-        "The cost of an ADMM iteration of `bcadmm`": _cost(store),
+        "Algorithm 1 as printed, and each repair": step_tables(store, "repairs"),
         "Independent checks": _checks(store),
-        "Time lost to the host": _host(store),
+        "Limits, and time lost to the host": _host(store),
     }
     head = (
         "# Tables\n\nFrom the same run as [paper_results.md](paper_results.md). Their sources are in `results/tables`."

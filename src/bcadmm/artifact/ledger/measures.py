@@ -1,14 +1,32 @@
 """Times and ratios as ranges, which claims, tables and figures share."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bcadmm.artifact.tables import Store
+from bcadmm.artifact.tables import LADDER, Store
 
+PAPER = "bcadmm-paper"
+DIFFERENCES = "difference-rows"
+FAST = "bcadmm"
+PAPER_STUDIES = {
+    "navigation": ["ring", "variant"],
+    "cloth": ["pile", "thin"],
+    "drape": ["limits"],
+    "needles": ["bed", "picture"],
+    "uav": ["rings"],
+    "beam": ["limited", "plain"],
+    "solid": ["beam"],
+    "gripper": ["grasp"],
+    "sizes": ["agents", "cloth", "rings", "tetrahedra"],
+    "beta": ["beam", "cloth", "navigation", "uav", "fast-uav", "map"],
+    "repairs": ["ring", "beam"],
+    "toys": ["robots", "triangle", "beam", "ring"],
+}
+"""The studies of each experiment that the ledger rests on. It reads no other, whatever else has been run."""
 BENCHMARKS = {
     "navigation": "ring",
     "cloth": "pile",
@@ -28,6 +46,21 @@ SIZE_AXES = {
 }
 DRIFT = 1.2
 """A shared host changes speed even when it takes no time away. So each time's range is widened by this factor."""
+MANY_SEEDS = 5
+"""With so many seeds, the most extreme at each end is left out, so that no verdict hangs on one."""
+
+
+def paper_table(store: Store, part: str, *experiments: str) -> pd.DataFrame:
+    """The paper's rows in the tables of runs, history or checks, by default of all its experiments."""
+    tables = []
+    for name in experiments or PAPER_STUDIES:
+        table = store.table(f"{name}_{part}")
+        tables.append(table[table.study.isin(PAPER_STUDIES[name])].assign(experiment=name))
+    return pd.concat(tables, ignore_index=True)
+
+
+def markdown(rows: Sequence[Mapping[str, object]]) -> str:
+    return pd.DataFrame(rows).fillna("").to_markdown(index=False, disable_numparse=True)
 
 
 class Range(NamedTuple):
@@ -35,6 +68,10 @@ class Range(NamedTuple):
 
     low: float
     high: float
+
+    @property
+    def is_open(self) -> bool:
+        return self.high == np.inf or self.low == -np.inf or self.low == 0.0 < self.high
 
     def over(self, other: "Range") -> "Range":
         """The range of the quotient of two quantities that are not negative."""
@@ -59,9 +96,11 @@ def _rounded(number: float) -> str:
     return f"{number:.2g}" if abs(number) < 10 else f"{number:,.0f}"
 
 
-def spanning(ranges: Iterable[Range]) -> Range:
-    lows, highs = zip(*ranges)
-    return Range(min(lows), max(highs))
+def typical(ranges: Sequence[Range]) -> Range:
+    """The range that spans these, or all but the most extreme at each end if there are many."""
+    lows, highs = np.sort(ranges, axis=0).T
+    left_out = int(len(ranges) >= MANY_SEEDS)
+    return Range(float(lows[left_out]), float(highs[-1 - left_out]))
 
 
 def middle(ranges: Iterable[Range]) -> Range:
@@ -86,10 +125,16 @@ def cost(history: pd.DataFrame, gap: float, unit: str = "range") -> Range:
     return Range(float(low), float(high) if len(reached) else np.inf)
 
 
+def common_gap(histories: Sequence[pd.DataFrame], tightest: float) -> float:
+    """`tightest` if all the runs reached it, or else the lowest gap of the tables' ladder that they all did."""
+    reached = max(history.gap.min() for history in histories)
+    return min((gap for gap in (tightest, *LADDER) if gap >= max(reached, tightest)), default=max(LADDER))
+
+
 def lead(ours: pd.DataFrame, rival: pd.DataFrame, gap: float, unit: str = "range") -> Range:
-    """The rival's cost over ours. If neither reached `gap`, it is for the lowest gap that both did."""
+    """The rival's cost over ours. If neither reached `gap`, it is for a looser one that both did."""
     if min(ours.gap.min(), rival.gap.min()) > gap:
-        gap = max(ours.gap.min(), rival.gap.min())
+        gap = common_gap([ours, rival], gap)
     return cost(rival, gap, unit).over(cost(ours, gap, unit))
 
 
@@ -104,16 +149,16 @@ def slope(sizes: Iterable[float], costs: Iterable[Range]) -> Range:
     return Range(float(terms.min(axis=1).sum()), float(terms.max(axis=1).sum()))
 
 
-def exponent(store: Store, study: str, label: str, unit: str = "range") -> list[Range]:
-    """For each seed, the exponent of the time to the headline gap in the size."""
+def exponent(store: Store, study: str, label: str, unit: str = "range") -> Range:
+    """The exponent in the size of the time to the headline gap, as a median over the seeds."""
     runs = store.table("sizes_runs", study=study, label=label)
     history = store.table("sizes_history", study=study, label=label)
     size_column, _ = SIZE_AXES[study]
-    exponents = []
-    for _, own in runs.groupby("seed", dropna=False):
-        costs = [cost(history[history.case == run.case], run.headline, unit) for run in own.itertuples()]
-        exponents.append(slope(own[size_column], costs))
-    return exponents
+    medians = {
+        size: middle(cost(history[history.case == run.case], run.headline, unit) for run in own.itertuples())
+        for size, own in runs.groupby(size_column)
+    }
+    return slope(medians.keys(), medians.values())
 
 
 def percent(gap: float) -> str:

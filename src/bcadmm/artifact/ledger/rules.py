@@ -1,4 +1,4 @@
-"""The rules that decide claims. Each holds one quantity, as a range over seeds and repeats, against a threshold."""
+"""The rules that decide claims. Each measures one quantity on every seed, and holds it against a threshold."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -6,35 +6,50 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bcadmm.artifact.ledger.measures import BENCHMARKS, DRIFT, Range, cost, exponent, lead, middle, slope, spanning
+from bcadmm.artifact.ledger.measures import (
+    BENCHMARKS,
+    DRIFT,
+    PAPER,
+    Range,
+    common_gap,
+    cost,
+    exponent,
+    lead,
+    paper_table,
+    percent,
+    slope,
+    typical,
+)
 from bcadmm.artifact.tables import Store
 
-PAPER = "bcadmm-paper"
 REPRODUCED = "reproduced"
 NOT_REPRODUCED = "not reproduced"
 UNDECIDED = "undecided"
 VERDICTS = REPRODUCED, NOT_REPRODUCED, UNDECIDED
-_LOOSEST_GAP = 0.5
-"""Before this gap a cloth is only falling, and no lead means anything."""
-
-Measure = Callable[[Store], Range]
 
 
 class Rule(NamedTuple):
     quantity: str
-    measure: Measure
+    measure: Callable[[Store], list[Range]]  # on each seed
     threshold: float
     at_least: bool  # or else at most
     unit: str = ""
-    project: Measure | None = None  # the same quantity on more cores
 
-    def holds_for(self, value: float) -> bool:
-        return value >= self.threshold if self.at_least else value <= self.threshold
+    def found(self, store: Store) -> Range:
+        return typical(self.measure(store))
 
     def verdict(self, found: Range) -> str:
-        if np.isnan(found).any() or self.holds_for(found.low) != self.holds_for(found.high):
+        low, high = (end >= self.threshold if self.at_least else end <= self.threshold for end in found)
+        if np.isnan(found).any() or low != high:
             return UNDECIDED
-        return REPRODUCED if self.holds_for(found.low) else NOT_REPRODUCED
+        return REPRODUCED if low else NOT_REPRODUCED
+
+    def is_held_up(self, store: Store) -> bool:
+        """Whether a longer run could decide what is undecided."""
+        ranges = self.measure(store)
+        is_open = [each.is_open and self.verdict(each) == UNDECIDED for each in ranges]
+        finished = [each for each, left_out in zip(ranges, is_open) if not left_out]
+        return any(is_open) and (not finished or self.verdict(typical(finished)) != UNDECIDED)
 
     def text(self) -> str:
         if not self.threshold:
@@ -53,59 +68,59 @@ class _Case(NamedTuple):
         return lead(ours, rival, gap or self.run.headline, unit)
 
 
-def _cases(store: Store, experiment: str, *labels: str, study: str | None = None) -> Iterator[_Case]:
+def _cases(store: Store, experiment: str, *labels: str, study: str | None = None, **equal: Any) -> Iterator[_Case]:
     """The cases of a study, by default the experiment's benchmark."""
     study = study or BENCHMARKS[experiment]
     history = store.table(f"{experiment}_history", study=study)
-    for run in store.table(f"{experiment}_runs", study=study, label=labels[0]).itertuples():
+    runs = store.table(f"{experiment}_runs", study=study, label=labels[0], **equal)
+    for run in runs.drop_duplicates("case").itertuples():
         own = history[history.case == run.case]
         yield _Case(run, [own[own.label == label] for label in labels])
 
 
 def _extremes(cases: Iterable[_Case], setting: str) -> Iterator[tuple[_Case, _Case]]:
-    """For each seed, the cases with the least and with the greatest value of a setting."""
+    """The cases with the least and with the greatest value of a setting, for each seed that has both."""
     ordered = sorted(cases, key=lambda case: getattr(case.run, setting))
-    for seed in {case.run.seed for case in ordered}:
-        least, *_, greatest = (case for case in ordered if case.run.seed == seed)
-        yield least, greatest
+    ends = (getattr(case.run, setting) for case in (ordered[0], ordered[-1]))
+    least, greatest = ({case.run.seed: case for case in ordered if getattr(case.run, setting) == end} for end in ends)
+    for seed in least.keys() & greatest.keys():
+        yield least[seed], greatest[seed]
 
 
-def _range_of(values: Any) -> Range:
-    return Range(float(np.min(values)), float(np.max(values)))
+def _exact(values: Any) -> list[Range]:
+    return [Range(float(value), float(value)) for value in np.atleast_1d(values)]
 
 
-def _lead_rule(quantity: str, leads: Callable[[Store, str], Iterable[Range]], threshold: float) -> Rule:
-    """A ratio of times that must be at least the threshold. `leads(store, unit)` gives it for each case."""
+def faster(
+    experiment: str,
+    rival: str,
+    threshold: float = 1.0,
+    ours: str = PAPER,
+    gap: float | None = None,
+    unit: str = "range",
+    largest: bool = False,
+) -> Rule:
+    """With `largest`, only the scene's largest size counts."""
 
-    def measure(store: Store) -> Range:
-        return spanning(leads(store, "range"))
+    def measure(store: Store) -> list[Range]:
+        sizes = {"size": store.table(f"{experiment}_runs")["size"].max()} if largest else {}
+        return [case.lead(unit, gap) for case in _cases(store, experiment, ours, rival, **sizes)]
 
-    def project(store: Store) -> Range:
-        return middle(leads(store, "projected"))
-
-    return Rule(quantity, measure, threshold, at_least=True, unit="×", project=project)
-
-
-def faster(experiment: str, rival: str, threshold: float = 1.0, ours: str = PAPER, gap: float | None = None) -> Rule:
-    def leads(store: Store, unit: str) -> list[Range]:
-        return [case.lead(unit, gap) for case in _cases(store, experiment, ours, rival)]
-
-    quantity = f"time of `{rival}` over `{ours}`"
-    if gap:
-        quantity += f" to a gap of {100 * gap:g}%"
-    return _lead_rule(quantity, leads, threshold)
+    quantity = f"time of `{rival}` over `{ours}`" + (f" to a gap of {percent(gap)}" if gap else "")
+    return Rule(quantity, measure, threshold, at_least=True, unit="×")
 
 
-def slowdown(experiment: str, study: str, label: str, tuned: str, threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
-        return spanning(case.lead() for case in _cases(store, experiment, tuned, label, study=study))
+def slowdown(experiment: str, study: str, label: str, tuned: str, threshold: float, unit: str = "range") -> Rule:
+    def measure(store: Store) -> list[Range]:
+        return [case.lead(unit) for case in _cases(store, experiment, tuned, label, study=study)]
 
-    return Rule("its time over that with the tuned values", measure, threshold, at_least=False, unit="×")
+    quantity = f"its {'iterations' if unit == 'iteration' else 'time'} over `{PAPER}`'s"
+    return Rule(quantity, measure, threshold, at_least=False, unit="×")
 
 
 def fewer_iterations(experiment: str, threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
-        return spanning(case.lead("iteration") for case in _cases(store, experiment, "newton", PAPER))
+    def measure(store: Store) -> list[Range]:
+        return [case.lead("iteration") for case in _cases(store, experiment, "newton", PAPER)]
 
     return Rule(f"iterations of `{PAPER}` over `newton`", measure, threshold, at_least=True, unit="×")
 
@@ -115,81 +130,85 @@ def _per_iteration(runs: pd.DataFrame) -> list[Range]:
 
 
 def cheaper_iterations(experiment: str, threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
+    def measure(store: Store) -> list[Range]:
         runs = store.table(f"{experiment}_runs", study=BENCHMARKS[experiment])
         newtons = _per_iteration(runs[runs.label == "newton"])
         ours = _per_iteration(runs[runs.label == PAPER])
-        return spanning(map(Range.over, newtons, ours))
+        return list(map(Range.over, newtons, ours))
 
     return Rule(f"time per iteration of `newton` over `{PAPER}`", measure, threshold, at_least=True, unit="×")
 
 
 def iteration_exponent(label: str, threshold: float, at_least: bool) -> Rule:
-    def measure(store: Store) -> Range:
-        seeds = store.table("needles_runs", label=label).groupby("seed")
-        return spanning(slope(runs.points, _per_iteration(runs)) for _, runs in seeds)
+    def measure(store: Store) -> list[Range]:
+        runs = store.table("needles_runs", study=BENCHMARKS["needles"], label=label)
+        sizes = runs.groupby("points", as_index=False).seconds_per_iteration.median()
+        return [slope(sizes.points, _per_iteration(sizes))]
 
     return Rule("exponent of the time per iteration in the vertices", measure, threshold, at_least)
 
 
-def linear_cost(study: str, threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
-        return spanning(exponent(store, study, PAPER))
+def linear_cost(study: str, threshold: float, label: str = PAPER) -> Rule:
+    def measure(store: Store) -> list[Range]:
+        return [exponent(store, study, label)]
 
-    return Rule("exponent of the time in the size", measure, threshold, at_least=False)
-
-
-def growing_lead(rival: str) -> Rule:
-    """All four runs of a seed are compared at one gap: the lowest that they all reached."""
-
-    def growths(store: Store, unit: str) -> Iterator[Range]:
-        for small, large in _extremes(_cases(store, "needles", PAPER, rival), "size"):
-            reached = [history.gap.min() for history in small.histories + large.histories]
-            gap = max(small.run.headline, *reached)
-            if gap <= _LOOSEST_GAP:
-                yield large.lead(unit, gap).over(small.lead(unit, gap))
-            else:
-                yield Range(0.0, np.inf)
-
-    return _lead_rule(f"lead over `{rival}` at the largest size over that at the smallest", growths, 1.0)
+    return Rule("exponent of the median time in the size", measure, threshold, at_least=False)
 
 
-def _least_gradient(history: pd.DataFrame, seconds: float) -> Range:
-    """The least gradient norm within this time, give or take the host's drift."""
-    return _range_of([history.gradient_norm[history.seconds <= time].min() for time in (seconds, seconds / DRIFT**2)])
+def growing_lead(rival: str, ours: str = PAPER, unit: str = "range") -> Rule:
+    """All four runs of a seed are compared at one gap, which they all reached."""
+
+    def measure(store: Store) -> list[Range]:
+        growths = []
+        for small, large in _extremes(_cases(store, "needles", ours, rival), "size"):
+            gap = common_gap(small.histories + large.histories, small.run.headline)
+            growths.append(large.lead(unit, gap).over(small.lead(unit, gap)))
+        return growths
+
+    quantity = f"lead over `{rival}` at the largest size over that at the smallest"
+    return Rule(quantity, measure, 1.0, at_least=True, unit="×")
 
 
-def lower_gradient(experiment: str, rival: str) -> Rule:
-    """Both solvers get the time of the shorter run."""
+def _least_within(history: pd.DataFrame, column: str, seconds: float) -> Range:
+    """The least value of a column within this time, give or take the host's drift."""
+    return Range(*(float(history[column][history.seconds <= time].min()) for time in (seconds, seconds / DRIFT**2)))
 
-    def measure(store: Store) -> Range:
+
+def lower_gradient(experiment: str, rival: str, ours: str = PAPER, column: str = "gradient_norm") -> Rule:
+    """Both solvers get the time of the shorter run. `column` holds our norm: that of E's gradient, or the residual."""
+
+    def measure(store: Store) -> list[Range]:
         ratios = []
-        for case in _cases(store, experiment, PAPER, rival):
-            ours, theirs = case.histories
-            seconds = min(ours.seconds.iloc[-1], theirs.seconds.iloc[-1])
-            ratios.append(_least_gradient(theirs, seconds).over(_least_gradient(ours, seconds)))
-        return spanning(ratios)
+        for case in _cases(store, experiment, ours, rival):
+            own, theirs = case.histories
+            seconds = min(own.seconds.iloc[-1], theirs.seconds.iloc[-1])
+            ratios.append(_least_within(theirs, "gradient_norm", seconds).over(_least_within(own, column, seconds)))
+        return ratios
 
-    quantity = f"least gradient norm of `{rival}` over `{PAPER}` in equal time"
+    quantity = f"least gradient norm of `{rival}` over `{ours}` in equal time"
     return Rule(quantity, measure, 1.0, at_least=True, unit="×")
 
 
 def smoother(experiment: str, threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
-        theirs = store.table(f"{experiment}_runs", label="gd").gradient_roughness
-        ours = store.table(f"{experiment}_runs", label=PAPER).gradient_roughness
-        return _range_of(theirs).over(_range_of(ours))
+    def measure(store: Store) -> list[Range]:
+        runs = store.table(f"{experiment}_runs", study=BENCHMARKS[experiment])
+        theirs = _exact(runs[runs.label == "gd"].gradient_roughness)
+        ours = _exact(runs[runs.label == PAPER].gradient_roughness)
+        return list(map(Range.over, theirs, ours))
 
     quantity = f"mean rise of the log gradient norm between samples, `gd` over `{PAPER}`"
     return Rule(quantity, measure, threshold, at_least=True, unit="×")
 
 
-def reaches(study: str, label: str, threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
-        return _range_of(100 * store.table("repairs_runs", study=study, label=label).gap)
+def converges(study: str, label: str, threshold: float) -> Rule:
+    """A limit refutes nothing: the gap of a run that was cut off could still fall to 0."""
 
-    quantity = "gap when its time, many times the repaired solver's, is up"
-    return Rule(quantity, measure, threshold, at_least=False, unit="%")
+    def measure(store: Store) -> list[Range]:
+        runs = store.table("repairs_runs", study=study, label=label)
+        is_cut_off = runs.status.isin(["time_limit", "iteration_limit"])
+        return [Range(0.0 if cut else 100 * gap, 100 * gap) for gap, cut in zip(runs.gap, is_cut_off)]
+
+    return Rule("gap at the end", measure, threshold, at_least=False, unit="%")
 
 
 def _infeasible_share(store: Store, label: str) -> Any:
@@ -198,75 +217,58 @@ def _infeasible_share(store: Store, label: str) -> Any:
 
 
 def often_infeasible(label: str, threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
-        return _range_of(100 * _infeasible_share(store, label))
+    def measure(store: Store) -> list[Range]:
+        return _exact(100 * _infeasible_share(store, label))
 
     return Rule("infeasible iterations", measure, threshold, at_least=True, unit="%")
-
-
-def more_infeasible(label: str, control: str, threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
-        return _range_of(_infeasible_share(store, label) / np.maximum(_infeasible_share(store, control), 1e-9))
-
-    return Rule("share of infeasible iterations over that with the check", measure, threshold, at_least=True, unit="×")
 
 
 def counted(quantity: str, table: str, column: str, some: bool = False, **equal: Any) -> Rule:
     """A count that must be 0 in all the chosen rows together, or with `some` at least 1 in each."""
 
-    def measure(store: Store) -> Range:
+    def measure(store: Store) -> list[Range]:
         counts = store.table(table, **equal)[column]
         if not len(counts):
-            return Range(np.nan, np.nan)
-        return _range_of(counts if some else counts.sum(skipna=False))
+            return _exact(np.nan)
+        return _exact(counts.min() if some else counts.sum(skipna=False))
 
     return Rule(quantity, measure, threshold=1.0 if some else 0.0, at_least=some)
 
 
-def _of_all_experiments(store: Store, part: str) -> pd.DataFrame:
-    tables = [store.table(f"{name}_{part}", label=PAPER) for name in store.experiments()]
-    return pd.concat(tables, ignore_index=True)
-
-
 def anytime() -> Rule:
-    def measure(store: Store) -> Range:
-        runs = _of_all_experiments(store, "runs")
-        checks = _of_all_experiments(store, "checks")
+    def measure(store: Store) -> list[Range]:
+        runs, checks = (paper_table(store, part).query("label == @PAPER") for part in ("runs", "checks"))
         # The beams pose no contact, and the plain one no constraint at all.
         overlaps_only = checks.violations.fillna("").astype(str).str.fullmatch("surfaces [^;]*")
         excused = (runs.scene.str.startswith("beam") & overlaps_only) | (runs.study == "plain")
         refused = ~(checks.feasible | excused)
-        return _range_of((refused | (runs.infinite_samples > 0)).sum())
+        return _exact((refused | (runs.infinite_samples > 0)).sum())
 
     return Rule("runs with an infinite sample, or a result that `verify` refuses", measure, 0.0, at_least=False)
 
 
 def tighter_is_slower(threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
+    def measure(store: Store) -> list[Range]:
         pairs = _extremes(_cases(store, "drape", PAPER), "stretch_limit")
-        return spanning(
-            lead(loose.histories[0], tight.histories[0], tight.run.headline, "iteration") for tight, loose in pairs
-        )
+        return [lead(loose.histories[0], tight.histories[0], tight.run.headline, "iteration") for tight, loose in pairs]
 
     quantity = "iterations at the tightest limit over those at the loosest"
     return Rule(quantity, measure, threshold, at_least=True, unit="×")
 
 
 def _sweeps(store: Store, study: str) -> Iterator[dict[float, Range]]:
-    """For each case, each beta's time over the best one's."""
-    once_each = {case.run.case: case for case in _cases(store, "beta", PAPER, study=study)}
-    for run, (history,) in once_each.values():
-        times = {beta: cost(own, run.headline) for beta, own in history.groupby("value")}
-        best = Range(*np.min(list(times.values()), axis=0))
-        yield {beta: Range(*np.maximum(time.over(best), 1.0)) for beta, time in times.items()}
+    """For each case, each β's iterations over the fewest. Unlike times, they repeat exactly."""
+    for run, (history,) in _cases(store, "beta", PAPER, study=study):
+        counts = {beta: cost(own, run.headline, "iteration") for beta, own in history.groupby("value")}
+        fewest = Range(*np.min(list(counts.values()), axis=0))
+        yield {beta: Range(*np.maximum(count.over(fewest), 1.0)) for beta, count in counts.items()}
 
 
 def sweet_spot(study: str, threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
-        better_ends = [np.minimum(sweep[min(sweep)], sweep[max(sweep)]) for sweep in _sweeps(store, study)]
-        return spanning(Range(*end) for end in better_ends)
+    def measure(store: Store) -> list[Range]:
+        return [Range(*np.minimum(sweep[min(sweep)], sweep[max(sweep)])) for sweep in _sweeps(store, study)]
 
-    quantity = "time at the better end of the sweep over the best time"
+    quantity = "iterations at the better end of the sweep over the fewest"
     return Rule(quantity, measure, threshold, at_least=True, unit="×")
 
 
@@ -274,20 +276,27 @@ def good_beta(study: str, beta: float, threshold: float) -> Rule:
     def distance(value: float) -> float:
         return abs(np.log(value / beta))
 
-    def measure(store: Store) -> Range:
-        return spanning(sweep[min(sweep, key=distance)] for sweep in _sweeps(store, study))
+    def measure(store: Store) -> list[Range]:
+        return [sweep[min(sweep, key=distance)] for sweep in _sweeps(store, study)]
 
-    return Rule("its time over the best of the sweep", measure, threshold, at_least=False, unit="×")
+    return Rule("its iterations over the fewest of the sweep", measure, threshold, at_least=False, unit="×")
 
 
 def rate(threshold: float) -> Rule:
-    def measure(store: Store) -> Range:
+    def measure(store: Store) -> list[Range]:
         powers = []
-        for _, history in store.table("toys_history").query("iteration > 0").groupby("case"):
+        for _, history in paper_table(store, "history", "toys").query("iteration > 0").groupby("case"):
             least_residual = history.residual.cummin()
             late = history.iteration >= history.iteration.max() / 10
             fitted_slope, _ = np.polyfit(np.log(history.iteration[late]), np.log(least_residual[late] + 1e-300), 1)
             powers.append(-fitted_slope)
-        return _range_of(powers)
+        return [Range(min(powers), max(powers))]
 
     return Rule("p in residual ∝ k^−p over the last decade, on four scenes", measure, threshold, at_least=True)
+
+
+def always_feasible() -> Rule:
+    def measure(store: Store) -> list[Range]:
+        return _exact(paper_table(store, "runs", "toys").infeasible.sum(skipna=False))
+
+    return Rule("infeasible iterations, on four scenes", measure, 0.0, at_least=False)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bcadmm.artifact.tables import KEYS
 from bcadmm.io.results import load_result
 from bcadmm.verification import verify
 
@@ -16,7 +17,7 @@ def check_runs(markers: list[Path]) -> pd.DataFrame:
         for record in json.loads(marker.read_text()):
             result = load_result(marker.parent / record["folder"])
             report = verify(result)
-            row = {key: record[key] for key in ("study", "case", "label", "value")}
+            row = {key: record[key] for key in KEYS}
             row |= {
                 "solver": result.summary["solver"],
                 "feasible": report.ok,

@@ -1,18 +1,18 @@
 """Running one job of the plan: timed solves, each written as a result folder."""
 
-import cProfile
 import functools
 import json
-import pstats
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bcadmm.api import load_scene, solve
+from bcadmm.api import load_scene
 from bcadmm.artifact.runs.host import peak_megabytes, undisturbed
+from bcadmm.artifact.runs.phases import profiled
 from bcadmm.artifact.runs.targets import reference_energy
-from bcadmm.artifact.runs.timing import Repeats, time_in_turns
+from bcadmm.artifact.runs.timing import Repeats, accounted_solve, time_in_turns
+from bcadmm.artifact.spent import ACCOUNT
 from bcadmm.io.results import save_result
 from bcadmm.problem import Problem
 from bcadmm.result import Result
@@ -22,89 +22,104 @@ Entry = dict[str, Any]
 _STOP_MARGIN = 0.98
 """A run stops a little past its target, so that rounding in the tables cannot undo that."""
 
-# The functions, by file and name, that make up each phase of the fast solver's iteration.
-_PHASES = {
-    "elastic": [("element/blocks.py", "relax")],
-    "contact": [("contact/split.py", "relax"), ("contact/disc_split.py", "relax")],
-    "x_solve": [("linalg/step_system.py", "solve")],
-    "step_check": [("fast/limiter.py", "_restrain")],
-    "review": [("fast/policy.py", "_review")],
-    "total": [("fast/policy.py", "step")],
-}
 
-
-def _profile(problem: Problem, solver: str, settings: Entry) -> tuple[Result, Entry]:
-    with cProfile.Profile() as profiler:
-        result = solve(problem, solver, **settings)
-    calls: Any = pstats.Stats(profiler)
-    entries = {("/".join(Path(file).parts[-2:]), name): entry for (file, _, name), entry in calls.stats.items()}
-    seconds = {phase: sum(entries[key][3] for key in keys if key in entries) for phase, keys in _PHASES.items()}
-    callers = entries["contact/pair_list.py", "rebuild"][4]
-    seconds["broad_phase"] = sum(entry[3] for (_, _, name), entry in callers.items() if name == "_cover")
-    seconds["step_check"] -= seconds["broad_phase"]
-    total = seconds.pop("total")
-    seconds["other"] = total - sum(seconds.values())
-    return result, {f"share_{phase}": value / total for phase, value in seconds.items()}
-
-
-def _run(problem: Problem, run: Entry, settings: Entry, reference: float) -> tuple[Result, Entry]:
+def _solve(problem: Problem, run: Entry, settings: Entry, reference: float) -> tuple[Result, Entry]:
     solver = run["solver"]
     # An untimed start pays for imports and first touches of memory.
     brief: Entry = settings | {"max_iterations": 2, "record_path": False}
-    first = solve(problem, solver, **brief).summary["initial_energy"]
+    first = accounted_solve(problem, solver, **brief).summary["initial_energy"]
     if run["profile"]:
-        return _profile(problem, solver, settings)
+        return profiled(lambda: accounted_solve(problem, solver, **settings))
     target = reference + _STOP_MARGIN * run["until"] * (first - reference) if run["until"] else -np.inf
-    result = solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
+    result = accounted_solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
     if result.status == "interrupted" and result.energy > target:
         raise KeyboardInterrupt
     return result, {}
 
 
-def _save(result: Result, marker: Path, folder: str) -> None:
-    save_result(result, marker.parent / folder)
-    print(f"{folder}: {result.status}, energy {result.energy:.8g}, {result.summary['solve_seconds']:.3g} s")
+class _Case:
+    """The runs on one scene. Each is measured against those before it."""
 
-
-def run_job(cases: list[Entry], scenes: Path, marker: Path, references: list[Path]) -> None:
-    """`marker` lists the finished runs, and is written last."""
-    earlier = [record for path in references for record in json.loads(path.read_text())]
-    records: list[Entry] = []
-    repeated: dict[str, tuple[Result, Repeats]] = {}
-    for case in cases:
+    def __init__(self, case: Entry, scenes: Path) -> None:
         recipe = json.loads((scenes / f"{case['name']}.json").read_text())
-        problem = load_scene(recipe["scene"], **recipe["settings"])
-        for run in case["runs"]:
-            reference = reference_energy([each for each in earlier + records if each["case"] == case["name"]])
-            settings, folder = run["settings"] | {"time_kernels": True}, f"{case['name']}/{run['name']}"
-            (result, extras), stolen = undisturbed(functools.partial(_run, problem, run, settings, reference))
-            cut_off = run["until"] and result.status == "time_limit"
-            if run["repeats"] > 1 and not cut_off:
-                repeated[folder] = result, Repeats(result, problem, settings, case["headline"], run["repeats"])
-            else:
-                _save(result, marker, folder)
-            records.append(
-                {
-                    "study": case["study"],
-                    "case": case["name"],
-                    **{key: run[key] for key in ("label", "value", "reference", "repeats")},
-                    "headline": case["headline"],
-                    "energy": result.energy,
-                    "status": result.status,
-                    "stolen_share": stolen,
-                    "points": len(problem.x0),
-                    "elements": len(problem.description.arrays.get("elements", ())),
-                    "peak_megabytes": peak_megabytes(),
-                    "folder": folder,
-                    **extras,
-                }
-            )
-    time_in_turns([timing for _, timing in repeated.values()])
-    for record in records:
-        if record["folder"] in repeated:
-            result, timing = repeated[record["folder"]]
-            record["stolen_share"] = max(record["stolen_share"], timing.stolen_share)
-            _save(result, marker, record["folder"])
+        with ACCOUNT.spending("loading"):
+            self._problem = load_scene(recipe["scene"], **recipe["settings"])
+        self._case = case
+        self.records: list[Entry] = []
+        self.results: list[Result] = []
+        self.repeats: dict[str, Repeats] = {}
+
+    def make(self, run: Entry) -> None:
+        case = self._case
+        problem = self._problem
+        guard = run["settings"]["time_limit"]
+        settings = run["settings"] | {"time_kernels": True, "time_limit": min(guard, self._time_to_lose(run))}
+        attempt = functools.partial(_solve, problem, run, settings, reference_energy(self.records))
+        (result, shares), stolen = undisturbed(attempt)
+        limit = {"time_limit": "time" if settings["time_limit"] == guard else "lost", "iteration_limit": "iterations"}
+        is_cut_off = bool(run["until"]) and result.status in limit
+        if is_cut_off:
+            ACCOUNT.seconds["cut_off"] += result.summary["solve_seconds"]
+        if run["repeats"] > 1:
+            seeks_a_gap = run["until"] or run["reference"] or "max_iterations" not in settings
+            headline = case["headline"] if seeks_a_gap else None
+            self.repeats[run["name"]] = Repeats(result, problem, run["solver"], settings, headline, run["repeats"])
+        self.results.append(result)
+        self.records.append(
+            {
+                "study": case["study"],
+                "case": case["name"],
+                "run": run["name"],
+                **{key: run[key] for key in ("label", "value", "reference", "repeats")},
+                "parameters": case["scene_settings"] | run["parameters"],
+                "headline": case["headline"],
+                "energy": result.energy,
+                "status": result.status,
+                "limit": limit.get(result.status, ""),
+                "stolen_share": stolen,
+                "points": len(problem.x0),
+                "elements": len(problem.description.arrays.get("elements", ())),
+                "peak_megabytes": peak_megabytes(),
+                "folder": f"{case['name']}/{run['name']}",
+                **shares,
+            }
+        )
+        print(f"{self.records[-1]['folder']}: {result.status}, {result.summary['solve_seconds']:.3g} s", flush=True)
+
+    def _time_to_lose(self, run: Entry) -> float:
+        """When the run has lost to all the rivals in its `lost_after`."""
+        times = [factor * self._time_to_headline(label) for label, factor in run["lost_after"].items()]
+        return max(times, default=np.inf)
+
+    def _time_to_headline(self, label: str) -> float:
+        """The best among the runs of this label. One that did not get there counts with all its time."""
+        reference = reference_energy(self.records)
+        times = []
+        for record, result in zip(self.records, self.results):
+            if record["label"] == label:
+                target = reference + record["headline"] * (result.summary["initial_energy"] - reference)
+                there = result.history.seconds[result.history.best_energy <= target]
+                times.append(there.iloc[0] if len(there) else result.summary["solve_seconds"])
+        return float(min(times))
+
+    def time_again(self) -> None:
+        time_in_turns(list(self.repeats.values()))
+        for record in self.records:
+            if timing := self.repeats.get(record["run"]):
+                record["stolen_share"] = max(record["stolen_share"], timing.stolen_share)
+
+
+def run_job(cases: list[Entry], scenes: Path, marker: Path) -> None:
+    """`marker` lists the finished runs, and is written last."""
+    records: list[Entry] = []
+    for entry in cases:
+        case = _Case(entry, scenes)
+        for run in entry["runs"]:
+            case.make(run)
+        case.time_again()
+        for record, result in zip(case.records, case.results):
+            save_result(result, marker.parent / record["folder"])
+        records += case.records
     partial = marker.with_suffix(".partial")
     partial.write_text(json.dumps(records, indent=1))
     partial.replace(marker)

@@ -1,112 +1,195 @@
 """From the config to jobs. A job is a list of cases, and a case is one scene with the runs made on it."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from bcadmm.errors import InputError
 from bcadmm.running.driver import setting_names
 
 Entry = dict[str, Any]
-_TUNE_KEYS = ("scenes", "steps")
 
 
-def _cases(study: Entry, config: Entry) -> Iterator[Entry]:
+def headline_of(scene: str, config: Entry) -> float:
+    return config["headline"].get(scene, config["headline"]["default"])
+
+
+def _is_quick(config: Entry) -> bool:
+    return config["scale"] == "quick"
+
+
+def _combinations(axes: dict[str, list[Any]]) -> list[Entry]:
+    return [dict(zip(axes, values)) for values in itertools.product(*axes.values())]
+
+
+def _ends(values: list[Any]) -> list[Any]:
+    return values[:: max(1, len(values) - 1)]
+
+
+def _cases(study: Entry, config: Entry) -> list[Entry]:
     axes = dict(study.get("cases", {}))
-    if config["scale"] == "quick" and study["scene"] in config["quick"]["sizes"]:
+    if _is_quick(config) and study["scene"] in config["quick"]["sizes"]:
         sizes = config["quick"]["sizes"][study["scene"]]
         axes["size"] = sizes[: len(axes.get("size", [None]))]
         if "seed" in axes:
             axes["seed"] = axes["seed"][:1]
-    for values in itertools.product(*axes.values()):
-        yield dict(zip(axes, values))
+    left_out = [] if _is_quick(config) else study.get("without", [])
+    return [case for case in _combinations(axes) if not any(_matches(case, pattern) for pattern in left_out)]
 
 
-def _runs(study: Entry, case: Entry, config: Entry, headline: float) -> Iterator[Entry]:
-    quick, scene = config["scale"] == "quick", study["scene"]
-    for label, entry in study["runs"].items():
-        settings = dict(entry)
-        if any(case[key] not in values for key, values in settings.pop("only", {}).items() if not quick):
-            continue
-        run = {
-            "solver": settings.pop("solver", label),
-            "reference": settings.pop("reference", False),
-            "until": headline if settings.get("until") == "headline" else settings.get("until"),
-            "repeats": min(settings.pop("repeats", 1), 2 if quick else 1000),
-            "profile": settings.pop("profile", False),
-        }
-        settings.pop("until", None)
-        if settings.get("record_path") == "first":
-            settings["record_path"] = not case.get("seed")
-        if settings.pop("tuned", True):
-            own = setting_names(run["solver"])
-            by_hand = {key: value for key, value in config["scene_settings"].get(scene, {}).items() if key in own}
-            settings = config["tuned"].get(scene, {}).get(run["solver"], {}) | by_hand | settings
-        settings["time_limit"] = config["budget"] * (config["quick"] if quick else settings)["time_limit"]
-        sweep = settings.pop("sweep", {})
-        points = [dict(zip(sweep, values)) for values in zip(*sweep.values(), strict=True)] or [{}]
-        for point in points[:: max(1, len(points) - 1) if quick else 1]:
-            value = next(iter(point.values()), None)
-            name = label if value is None else f"{label}-{value:g}"
-            yield run | {"name": name, "label": label, "value": value, "settings": settings | point}
+def _matches(case: Entry, pattern: dict[str, list[Any]]) -> bool:
+    return all(case.get(key) in values for key, values in pattern.items())
 
 
-def _study_jobs(name: str, study: Entry, config: Entry) -> Iterator[tuple[str, Entry]]:
-    scene = study["scene"]
-    headline = config["headline"].get(scene, config["headline"]["default"])
-    cases: list[Entry] = [
-        {
-            "name": ".".join([name, *(f"{key}-{value}".lower() for key, value in settings.items())]),
-            "study": name,
-            "scene": scene,
-            "scene_settings": settings,
-            "headline": headline,
-            "runs": sorted(_runs(study, settings, config, headline), key=lambda run: not run["reference"]),
-        }
-        for settings in _cases(study, config)
-    ]
-    # Starting Python costs more than a quick run, so the quick scale groups everything.
-    if study.get("grouped") or config["scale"] == "quick":
-        yield name, {"cases": cases, "after": []}
+def _points(label: str, sweep: dict[str, list[Any]], grid: dict[str, list[Any]], config: Entry) -> list[Entry]:
+    """The settings that vary: each step of the sweep with each combination of the grid."""
+    if len({len(values) for values in sweep.values()}) > 1:
+        raise InputError(f"the lists in the sweep of '{label}' differ in length; `grid` takes every combination")
+    if twice := sweep.keys() & grid.keys():
+        raise InputError(f"'{label}' has {min(twice)} in both its sweep and its grid")
+    steps = [dict(zip(sweep, values)) for values in zip(*sweep.values())] or [{}]
+    if _is_quick(config):
+        steps = _ends(steps)
+        grid = {name: _ends(values) for name, values in grid.items()}
+    return [step | combination for step in steps for combination in _combinations(grid)]
+
+
+def _word(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value).lower()
+
+
+def _variant(name: str, config: Entry) -> tuple[str, Entry]:
+    """The solver behind a solver's or a variant's name, and the settings that make the variant."""
+    settings = dict(config.get("variants", {}).get(name, {}))
+    return settings.pop("solver", name), settings
+
+
+def _tuned(name: str, solver: str, scene: str, config: Entry) -> Entry:
+    """A variant starts from its solver's tuned values, and its own replace them."""
+    tuned = config["tuned"].get(scene, {})
+    own = setting_names(solver)
+    by_hand = {key: value for key, value in config["scene_settings"].get(scene, {}).items() if key in own}
+    return tuned.get(solver, {}) | tuned.get(name, {}) | by_hand
+
+
+def _runs(label: str, entry: Entry, scene: str, case: Entry, config: Entry) -> Iterator[Entry]:
+    settings = dict(entry)
+    if not _matches(case, settings.pop("only", {})) and not _is_quick(config):
         return
-    for case in cases:
-        groups: dict[str, list[Entry]] = {}
-        for run in case["runs"]:
-            groups.setdefault(f"{case['name']}.{'in-turns' if run['repeats'] > 1 else run['name']}", []).append(run)
-        references = [job for job, runs in groups.items() if any(run["reference"] for run in runs)]
-        for job, runs in groups.items():
-            # Jobs with references wait only for earlier ones, so that none waits for itself.
-            earlier = references[: references.index(job)] if job in references else references
-            yield job, {"cases": [case | {"runs": runs}], "after": earlier if any(run["until"] for run in runs) else []}
+    name = settings.pop("solver", label)
+    solver, switches = _variant(name, config)
+    until = settings.pop("until", None)
+    budget = config["budget"]
+    run = {
+        "label": label,
+        "solver": solver,
+        "reference": settings.pop("reference", False),
+        "until": headline_of(scene, config) if until == "headline" else until,
+        "lost_after": {rival: budget * times for rival, times in settings.pop("lost_after", {}).items()},
+        "repeats": min(settings.pop("repeats", 1), 2 if _is_quick(config) else 1000),
+        "profile": settings.pop("profile", False),
+    }
+    points = _points(label, settings.pop("sweep", {}), settings.pop("grid", {}), config)
+    tuned = _tuned(name, solver, scene, config) if settings.pop("tuned", True) else {}
+    settings = tuned | switches | settings
+    if settings.get("record_path") == "first":
+        settings["record_path"] = not case.get("seed")
+    limit = config["quick"]["time_limit"] if _is_quick(config) else settings.get("time_limit", config["time_limit"])
+    settings["time_limit"] = budget * limit
+    if until and "max_iterations" in settings:
+        settings["max_iterations"] = round(budget * settings["max_iterations"])
+    for point in points:
+        yield run | {
+            "name": "-".join([label, *map(_word, point.values())]),
+            "value": next(iter(point.values()), None),
+            "parameters": point,
+            "settings": settings | point,
+        }
 
 
-def plan(config: Entry) -> dict[str, dict[str, Entry]]:
-    """The jobs of each experiment by name. `after` names the jobs whose energies set a job's target."""
+def _check_order(case: str, runs: list[Entry]) -> None:
+    """Each run needs a folder of its own, and can only be measured against one that came before it."""
+    for name, count in Counter(run["name"] for run in runs).items():
+        if count > 1:
+            raise InputError(f"{count} runs on {case} have the name '{name}'; give each its own label or values")
+    for place, run in enumerate(runs):
+        for rival in run["lost_after"].keys() - {earlier["label"] for earlier in runs[:place]}:
+            raise InputError(f"'{run['label']}' on {case} has lost_after '{rival}', which is not a run before it")
+        if run["until"] and not any(earlier["reference"] for earlier in runs[:place]):
+            raise InputError(f"'{run['label']}' on {case} has `until`, so another run needs `reference: true`")
+
+
+def _case(name: str, study: Entry, settings: Entry, config: Entry) -> Entry:
+    scene = study["scene"]
+    runs = [run for label, entry in study["runs"].items() for run in _runs(label, entry, scene, settings, config)]
+    runs.sort(key=lambda run: not run["reference"])
+    case = ".".join([name, *(f"{key}-{value}".lower() for key, value in settings.items())])
+    _check_order(case, runs)
     return {
-        experiment: dict(job for name, study in studies.items() for job in _study_jobs(name, study, config))
+        "name": case,
+        "study": name,
+        "scene": scene,
+        "scene_settings": settings,
+        "headline": headline_of(scene, config),
+        "runs": runs,
+    }
+
+
+def _study_jobs(name: str, study: Entry, config: Entry) -> dict[str, list[Entry]]:
+    cases = [_case(name, study, settings, config) for settings in _cases(study, config)]
+    # Starting Python costs more than a quick run, so the quick scale groups everything.
+    if study.get("grouped") or _is_quick(config):
+        return {name: cases}
+    return {case["name"]: [case] for case in cases}
+
+
+def plan(config: Entry) -> dict[str, dict[str, list[Entry]]]:
+    """The cases of each job, by experiment and by the job's name."""
+    return {
+        experiment: {
+            job: cases for name, study in studies.items() for job, cases in _study_jobs(name, study, config).items()
+        }
         for experiment, studies in config["experiments"].items()
     }
 
 
+def _tuning_job(scene: str, name: str, start: Entry, config: Entry) -> Entry:
+    entry = config["tune"]["scenes"][scene]
+    cases = entry["cases"]
+    limit = entry["time_limit"]
+    if _is_quick(config):
+        sizes = config["quick"]["sizes"].get(scene)
+        cases = [cases[0] | ({"size": sizes[0]} if sizes else {})]
+        limit = config["quick"]["time_limit"] / 10
+    solver, switches = _variant(name, config)
+    return {
+        "scene": scene,
+        "name": name,
+        "solver": solver,
+        "switches": switches,
+        "cases": cases,
+        "steps": config["tune"]["steps"][name],
+        "start": start,
+        "limit": config["budget"] * limit,
+        "headline": headline_of(scene, config),
+    }
+
+
 def plan_tuning(config: Entry) -> dict[str, Entry]:
-    """The arguments of `tuning.tune`, by job."""
-    jobs, quick = {}, config["scale"] == "quick"
-    for (scene, entry), (solver, steps) in itertools.product(*(config["tune"][key].items() for key in _TUNE_KEYS)):
-        cases, limit = entry["cases"], config["quick"]["time_limit"] / 10 if quick else entry["time_limit"]
-        jobs[f"{scene}.{solver}"] = {
-            "scene": scene,
-            "solver": solver,
-            "cases": [cases[0] | {"size": config["quick"]["sizes"][scene][0]}] if quick else cases,
-            "steps": steps,
-            "start": entry.get("start", {}),
-            "limit": config["budget"] * limit,
-            "headline": config["headline"].get(scene, config["headline"]["default"]),
-        }
+    """The arguments of `tuning.tune`, by job. Solvers are tuned on every scene, and variants where they are listed."""
+    solvers = [name for name in config["tune"]["steps"] if name not in config.get("variants", {})]
+    jobs = {}
+    for scene, entry in config["tune"]["scenes"].items():
+        starts = {**dict.fromkeys(solvers, {}), **entry.get("variants", {})}
+        for name, start in starts.items():
+            jobs[f"{scene}.{name}"] = _tuning_job(scene, name, entry.get("start", {}) | start, config)
     return jobs
 
 
 def plan_peers(config: Entry) -> Entry:
     peers = config["peers"] | {"time_limit": config["budget"] * config["peers"]["time_limit"]}
-    if config["scale"] == "quick":
+    if _is_quick(config):
         sizes = config["quick"]["sizes"]
         peers["ipctk"] = peers["ipctk"] | {"size": sizes["cloth-box"][0]}
         peers |= {"orca": {"size": sizes["navigation"][0]}, "time_limit": 10 * config["quick"]["time_limit"]}

@@ -14,6 +14,7 @@ import pandas as pd
 from bcadmm.api import load_scene, solve
 from bcadmm.errors import InputError
 from bcadmm.problem import Problem
+from bcadmm.verification import verify
 
 Entry = dict[str, Any]
 _CLEARLY = 0.9
@@ -61,14 +62,26 @@ def search(start: Entry, steps: Entry, attempt: Callable[[Entry, Trial | None], 
 
 
 def _run(problem: Problem, solver: str, settings: Entry, reference: float, headline: float) -> tuple[float, float]:
-    """The time, and the gap at the end."""
+    """The time, and the gap at the end. A run whose recorded path collides has gained nothing."""
     first = problem.evaluate(problem.x0)[0]
     target = reference + headline * (first - reference)
     result = solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
-    return result.summary["solve_seconds"], (result.energy - reference) / (first - reference)
+    collides = result.path is not None and not verify(result).ok
+    return result.summary["solve_seconds"], 1.0 if collides else (result.energy - reference) / (first - reference)
 
 
-def tune(scene: str, solver: str, cases: list[Entry], steps: Entry, start: Entry, limit: float, headline: float) -> Any:
+def tune(
+    scene: str,
+    solver: str,
+    cases: list[Entry],
+    steps: Entry,
+    start: Entry,
+    limit: float,
+    headline: float,
+    name: str | None = None,
+    switches: Entry | None = None,
+) -> pd.DataFrame:
+    """A variant has a `name` of its own, and `switches` that all its trials share."""
     problems = [load_scene(scene, **case) for case in cases]
     references = [solve(problem, time_limit=math.sqrt(limit)).energy for problem in problems]
     defaults = solve(problems[0], solver, max_iterations=2).summary["settings"]
@@ -77,13 +90,14 @@ def tune(scene: str, solver: str, cases: list[Entry], steps: Entry, start: Entry
         times: list[float] = []
         for number, (problem, reference) in enumerate(zip(problems, references)):
             allowed = min(limit, _PATIENCE * best.seconds[number]) if best and not best.missed else limit
-            seconds, gap = _run(problem, solver, settings | {"time_limit": allowed}, reference, headline)
+            chosen = (switches or {}) | settings | {"time_limit": allowed}
+            seconds, gap = _run(problem, solver, chosen, reference, headline)
             times.append(seconds)
             if gap > headline:
                 break
         return Trial(times, len(cases) - len(times) + (gap > headline), gap)
 
-    return search(defaults | start, steps, attempt).assign(scene=scene, solver=solver)
+    return search(defaults | start, steps, attempt).assign(scene=scene, solver=name or solver)
 
 
 def chosen_settings(table: pd.DataFrame, steps: dict[str, Entry]) -> dict[str, dict[str, Entry]]:

@@ -1,0 +1,76 @@
+"""How the solvers, and the cost of their runs, are marked in every plot."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.ticker import NullFormatter
+
+from bcadmm.artifact.ledger.measures import DIFFERENCES, PAPER
+from bcadmm.viewing.style import DARK, SOLVER_STYLES
+
+CUT_OFF = "stopped short: a lower bound"
+STYLES: dict[str, dict[str, Any]] = {
+    PAPER: SOLVER_STYLES[PAPER],
+    DIFFERENCES: {"color": "#7a2e00", "linestyle": (0, (4, 1, 1, 1, 1, 1))},
+    **{name: SOLVER_STYLES[name] for name in ("newton", "gd", "bcadmm", "projected-newton")},
+}
+"""The paper's solvers come first."""
+_SPENT = {"seconds": "solve_seconds", "iterations": "iterations"}
+
+
+def legend_name(label: str) -> str:
+    return f"{PAPER}, copying differences" if label == DIFFERENCES else label
+
+
+def _costs(runs: pd.DataFrame, unit: str) -> tuple[pd.Series, bool]:
+    """Each run's cost to the headline gap, or all that it had, and whether their median is only a bound."""
+    needed = runs[f"{unit}_to_headline"]
+    costs = needed.fillna(runs[_SPENT[unit]])
+    return costs, bool(needed.fillna(np.inf).median() > costs.median())
+
+
+def plot_costs(axes: Axes, runs: pd.DataFrame, column: str, unit: str, label: str | None, **style: Any) -> None:
+    """Medians and ranges against a column. Where the median run never got there, the mark is an open triangle."""
+    colour = style["color"]
+    medians = {}
+    for value, group in runs.groupby(column):
+        costs, is_bound = _costs(group, unit)
+        medians[value] = costs.median()
+        axes.plot([value, value], [costs.min(), costs.max()], color=colour, linewidth=0.7)
+        look = {"marker": "^", "markerfacecolor": "white", "markersize": 5.5} if is_bound else {"marker": "o"}
+        axes.plot(value, medians[value], color=colour, zorder=3, **look)  # type: ignore[arg-type]
+    axes.plot(list(medians), list(medians.values()), label=label, **style)
+    axes.set_yscale("log")
+    if all(isinstance(value, int | float) and value > 0 and not isinstance(value, bool) for value in medians):
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def explain_bounds(axes: Axes) -> None:
+    axes.plot([], [], "^", color=DARK, markerfacecolor="white", markersize=5.5, label=CUT_OFF)
+
+
+def _short(number: float) -> str:
+    return f"{number / 1000:.3g}k" if number >= 1000 else f"{number:.3g}"
+
+
+def map_costs(axes: Axes, runs: pd.DataFrame, across: str, up: str, unit: str) -> None:
+    """The median cost over two columns, with its value in each cell. Grey cells hold bounds."""
+    columns = sorted(runs[across].unique())
+    rows = sorted(runs[up].unique())
+    reached = np.full((len(rows), len(columns)), np.nan)
+    for (x, y), group in runs.groupby([across, up]):
+        costs, is_bound = _costs(group, unit)
+        cell = rows.index(y), columns.index(x)
+        reached[cell] = np.nan if is_bound else max(costs.median(), 1e-9)
+        text = f"{'>' * is_bound}{_short(costs.median())}"
+        axes.text(*cell[::-1], text, ha="center", va="center", size=7, color=DARK)
+    known = reached[np.isfinite(reached)]
+    limits = (known.min(), 4 * known.max()) if len(known) else (1, 10)
+    axes.imshow(reached, origin="lower", cmap="YlOrRd", norm=LogNorm(*limits), aspect="auto")
+    axes.set_facecolor("#e6e6e6")
+    for axis, values in ((axes.xaxis, columns), (axes.yaxis, rows)):
+        axis.set_ticks(range(len(values)), [f"{value:g}" if isinstance(value, float) else value for value in values])
