@@ -4,6 +4,7 @@ required: [scale, budget, scene_settings, headline, experiments, peers, quick]
 additionalProperties: false
 properties:
   scale: {enum: [full, quick]}
+  output: {type: string, minLength: 1}
   budget: {type: number, exclusiveMinimum: 0}
   time_limit: {type: number, exclusiveMinimum: 0}
   variants:
@@ -27,16 +28,16 @@ properties:
       scenes: {type: object, additionalProperties: {type: object, required: [time_limit, cases]}}
   experiments:
     type: object
-    propertyNames: {pattern: "^[a-z]+$"}
+    propertyNames: {pattern: "^[a-z][a-z0-9_-]*$"}
     additionalProperties:
       type: object
-      propertyNames: {pattern: "^[a-z0-9-]+$"}
+      propertyNames: {pattern: "^[a-z0-9_-]+$"}
       additionalProperties:
         type: object
         required: [scene, runs]
         additionalProperties: false
         properties:
-          scene: {enum: [navigation, cloth-box, drape, needles, uav, beam, beam-3d, gripper, toy-triangle, toy-robots]}
+          scene: {type: string}
           grouped: {type: boolean}
           cases: {type: object, additionalProperties: {type: array, minItems: 1}}
           without: {type: array, items: {type: object, additionalProperties: {type: array}}}

@@ -1,6 +1,10 @@
 """The manual's examples run, and its reference is complete."""
 
 import re
+import shlex
+import shutil
+import subprocess
+import sys
 
 import pytest
 from support import ROOT, SOLVERS, solve_checked
@@ -18,6 +22,24 @@ PYTHON = re.findall(r"```python\n(.*?)```", PAGES["python"] + PAGES["developing"
 def test_python_example(number, monkeypatch):
     monkeypatch.chdir(ROOT)
     exec(PYTHON[number], {"__name__": "example"})
+
+
+def test_the_walk_through_of_research_runs(monkeypatch, tmp_path):
+    """Its files are those of the example, and its last query reads the tables of the study that it shows."""
+    page = PAGES["research"]
+    files = [path.read_text() for path in (ROOT / "examples" / "study").glob("*.*")]
+    assert len(files) == 3 and all(text in page for text in files)
+    for name in ("experiments", "profiles", "examples"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copy(ROOT / "Snakefile", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "builtins"}
+    for language, block in re.findall(r"```(python|sh)\n(.*?)```", page, re.DOTALL):
+        if language == "python":
+            exec(block, names)
+        for line in block.splitlines() if language == "sh" else ():
+            subprocess.run([sys.executable, "-m", *shlex.split(line, comments=True)[1:]], check=True)
+    assert names["times"].shape == (2, 6) and names["mine"].iterations.nunique() > 1
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.yaml")), ids=lambda path: path.stem)

@@ -5,7 +5,20 @@ import graphlib
 
 from bcadmm import sources
 
-ORDER = ["errors", "arrays", "settings", "sources", "result", "compiled", "linalg", "geometry", "terms", "problem"]
+ORDER = [
+    "errors",
+    "arrays",
+    "settings",
+    "sources",
+    "user_code",
+    "algorithm",
+    "result",
+    "compiled",
+    "linalg",
+    "geometry",
+    "terms",
+    "problem",
+]
 ORDER += [
     "solvers",
     "running",
@@ -69,3 +82,7 @@ def test_only_the_driver_iterates_a_solver():
 
     users = [path for path in sources.files("**/*.py") if any(map(steps_a_solver, ast.walk(parsed(path))))]
     assert [path.name for path in users] == ["driver.py"]
+
+
+def test_algorithm_1_shares_no_code_with_the_solvers():
+    assert {name.split(".")[0] for name in OWN["algorithm"]} == {"arrays", "errors"}

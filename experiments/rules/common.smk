@@ -6,18 +6,37 @@ import shlex
 import sys
 from pathlib import Path
 
+from snakemake.utils import validate
+
 from bcadmm import sources
 from bcadmm.artifact.figures.catalogue import FIGURES, STUDIES
 from bcadmm.artifact.ledger.measures import PAPER_STUDIES
+from bcadmm.artifact.runs import own_config
 from bcadmm.artifact.runs.plan import plan, plan_peers, plan_tuning
 
+IS_ALONE = "output" in config
+if IS_ALONE:
+    config.update(own_config.alone(config, OWN))
+validate(config, "../config.schema.yaml")
+own_config.refuse_taken_names(config)
+FOLDERS = [str(Path(path).parent) for path in workflow.config_settings.configfiles]
+
 QUICK = config["scale"] == "quick"
-ROOT = "results/quick" if QUICK else "results"
-FIGURE_FOLDER = f"{ROOT}/figures" if QUICK else "figures"
-RESULTS_PAGE = f"{ROOT}/paper_results.md" if QUICK else "paper_results.md"
+ROOT = "results"
+if IS_ALONE:
+    ROOT = Path(config["output"]).as_posix()
+elif own_config.changes_the_paper(OWN, PAPER_STUDIES):
+    ROOT = "results/changed"
+    logger.warning(f"The config changes a study of the paper's, so all results go to {ROOT}, its ledger too.")
+if QUICK:
+    ROOT = f"{ROOT}/quick"
+IS_THE_PAPER = ROOT == "results" and not IS_ALONE
+FIGURE_FOLDER = "figures" if IS_THE_PAPER else f"{ROOT}/figures"
+RESULTS_PAGE = "paper_results.md" if IS_THE_PAPER else f"{ROOT}/paper_results.md"
 TABLES_PAGE = RESULTS_PAGE.replace("paper_results", "paper_tables")
-JOBS = plan(config)
+JOBS = plan(config, FOLDERS)
 DEFAULT_EXPERIMENTS = [name for name in config["experiments"] if name not in config["studies"]]
+OWN_EXPERIMENTS = OWN.get("experiments", {})
 
 # Jobs use the Python that runs Snakemake, whether or not its environment is activated.
 shell.prefix(f"set -euo pipefail; PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH; ")
@@ -56,13 +75,37 @@ def figures_of(target):
     return [
         f"{FIGURE_FOLDER}/{name}.{suffix}"
         for name, figure in FIGURES.items()
-        if figure.target == target
+        if figure.target == target and not IS_ALONE
         for suffix in figure.suffixes
     ]
 
 
 def outputs_of(experiment):
-    return markers(experiment) + tables_of(experiment) + figures_of(experiment)
+    page = [f"{ROOT}/{experiment}.md"] if experiment in OWN_EXPERIMENTS else []
+    return markers(experiment) + tables_of(experiment) + figures_of(experiment) + page
+
+
+def own_studies_as_json(wildcards):
+    return json.dumps(list(OWN_EXPERIMENTS[wildcards.experiment]))
+
+
+def files_behind(references):
+    """A user's scenes and solvers are inputs too."""
+    return sorted({str(path) for path in map(own_config.file_of, references) if path})
+
+
+def own_files_of_job(wildcards):
+    cases = cases_of(wildcards)
+    return files_behind([cases[0]["scene"], *(run["solver"] for case in cases for run in case["runs"])])
+
+
+def own_files_of_search(wildcards):
+    return files_behind([TUNING[wildcards.job][key] for key in ("scene", "solver")])
+
+
+def own_scene_of(wildcards):
+    cases = [case for job in JOBS[wildcards.experiment].values() for case in job]
+    return files_behind(case["scene"] for case in cases if case["study"] == wildcards.study)
 
 
 def cases_of(wildcards):
@@ -111,5 +154,10 @@ def default_jobs():
     jobs = ["diagram_data", "results_page"]
     for experiment in DEFAULT_EXPERIMENTS:
         jobs += [f"{experiment}/{study}.scenes" for study in config["experiments"][experiment]]
-        jobs += [f"{experiment}/{job}" for job in (*JOBS[experiment], "gather", "verify")]
+        jobs += [f"{experiment}/{job}" for job in (*JOBS[experiment], "gather", "verify", "summarise")]
     return jobs + [f"figures/{name}" for name, figure in FIGURES.items() if figure.target not in STUDIES]
+
+
+DEFAULT_OUTPUTS = [outputs_of(experiment) for experiment in DEFAULT_EXPERIMENTS]
+if not IS_ALONE:
+    DEFAULT_OUTPUTS += [figures_of("diagrams"), figures_of("summary"), RESULTS_PAGE]

@@ -74,18 +74,3 @@ rule redraw:
         places=[ROOT, config["scale"], FIGURE_FOLDER, RESULTS_PAGE, TABLES_PAGE],
     shell:
         "python -m bcadmm.artifact redraw {params.places:q} > {log:q} 2>&1"
-
-
-rule time_spent:
-    input:
-        PAPER_OUTPUTS,
-    output:
-        f"{ROOT}/tables/time_spent.csv",
-    log:
-        f"{ROOT}/logs/time_spent.log",
-    localrule: True
-    params:
-        logs=f"{ROOT}/logs",
-        jobs=default_jobs(),
-    shell:
-        "python -m bcadmm.artifact time_spent {params.logs:q} {output:q} {params.jobs:q} > {log:q} 2>&1"

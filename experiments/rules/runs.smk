@@ -4,6 +4,7 @@
 rule scenes:
     input:
         code("artifact.runs.scenes"),
+        own_scene_of,
     output:
         directory(f"{ROOT}/scenes/{{experiment}}/{{study}}"),
     log:
@@ -21,6 +22,7 @@ rule solve:
     input:
         scenes=scenes_of,
         code=code("artifact.runs.jobs"),
+        own=own_files_of_job,
     output:
         f"{ROOT}/runs/{{experiment}}/{{job}}.json",
     log:
@@ -65,6 +67,21 @@ rule verify:
         runtime=30,
     shell:
         "python -m bcadmm.artifact verify {output:q} {input.markers:q} > {log:q} 2>&1"
+
+
+rule time_spent:
+    input:
+        DEFAULT_OUTPUTS,
+    output:
+        f"{ROOT}/tables/time_spent.csv",
+    log:
+        f"{ROOT}/logs/time_spent.log",
+    localrule: True
+    params:
+        logs=f"{ROOT}/logs",
+        jobs=default_jobs(),
+    shell:
+        "python -m bcadmm.artifact time_spent {params.logs:q} {output:q} {params.jobs:q} > {log:q} 2>&1"
 
 
 # One target per experiment: `snakemake --cores all navigation`.

@@ -1,12 +1,13 @@
 """The search for each solver's parameters, on request: `snakemake --cores all tune`."""
 
-TUNING = plan_tuning(config)
+TUNING = plan_tuning(config, FOLDERS)
 
 
 # One thread a job, so that jobs run side by side. The parameters do not depend on the number of threads.
 rule search:
     input:
         code("artifact.runs.tuning"),
+        own_files_of_search,
     output:
         f"{ROOT}/tune/{{job}}.csv",
     log:
@@ -26,7 +27,7 @@ rule choose:
         [f"{ROOT}/tune/{job}.csv" for job in TUNING],
     output:
         table=f"{ROOT}/tables/tune.csv",
-        chosen=f"{ROOT}/tuned.yaml" if QUICK else "experiments/tuned.yaml",
+        chosen="experiments/tuned.yaml" if IS_THE_PAPER else f"{ROOT}/tuned.yaml",
     log:
         f"{ROOT}/logs/tune/choose.log",
     localrule: True

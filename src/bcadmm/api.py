@@ -1,24 +1,52 @@
 """The two calls that most users need."""
 
+import inspect
 import os
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from bcadmm import user_code
 from bcadmm.errors import InputError
 from bcadmm.problem import Problem
 from bcadmm.result import Result
 from bcadmm.running.driver import Callback, Run, solver_named
 from bcadmm.running.scene import Scene
 from bcadmm.scenes import SCENES, build_scene
-from bcadmm.settings import unknown_name
+from bcadmm.settings import names, unknown_name
+from bcadmm.solvers.base import Solver
+
+
+def scene_settings(scene: str) -> set[str]:
+    """The names of the settings that a scene takes. A scene file takes none."""
+    if user_code.file_in(scene):
+        return set(inspect.signature(user_code.load(scene, "scene")).parameters)
+    return names(SCENES[scene]) if scene in SCENES else set()
+
+
+def _composed_scene(reference: str, settings: dict[str, Any]) -> Scene:
+    make = user_code.load(reference, "scene")
+    try:
+        inspect.signature(make).bind(**settings)
+    except TypeError as error:
+        raise InputError(f"the scene {reference} cannot be called with {settings}: {error}") from error
+    problem = make(**settings)
+    if not isinstance(problem, Problem):
+        raise InputError(f"the scene {reference} must return a bcadmm.Problem, not {problem!r}")
+    scene = problem if isinstance(problem, Scene) else Scene(problem)
+    return scene.described(name=make.__name__, parameters=settings)
 
 
 def load_scene(scene: str | os.PathLike[str], **settings: Any) -> Scene:
-    """A built-in scene by name, with settings such as `size` and `seed`, or a YAML scene file."""
+    """A built-in scene by name, with settings such as `size` and `seed`, or a YAML scene file.
+
+    `file.py:function` names a function of one's own, which takes the settings and returns a `Problem`.
+    """
     if isinstance(scene, str) and scene in SCENES:
         return build_scene(scene, settings)
+    if user_code.file_in(scene):
+        return _composed_scene(str(scene), settings)
     path = Path(scene)
     if not path.suffix and not path.exists():
         raise unknown_name("scene", str(scene), SCENES)
@@ -31,7 +59,7 @@ def load_scene(scene: str | os.PathLike[str], **settings: Any) -> Scene:
 
 def solve(
     problem: Problem,
-    solver: str = "bcadmm",
+    solver: str | type[Solver] = "bcadmm",
     *,
     start: ArrayLike | None = None,
     callback: Callback | None = None,
@@ -40,6 +68,7 @@ def solve(
 ) -> Result:
     """Minimise the problem's energy, and return the best feasible point found. A scene with `motion` is simulated.
 
+    solver: one of ours by its name, or a subclass of `Solver`, which `file.py:Class` may name.
     start: a feasible point to begin from, such as an earlier result's `x`.
     callback: called as `callback(x, row)` for each row of the history; a true return value ends the run.
     settings: `time_limit`, `max_iterations`, `tolerance`, `threads`, `record_path`, and the solver's own.

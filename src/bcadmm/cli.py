@@ -16,16 +16,25 @@ from bcadmm.errors import InputError, OverlapError
 
 _RUN_FLAGS = ("time_limit", "max_iterations", "threads", "record_path")
 _EPILOG = """scenes: navigation, cloth-box, drape, needles, uav, beam, beam-3d, gripper, toy-triangle, toy-robots
-solvers: bcadmm, bcadmm-paper, gd, newton, projected-newton
+solvers: bcadmm, bcadmm-paper, gd, newton, projected-newton, or FILE.py:CLASS for your own
 exit status: 0 done, 1 verify found a violation, 2 bad input, 3 an error of ours, 130 interrupted"""
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib import metadata
+
+        print(f"bcadmm {metadata.version('bcadmm')}")
+        parser.exit()
 
 
 def _parser() -> argparse.ArgumentParser:
     layout: dict[str, Any] = {"epilog": _EPILOG, "formatter_class": argparse.RawDescriptionHelpFormatter}
     parser = argparse.ArgumentParser(prog="bcadmm", description="Collision-free optimisation by BC-ADMM.", **layout)
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
     commands = parser.add_subparsers(dest="command", required=True)
     solve = commands.add_parser("solve", help="solve a scene and write a result folder", **layout)
-    solve.add_argument("scene", help="a built-in scene's name, or a YAML file")
+    solve.add_argument("scene", help="a built-in scene's name, a YAML file, or FILE.py:FUNCTION")
     solve.add_argument("--out", required=True, type=Path, metavar="DIR", help="the result folder")
     solve.add_argument("--solver", default="bcadmm", metavar="NAME", help="default: bcadmm")
     solve.add_argument(
@@ -43,6 +52,8 @@ def _parser() -> argparse.ArgumentParser:
     export = commands.add_parser("export", help="write the flights of a result for an autopilot")
     export.add_argument("folder", type=Path, metavar="DIR")
     export.add_argument("--format", choices=("crazyswarm",), default="crazyswarm")
+    examples = commands.add_parser("examples", help="write the example scenes, and a study, into a folder")
+    examples.add_argument("folder", type=Path, metavar="DIR")
     return parser
 
 
@@ -62,19 +73,18 @@ def _assignments(pairs: Sequence[str]) -> dict[str, Any]:
 
 def _solve(arguments: argparse.Namespace) -> int:
     gc.disable()  # The libraries' objects all stay, and searching them for garbage would take a fifth of a short run.
-    from bcadmm.api import load_scene, solve
+    from bcadmm.api import load_scene, scene_settings, solve
     from bcadmm.io.results import check_destination, save_result
     from bcadmm.io.viewer_files import write_overlaps
     from bcadmm.running.clock import deferred_interrupt
     from bcadmm.running.driver import setting_names
-    from bcadmm.scenes import SCENES
-    from bcadmm.settings import names, unknown_name
+    from bcadmm.settings import unknown_name
 
     gc.freeze()
     gc.enable()
     settings = _assignments(arguments.set)
     settings |= {flag: getattr(arguments, flag) for flag in _RUN_FLAGS if getattr(arguments, flag) is not None}
-    of_scene = names(SCENES[arguments.scene]) if arguments.scene in SCENES else set()
+    of_scene = scene_settings(arguments.scene)
     known = of_scene | setting_names(arguments.solver)
     for key in settings.keys() - known:
         raise unknown_name("setting", key, known)
@@ -132,6 +142,23 @@ def _export(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _examples(arguments: argparse.Namespace) -> int:
+    from bcadmm.io.examples import write_examples
+
+    written = write_examples(arguments.folder)
+    print(f"wrote {len(written)} files; try: bcadmm solve {arguments.folder / 'finger.yaml'} --out out")
+    return 0
+
+
+def _is_users(error: Exception, arguments: argparse.Namespace) -> bool:
+    """Whether the error arose in, or on reading, a Python file that the command names."""
+    from bcadmm.user_code import file_in
+
+    named = (file_in(getattr(arguments, key, None)) for key in ("scene", "solver"))
+    files = [frame.filename for frame in traceback.extract_tb(error.__traceback__)]
+    return any(str(path.resolve()) in [*files, getattr(error, "filename", None)] for path in named if path)
+
+
 def _one_line(error: Exception) -> str:
     place = traceback.extract_tb(error.__traceback__)[-1]
     first_line = str(error).strip().partition("\n")[0]
@@ -145,7 +172,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     is_main_thread = threading.current_thread() is threading.main_thread()
     on_sigterm = signal.signal(signal.SIGTERM, signal.default_int_handler) if is_main_thread else None
     try:
-        return {"solve": _solve, "verify": _verify, "show": _show, "export": _export}[arguments.command](arguments)
+        commands = {"solve": _solve, "verify": _verify, "show": _show, "export": _export, "examples": _examples}
+        return commands[arguments.command](arguments)
     except (InputError, OSError) as error:
         print(f"bcadmm: error: {error}", file=sys.stderr)
         return 2
@@ -155,6 +183,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("BCADMM_DEBUG", "0") not in ("", "0"):
             raise
+        if _is_users(error, arguments):
+            traceback.print_exc()
+            return 2
         print(f"bcadmm: internal error: {_one_line(error)}", file=sys.stderr)
         return 3
     finally:

@@ -42,6 +42,8 @@ class Problem:
     Nothing in the package changes a problem once it is built. `replace` makes another one.
     """
 
+    _warm: "_WarmStart | None" = None
+
     def __init__(
         self,
         x0: ArrayLike,
@@ -105,8 +107,12 @@ class Problem:
     def _with(self, fields: dict[str, Any]) -> Self:
         """Construct a problem of the same type, from this one's fields and these."""
         other = object.__new__(type(self))
-        vars(other).update(vars(self), **fields)
+        vars(other).update({**vars(self), "_warm": None, **fields})
         return other
+
+    def with_warm_starts(self) -> Self:
+        """The same problem for one solver, whose `evaluate` and `safe_fraction` each start from the last one's z."""
+        return self._with({"_warm": _WarmStart()})
 
     def _per_point(self, values: ArrayLike, name: str) -> Array:
         array = finite(values, name)
@@ -125,7 +131,38 @@ class Problem:
 
     def evaluate(self, x: ArrayLike) -> tuple[float, Array]:
         """E(x) and its gradient, which is zero at fixed points. E is infinite where x is infeasible."""
-        return Objective(self).settle(self._per_point(x, "x"))
+        warm = self._warm or _WarmStart()
+        warm.settle(self, self._per_point(x, "x"))
+        return warm.energy, warm.gradient.copy()
+
+    def safe_fraction(self, x: ArrayLike, step: ArrayLike, keep: float = 0.4) -> float:
+        """A share of the straight step from x, at most 1, that is free of collision and keeps every other constraint.
+
+        Along it, every gap retains the share `keep` of itself or of its barrier's width.
+        """
+        if not 0 < keep < 0.5:
+            raise InputError(f"keep must be above 0 and below 0.5, not {keep}")
+        start = self._per_point(x, "x")
+        warm = self._warm or _WarmStart()
+        objective = warm.settle(self, start)
+        if not np.isfinite(warm.energy):
+            raise InputError("safe_fraction needs a feasible x")
+        return objective.safe_fraction(start, self._per_point(step, "step"), keep)
+
+
+class _WarmStart:
+    """An objective, with the point at which it is settled and what it found there."""
+
+    _objective: "Objective | None" = None
+
+    def settle(self, problem: Problem, x: Array) -> "Objective":
+        objective = self._objective or Objective(problem)
+        if self._objective is None or not np.array_equal(x, self._x):
+            self.energy, self.gradient = objective.settle(x)
+            self._x: Array = x
+        # The z of an infeasible point is no start for the next.
+        self._objective = objective if np.isfinite(self.energy) else None
+        return objective
 
 
 class Objective:

@@ -4,11 +4,16 @@ import dataclasses
 import difflib
 import math
 import numbers
+import types
 import typing
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from bcadmm.errors import InputError
+
+_UNIONS = (typing.Union, types.UnionType)
+_PLAIN_TYPES = {"bool": bool, "int": int, "float": float}
+"""For a file whose annotations are strings."""
 
 
 def unknown_name(what: str, name: str, known: Collection[str]) -> InputError:
@@ -22,8 +27,10 @@ def names(settings: type) -> set[str]:
 
 
 def checked(name: str, value: Any, annotation: Any) -> Any:
-    """`value` as the annotated bool, int or float, which may be optional."""
-    kinds = typing.get_args(annotation) or (annotation,)
+    """`value` as the annotated bool, int or float, which may be optional. Any other kind is taken as it is."""
+    kinds = typing.get_args(annotation) if typing.get_origin(annotation) in _UNIONS else (annotation,)
+    if not set(kinds) <= {bool, int, float, type(None)}:
+        return value
     if value is None and type(None) in kinds:
         return None
     if bool in kinds:
@@ -47,9 +54,12 @@ def fill(settings: type, values: Mapping[str, Any]) -> Any:
     chosen = {}
     for field in dataclasses.fields(settings):
         if field.name in values:
-            value = chosen[field.name] = checked(field.name, values[field.name], field.type)
+            annotation = _PLAIN_TYPES.get(str(field.type), field.type)
+            value = chosen[field.name] = checked(field.name, values[field.name], annotation)
             low, high, zero = field.metadata.get("range", (-math.inf, math.inf, False))
-            if value is not None and not (low < value < high or (zero and value == 0)):
+            if isinstance(value, int | float) and not (low < value < high or (zero and value == 0)):
                 upper = f" and below {high:g}" if high < math.inf else ""
                 raise InputError(f"{field.name} must be {'at least' if zero else 'above'} {low:g}{upper}, not {value}")
+        elif field.default is field.default_factory is dataclasses.MISSING:
+            raise InputError(f"the setting {field.name} has no default, so it must be given")
     return settings(**chosen)

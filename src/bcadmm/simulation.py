@@ -12,6 +12,7 @@ from bcadmm.problem import Problem
 from bcadmm.result import Reason, Result
 from bcadmm.running.driver import Run, solver_named
 from bcadmm.scenes.bodies.kinds import Bodies
+from bcadmm.solvers.base import Solver
 
 
 def _numbered(number: int, count: int, what: str) -> int:
@@ -26,7 +27,9 @@ class Simulation:
     settings: as for `solve`.
     """
 
-    def __init__(self, problem: Problem, solver: str = "bcadmm", *, step: float | None = None, **settings: Any) -> None:
+    def __init__(
+        self, problem: Problem, solver: str | type[Solver] = "bcadmm", *, step: float | None = None, **settings: Any
+    ) -> None:
         if not isinstance(problem, Bodies) or problem.x0.shape[1] != 3:
             raise InputError("a Simulation needs a scene of cloth and solids in 3D, from load_scene")
         if step is not None and not one_each(step, 1, "step")[0]:

@@ -3,8 +3,8 @@ import pytest
 import yaml
 from support import ROOT, SOLVERS
 
-from bcadmm import sources
-from bcadmm.artifact.ledger.measures import BENCHMARKS
+from bcadmm import InputError, sources
+from bcadmm.artifact.ledger.measures import BENCHMARKS, PAPER_STUDIES
 from bcadmm.artifact.runs.plan import plan, plan_tuning
 from bcadmm.running.driver import setting_names
 from bcadmm.scenes import SCENES
@@ -17,7 +17,7 @@ CONFIG |= yaml.safe_load((ROOT / "experiments" / "tuned.yaml").read_text())
 
 def runs(config):
     jobs = [job for experiment in plan(config).values() for job in experiment.values()]
-    return [run for job in jobs for case in job["cases"] for run in case["runs"]]
+    return [run for job in jobs for case in job for run in case["runs"]]
 
 
 def test_every_planned_setting_exists():
@@ -36,17 +36,60 @@ def test_the_budget_scales_every_time_limit():
         assert patient["settings"]["time_limit"] == 3 * usual["settings"]["time_limit"]
 
 
-def test_the_repeated_runs_of_a_case_share_a_job_that_others_wait_for():
-    jobs = plan(CONFIG)["cloth"]
-    shared = [run["label"] for run in jobs["pile.seed-0.in-turns"]["cases"][0]["runs"]]
-    assert shared == ["bcadmm", "projected-newton"]
-    assert jobs["pile.seed-0.in-turns"]["after"] == []
-    assert jobs["pile.seed-0.gd"]["after"] == ["pile.seed-0.in-turns"]
+def test_the_ledger_reads_exactly_the_studies_of_the_default_target():
+    default = {name: list(own) for name, own in CONFIG["experiments"].items() if name not in CONFIG["studies"]}
+    assert default == PAPER_STUDIES
+
+
+def test_no_run_of_the_papers_has_a_time_limit_but_the_guard():
+    paper = {name: CONFIG["experiments"][name] for name in PAPER_STUDIES}
+    assert {run["settings"]["time_limit"] for run in runs(CONFIG | {"experiments": paper})} == {CONFIG["time_limit"]}
+
+
+def test_every_variant_is_tuned_on_the_scenes_where_it_runs():
+    for studies in CONFIG["experiments"].values():
+        for study in studies.values():
+            names = {entry.get("solver", label) for label, entry in study["runs"].items()}
+            assert names & CONFIG["variants"].keys() <= CONFIG["tuned"].get(study["scene"], {}).keys()
+
+
+def own_runs(scene="beam", **entries):
+    return runs(CONFIG | {"experiments": {"mine": {"study": {"scene": scene, "runs": entries}}}})
+
+
+def test_a_grid_takes_every_combination_and_a_sweep_steps_together():
+    lists = {"sweep": {"beta": [1, 2.5], "beta_x": [3, 4]}, "grid": {"growth": [True, False]}}
+    planned = own_runs(mine={"solver": "bcadmm-paper", **lists})
+    assert [run["name"] for run in planned] == [
+        "mine-1-3-true",
+        "mine-1-3-false",
+        "mine-2.5-4-true",
+        "mine-2.5-4-false",
+    ]
+    assert all(run["settings"].items() >= run["parameters"].items() for run in planned)
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ({"gd": {"sweep": {"max_step": [1, 2], "momentum": [0]}}}, "differ in length"),
+        ({"gd": {"grid": {"max_step": [1, 1.0]}}}, "2 runs on study have the name 'gd-1'"),
+        ({"gd": {"grid": {"max_step": [1]}, "sweep": {"max_step": [2]}}}, "in both its sweep and its grid"),
+        ({"gd": {"grid": {"max_stop": [1]}}}, "did you mean 'max_step'"),
+        ({"gd": {"lost_after": {"newton": 2}}, "newton": {}}, "not a run before it"),
+        ({"mine": {}}, "unknown solver 'mine'"),
+        ({"mine": {"solver": "gone.py:Mine"}}, "gone.py is neither beside the config"),
+        ({"scene": "beem", "gd": {}}, "did you mean 'beam'"),
+    ],
+)
+def test_a_bad_study_is_refused_before_any_run(entries, message):
+    with pytest.raises(InputError, match=message):
+        own_runs(**entries)
 
 
 def test_runs_get_the_tuned_values_unless_they_or_the_config_say_otherwise():
     def settings(config, experiment, job):
-        return {run["label"]: run["settings"] for run in plan(config)[experiment][job]["cases"][0]["runs"]}
+        return {run["label"]: run["settings"] for run in plan(config)[experiment][job][0]["runs"]}
 
     usual, by_hand = (settings(CONFIG | {"scene_settings": own}, "uav", "rings") for own in ({}, {"uav": {"beta": 7}}))
     for solver in SOLVERS:
@@ -56,16 +99,14 @@ def test_runs_get_the_tuned_values_unless_they_or_the_config_say_otherwise():
 
 
 def test_every_solver_is_tuned_on_every_benchmark_but_on_no_reported_case():
-    cases = [case for experiment in plan(CONFIG).values() for job in experiment.values() for case in job["cases"]]
+    cases = [case for experiment in plan(CONFIG).values() for job in experiment.values() for case in job]
     reported = [SCENES[case["scene"]](**case["scene_settings"]) for case in cases]
     jobs = plan_tuning(CONFIG).values()
     for job in jobs:
-        assert CONFIG["tuned"][job["scene"]][job["solver"]].keys() == job["steps"].keys()
-        assert not any(SCENES[job["scene"]](**case) in reported for case in job["cases"])
+        assert CONFIG["tuned"][job["scene"]][job["names"][1]].keys() == job["steps"].keys()
+        assert not any(SCENES[job["scene"]](**case) in reported for case in job)
     scenes = {CONFIG["experiments"][experiment][study]["scene"] for experiment, study in BENCHMARKS.items()}
-    assert {(job["scene"], job["solver"]) for job in jobs} == {
-        (scene, solver) for scene in scenes for solver in SOLVERS
-    }
+    assert {tuple(job["names"]) for job in jobs} >= {(scene, solver) for scene in scenes for solver in SOLVERS}
 
 
 def test_a_rule_depends_on_all_that_its_step_imports():

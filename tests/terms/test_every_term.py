@@ -7,7 +7,20 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from support import SOLVERS, dense_hessian, differences
 
-from bcadmm import Arap, Bending, Cables, Contact, ElementTerm, Membrane, NormBound, Problem, Springs, Volume, solve
+from bcadmm import (
+    Arap,
+    Bending,
+    Cables,
+    Contact,
+    ElementTerm,
+    Membrane,
+    NormBound,
+    Problem,
+    Springs,
+    Volume,
+    check_term,
+    solve,
+)
 
 TETRAHEDRON = np.array([[0, 0, 0], [1, 0.1, 0], [0.2, 1, 0.1], [0.1, 0.3, 0.9]])
 TRIANGLE = TETRAHEDRON[:3, :2]
@@ -112,6 +125,11 @@ def test_reduced_hessian_is_exact_in_tension(name):
     assert found == pytest.approx(differences(gradient_of(term.settle), x), abs=1e-5 * np.abs(found).max())
 
 
+def test_check_term_passes(case):
+    report = check_term(*case)
+    assert (report.violations, report.idle) == ([], [])
+
+
 def test_convex_in_y(case):
     term, x = case
     random, finite = np.random.default_rng(0), 0
@@ -161,7 +179,7 @@ def test_the_fast_split_comes_to_rest_at_the_gradient(case):
         force, weight, demand = np.zeros_like(x), 1.0 + 10 * demand[0], np.zeros_like(demand)
         for split in splits:
             split.relax(weight, force, demand)
-            split.retune()
+            split.retune(weight)
     assert -force == pytest.approx(expected, abs=0.01 * np.abs(expected).max())
     assert sum(split.energy() for split in splits) == pytest.approx(energy, rel=0.01)
 

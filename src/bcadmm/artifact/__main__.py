@@ -98,6 +98,13 @@ def redraw(root: str, scale: str, figures: str, results_page: str, tables_page: 
             figure(name, root, scale, *(f"{figures}/{name}.{suffix}" for suffix in entry.suffixes))
 
 
+def summarise(root: str, experiment: str, studies: str, times: str, figures: str, page: str) -> None:
+    with ACCOUNT.spending("loading"):
+        from bcadmm.artifact.own_report import write_report
+
+    write_report(Path(root), experiment, json.loads(studies), Path(times), Path(figures), Path(page))
+
+
 def time_spent(logs: str, table: str, *jobs: str) -> None:
     import pandas as pd
 
@@ -137,6 +144,6 @@ def peers(settings: str, table: str, target: str) -> None:
 
 if __name__ == "__main__":
     steps = (scenes, solve, gather, verify, diagrams, study, figure, page, studies_page, redraw, time_spent)
-    by_name = {step.__name__: step for step in (*steps, tune, choose, peers)}
+    by_name = {step.__name__: step for step in (*steps, summarise, tune, choose, peers)}
     by_name[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
     print(ACCOUNT.closing_line(sys.argv[1]))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bcadmm.artifact.runs.targets import reference_energy
+from bcadmm.artifact.runs.targets import is_motion, reference_energy
 from bcadmm.io.results import load_result
 from bcadmm.result import Result
 
@@ -20,6 +20,9 @@ KEYS = ["study", "case", "label", "value", "run"]
 _HISTORY_COLUMNS = ["iteration", "seconds", "energy", "gap", "gradient_norm", "infeasible", "residual"]
 _HISTORY_COLUMNS += ["least_seconds", "most_seconds", "speedup"]
 _HISTORY_ROWS = 60
+_SCENE_COLUMNS = ("size", "seed", "stretch_limit", "gravity")
+_SOLVER_COLUMNS = ("beta", "time_limit", "threads")
+"""The settings that every table of runs has."""
 PROJECTED_CORES = 32
 """The paper's machine."""
 
@@ -44,9 +47,9 @@ def _row(record: dict[str, Any], result: Result, reference: float) -> dict[str, 
     last, at_headline = history.iloc[-1], history.iloc[min(int((gap > headline).sum()), len(history) - 1)]
     admm = history[history.phase == "admm"] if "phase" in history else history
     rises = np.log10(history.gradient_norm[(history.iteration > 10) & np.isfinite(history.energy)] + 1e-300).diff()
-    row = {key: value for key, value in record.items() if key not in ("reference", "parameters")}
+    row = {key: value for key, value in record.items() if key not in ("reference", "varied", "swept")}
     row |= {key: summary[key] for key in ("scene", "solver", "status", "iterations", "solve_seconds", "initial_energy")}
-    row |= {key: scene.get(key) for key in ("size", "seed", "stretch_limit", "gravity")}
+    row |= {key: scene.get(key) for key in _SCENE_COLUMNS}
     row |= {
         "reference_energy": reference,
         "gap": gap.iloc[-1],
@@ -72,14 +75,31 @@ def _row(record: dict[str, Any], result: Result, reference: float) -> dict[str, 
         "source_hash": summary["source_hash"],
         **{key: json.dumps(summary[key]) for key in ("settings", "versions", "hardware")},
     }
-    return row | record["parameters"]
+    if is_motion(result) and result.status == "converged":
+        row |= {"seconds_to_headline": last.seconds, "iterations_to_headline": last.iteration}
+    return _with_parameters(row, record["varied"], record["swept"])
+
+
+def _with_parameters(row: dict[str, Any], varied: dict[str, Any], swept: dict[str, Any]) -> dict[str, Any]:
+    """A column for each setting that the cases vary or the run sweeps, with a prefix if its name means another thing.
+
+    The columns `varied` and `swept` list them.
+    """
+    for kind, prefix, values, same in (
+        ("varied", "scene_", varied, _SCENE_COLUMNS),
+        ("swept", "solver_", swept, _SOLVER_COLUMNS),
+    ):
+        columns = {prefix * (name in row and name not in same) + name: value for name, value in values.items()}
+        row = row | columns | {kind: json.dumps(list(columns))}
+    return row
 
 
 def _thinned(history: pd.DataFrame, headline: float) -> pd.DataFrame:
     """Evenly spaced rows, and those on either side of each gap of interest."""
+    columns = _HISTORY_COLUMNS + ["time"] * ("time" in history)
     crossings = np.array([(history.gap > gap).sum() for gap in (headline, *LADDER)])
     rows = np.r_[np.linspace(0, len(history) - 1, _HISTORY_ROWS).round(), crossings - 1, crossings]
-    return history.iloc[np.unique(rows.clip(0, len(history) - 1).astype(int))].reindex(columns=_HISTORY_COLUMNS)
+    return history.iloc[np.unique(rows.clip(0, len(history) - 1).astype(int))].reindex(columns=columns)
 
 
 def gather_runs(markers: list[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -91,6 +111,8 @@ def gather_runs(markers: list[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
         reference = reference_energy([other for _, other in records if other["case"] == record["case"]])
         history, drop = result.history, result.summary["initial_energy"] - reference
         history["gap"] = ((history.best_energy - reference) / drop).clip(lower=0) if drop > 0 else 1.0
+        if is_motion(result):
+            history["gap"] = np.nan
         serial, work = history.serial_seconds.clip(lower=1e-9), history.parallel_work
         history["serial_share"] = serial / (serial + work)
         history["speedup"] = history.get("first_seconds", history.seconds).clip(lower=1e-9) / (
@@ -100,7 +122,7 @@ def gather_runs(markers: list[Path]) -> tuple[pd.DataFrame, pd.DataFrame]:
             history[column] = history.get(column, history.seconds)
         rows.append(_row(record, result, reference))
         histories.append(_thinned(history, record["headline"]).assign(**{key: record[key] for key in KEYS}))
-    return pd.DataFrame(rows), pd.concat(histories)[KEYS + _HISTORY_COLUMNS]
+    return pd.DataFrame(rows), pd.concat(histories).set_index(KEYS).reset_index()
 
 
 class Store:

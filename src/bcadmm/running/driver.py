@@ -1,6 +1,8 @@
 """The one loop that runs every solver, with its clock, its limits and its history. A scene gives it a stopping test."""
 
 import contextlib
+import dataclasses
+import inspect
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
@@ -9,14 +11,17 @@ from typing import Any, ClassVar
 
 from tqdm import tqdm
 
+from bcadmm import user_code
 from bcadmm.arrays import Array
 from bcadmm.compiled import set_threads
+from bcadmm.errors import InputError
 from bcadmm.problem import Problem
 from bcadmm.result import Reason
 from bcadmm.running.blas import single_threaded_blas
 from bcadmm.running.clock import Clock, deferred_interrupt
 from bcadmm.running.frames import Frames
 from bcadmm.running.path import PathRecorder
+from bcadmm.running.supervisor import Supervisor
 from bcadmm.running.tuning import RUN, RunTuning
 from bcadmm.settings import bounded, fill, names, unknown_name
 from bcadmm.solvers.base import Solver
@@ -45,10 +50,20 @@ class RunSettings:
     sample_growth: float = bounded(0.02, zero=True)
 
 
-def solver_named(name: str) -> type[Solver]:
-    if name not in SOLVERS:
-        raise unknown_name("solver", name, SOLVERS)
-    return SOLVERS[name]
+def solver_named(solver: str | type[Solver]) -> type[Solver]:
+    """One of ours by its name, or a user's as a class or as `file.py:Class`."""
+    if isinstance(solver, str) and not user_code.file_in(solver):
+        if solver not in SOLVERS:
+            raise unknown_name("solver", solver, [*SOLVERS, "FILE.py:CLASS"])
+        return SOLVERS[solver]
+    method = user_code.load(solver, "solver") if isinstance(solver, str) else solver
+    if not (isinstance(method, type) and issubclass(method, Solver)):
+        raise InputError(f"a solver must be a name or a subclass of bcadmm.Solver, not {method!r}")
+    if inspect.isabstract(method):
+        raise InputError(f"{method.name} needs a method step(self)")
+    if not dataclasses.is_dataclass(method.Settings):
+        raise InputError(f"{method.name}.Settings must be a dataclass")
+    return method
 
 
 def setting_names(solver: str) -> set[str]:
@@ -86,7 +101,10 @@ class Run:
         known = names(RunSettings) | names(method.Settings)
         for name in settings.keys() - known:
             raise unknown_name(f"setting of {method.name}", name, known)
-        chosen = {**(defaults or {}), **settings}
+        self._supervisor = None if method in _METHODS else Supervisor()
+        # A scene's `beta` is meant for our solvers, and not for one of a user's that has a setting of that name.
+        meant = names(RunSettings) if self._supervisor else known
+        chosen = {name: value for name, value in (defaults or {}).items() if name in meant} | dict(settings)
         self.method = method
         self.settings: RunSettings = fill(RunSettings, chosen)
         self.solver_settings = fill(method.Settings, chosen)
@@ -129,9 +147,13 @@ class Run:
                 return None
             if limit:
                 return limit
+            if self._supervisor:
+                self._supervisor.before_step(solver)
             with self.clock:
                 solver.step()
             self.iteration += 1
+            if self._supervisor:
+                self._supervisor.after_step(solver, self.iteration)
             if self.recorder:
                 self.recorder.add(solver.x)
 

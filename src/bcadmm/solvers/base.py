@@ -1,6 +1,7 @@
 """What the loop asks of a solver."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from bcadmm.arrays import Array
@@ -10,18 +11,27 @@ NEWTON_WORK = 40
 """About how many first-order iterations one factorisation costs. It only spaces the history's rows."""
 
 
-class Solver(ABC):
-    """`x` is always feasible, and so is the straight step to its next value. A step replaces the array.
+@dataclass(frozen=True)
+class _NoSettings:
+    pass
 
-    A solver changes neither its problem nor the settings that it is given. If it fills in defaults of its own, they
-    show in its `settings`.
+
+class Solver(ABC):
+    """A subclass writes `step`, which replaces `x`. That is always feasible, and so is the straight step to the next.
+
+    `settings` is an instance of its dataclass `Settings`, if it has one. It may set `stalled` to end the run.
+    It changes neither its `problem` nor the settings that it is given. If it fills in defaults of its own, they show
+    in its `settings`.
     """
 
     name: ClassVar[str]
-    Settings: ClassVar[type]
+    Settings: ClassVar[type] = _NoSettings
+
+    def __init_subclass__(cls) -> None:
+        cls.name = vars(cls).get("name", cls.__name__)
 
     def __init__(self, problem: Problem, settings: Any) -> None:
-        self.problem = problem
+        self.problem = problem.with_warm_starts()
         self.settings = settings
         self.x: Array = problem.x0.copy()
         self.work = 0
@@ -52,7 +62,7 @@ class Solver(ABC):
 
     @abstractmethod
     def step(self) -> None:
-        """Take one iteration, and add its cost to `work`."""
+        """Take one iteration. Ours add its cost to `work`."""
 
     def descend_from(self, x: Array) -> bool:
         """Go back to an earlier iterate, and never climb again. Only a solver that can climb needs to; it says so."""

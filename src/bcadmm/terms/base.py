@@ -48,8 +48,8 @@ class Split(ABC):
         self.check(x, np.zeros(len(x), np.bool_), False)
         self.accept()
 
-    def retune(self) -> bool:
-        """Adapt the penalties to the barriers' stiffness, and say if they changed."""
+    def retune(self, weight: Array) -> bool:
+        """Adapt the penalties to the barriers' stiffness, and say if they changed. `weight` is the proximal one."""
         return False
 
 

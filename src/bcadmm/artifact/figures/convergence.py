@@ -16,6 +16,7 @@ from bcadmm.viewing.style import DARK, GREY, PAGE, RED, new_figure, shared_legen
 _LABELS = {
     "seconds": "solver time (s)",
     "iteration": "iteration",
+    "time": "simulated time (s)",
     "gap": "relative energy gap",
     "gradient_norm": "gradient max-norm",
 }

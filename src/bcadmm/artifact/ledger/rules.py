@@ -103,7 +103,9 @@ def faster(
     """With `largest`, only the scene's largest size counts."""
 
     def measure(store: Store) -> list[Range]:
-        sizes = {"size": store.table(f"{experiment}_runs")["size"].max()} if largest else {}
+        sizes = (
+            {"size": store.table(f"{experiment}_runs", study=BENCHMARKS[experiment])["size"].max()} if largest else {}
+        )
         return [case.lead(unit, gap) for case in _cases(store, experiment, ours, rival, **sizes)]
 
     quantity = f"time of `{rival}` over `{ours}`" + (f" to a gap of {percent(gap)}" if gap else "")

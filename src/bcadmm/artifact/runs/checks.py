@@ -10,14 +10,19 @@ from bcadmm.artifact.tables import KEYS
 from bcadmm.io.results import load_result
 from bcadmm.verification import verify
 
+_UNCHECKED = "not checked: a composed problem records no geometry"
+
 
 def check_runs(markers: list[Path]) -> pd.DataFrame:
     rows = []
     for marker in markers:
         for record in json.loads(marker.read_text()):
             result = load_result(marker.parent / record["folder"])
-            report = verify(result)
             row = {key: record[key] for key in KEYS}
+            if result.summary["kind"] == "custom":
+                rows.append(row | {"solver": result.summary["solver"], "feasible": None, "violations": _UNCHECKED})
+                continue
+            report = verify(result)
             row |= {
                 "solver": result.summary["solver"],
                 "feasible": report.ok,

@@ -10,7 +10,7 @@ import numpy as np
 from bcadmm.api import load_scene
 from bcadmm.artifact.runs.host import peak_megabytes, undisturbed
 from bcadmm.artifact.runs.phases import profiled
-from bcadmm.artifact.runs.targets import reference_energy
+from bcadmm.artifact.runs.targets import is_motion, reference_energy
 from bcadmm.artifact.runs.timing import Repeats, accounted_solve, time_in_turns
 from bcadmm.artifact.spent import ACCOUNT
 from bcadmm.io.results import save_result
@@ -27,10 +27,12 @@ def _solve(problem: Problem, run: Entry, settings: Entry, reference: float) -> t
     solver = run["solver"]
     # An untimed start pays for imports and first touches of memory.
     brief: Entry = settings | {"max_iterations": 2, "record_path": False}
-    first = accounted_solve(problem, solver, **brief).summary["initial_energy"]
+    start = accounted_solve(problem, solver, **brief)
+    first = start.summary["initial_energy"]
     if run["profile"]:
         return profiled(lambda: accounted_solve(problem, solver, **settings))
-    target = reference + _STOP_MARGIN * run["until"] * (first - reference) if run["until"] else -np.inf
+    has_target = run["until"] and not is_motion(start)
+    target = reference + _STOP_MARGIN * run["until"] * (first - reference) if has_target else -np.inf
     result = accounted_solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
     if result.status == "interrupted" and result.energy > target:
         raise KeyboardInterrupt
@@ -62,7 +64,7 @@ class _Case:
             ACCOUNT.seconds["cut_off"] += result.summary["solve_seconds"]
         if run["repeats"] > 1:
             seeks_a_gap = run["until"] or run["reference"] or "max_iterations" not in settings
-            headline = case["headline"] if seeks_a_gap else None
+            headline = case["headline"] if seeks_a_gap and not is_motion(result) else None
             self.repeats[run["name"]] = Repeats(result, problem, run["solver"], settings, headline, run["repeats"])
         self.results.append(result)
         self.records.append(
@@ -71,7 +73,8 @@ class _Case:
                 "case": case["name"],
                 "run": run["name"],
                 **{key: run[key] for key in ("label", "value", "reference", "repeats")},
-                "parameters": case["scene_settings"] | run["parameters"],
+                "varied": case["scene_settings"],
+                "swept": run["parameters"],
                 "headline": case["headline"],
                 "energy": result.energy,
                 "status": result.status,
@@ -99,7 +102,7 @@ class _Case:
             if record["label"] == label:
                 target = reference + record["headline"] * (result.summary["initial_energy"] - reference)
                 there = result.history.seconds[result.history.best_energy <= target]
-                times.append(there.iloc[0] if len(there) else result.summary["solve_seconds"])
+                times.append(there.iloc[0] if len(there) and not is_motion(result) else result.summary["solve_seconds"])
         return float(min(times))
 
     def time_again(self) -> None:

@@ -1,12 +1,15 @@
 """From the config to jobs. A job is a list of cases, and a case is one scene with the runs made on it."""
 
 import itertools
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from bcadmm.artifact.runs.own_config import located, located_scene
 from bcadmm.errors import InputError
 from bcadmm.running.driver import setting_names
+from bcadmm.settings import unknown_name
 
 Entry = dict[str, Any]
 
@@ -56,13 +59,17 @@ def _points(label: str, sweep: dict[str, list[Any]], grid: dict[str, list[Any]],
 
 
 def _word(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else _fit_for_a_path(str(value).lower())
+
+
+def _fit_for_a_path(name: str) -> str:
+    return re.sub(r"[^\w.+-]", "_", name)
 
 
 def _variant(name: str, config: Entry) -> tuple[str, Entry]:
     """The solver behind a solver's or a variant's name, and the settings that make the variant."""
     settings = dict(config.get("variants", {}).get(name, {}))
-    return settings.pop("solver", name), settings
+    return located(settings.pop("solver", name), config["folders"]), settings
 
 
 def _tuned(name: str, solver: str, scene: str, config: Entry) -> Entry:
@@ -99,6 +106,8 @@ def _runs(label: str, entry: Entry, scene: str, case: Entry, config: Entry) -> I
     settings["time_limit"] = budget * limit
     if until and "max_iterations" in settings:
         settings["max_iterations"] = round(budget * settings["max_iterations"])
+    for unknown in (settings | points[0]).keys() - setting_names(solver):
+        raise unknown_name(f"setting of the run '{label}'", unknown, setting_names(solver))
     for point in points:
         yield run | {
             "name": "-".join([label, *map(_word, point.values())]),
@@ -116,20 +125,18 @@ def _check_order(case: str, runs: list[Entry]) -> None:
     for place, run in enumerate(runs):
         for rival in run["lost_after"].keys() - {earlier["label"] for earlier in runs[:place]}:
             raise InputError(f"'{run['label']}' on {case} has lost_after '{rival}', which is not a run before it")
-        if run["until"] and not any(earlier["reference"] for earlier in runs[:place]):
-            raise InputError(f"'{run['label']}' on {case} has `until`, so another run needs `reference: true`")
 
 
 def _case(name: str, study: Entry, settings: Entry, config: Entry) -> Entry:
     scene = study["scene"]
     runs = [run for label, entry in study["runs"].items() for run in _runs(label, entry, scene, settings, config)]
     runs.sort(key=lambda run: not run["reference"])
-    case = ".".join([name, *(f"{key}-{value}".lower() for key, value in settings.items())])
+    case = ".".join([name, *(_fit_for_a_path(f"{key}-{value}".lower()) for key, value in settings.items())])
     _check_order(case, runs)
     return {
         "name": case,
         "study": name,
-        "scene": scene,
+        "scene": located_scene(scene, config["folders"]),
         "scene_settings": settings,
         "headline": headline_of(scene, config),
         "runs": runs,
@@ -144,8 +151,9 @@ def _study_jobs(name: str, study: Entry, config: Entry) -> dict[str, list[Entry]
     return {case["name"]: [case] for case in cases}
 
 
-def plan(config: Entry) -> dict[str, dict[str, list[Entry]]]:
-    """The cases of each job, by experiment and by the job's name."""
+def plan(config: Entry, folders: Sequence[str] = ()) -> dict[str, dict[str, list[Entry]]]:
+    """The cases of each job, by experiment and by the job's name. A user's files may be in the `folders`."""
+    config = config | {"folders": folders}
     return {
         experiment: {
             job: cases for name, study in studies.items() for job, cases in _study_jobs(name, study, config).items()
@@ -164,8 +172,8 @@ def _tuning_job(scene: str, name: str, start: Entry, config: Entry) -> Entry:
         limit = config["quick"]["time_limit"] / 10
     solver, switches = _variant(name, config)
     return {
-        "scene": scene,
-        "name": name,
+        "scene": located_scene(scene, config["folders"]),
+        "names": [scene, name],
         "solver": solver,
         "switches": switches,
         "cases": cases,
@@ -176,14 +184,16 @@ def _tuning_job(scene: str, name: str, start: Entry, config: Entry) -> Entry:
     }
 
 
-def plan_tuning(config: Entry) -> dict[str, Entry]:
+def plan_tuning(config: Entry, folders: Sequence[str] = ()) -> dict[str, Entry]:
     """The arguments of `tuning.tune`, by job. Solvers are tuned on every scene, and variants where they are listed."""
+    config = config | {"folders": folders}
     solvers = [name for name in config["tune"]["steps"] if name not in config.get("variants", {})]
     jobs = {}
     for scene, entry in config["tune"]["scenes"].items():
         starts = {**dict.fromkeys(solvers, {}), **entry.get("variants", {})}
         for name, start in starts.items():
-            jobs[f"{scene}.{name}"] = _tuning_job(scene, name, entry.get("start", {}) | start, config)
+            job = _tuning_job(scene, name, entry.get("start", {}) | start, config)
+            jobs[_fit_for_a_path(f"{scene}.{name}")] = job
     return jobs
 
 

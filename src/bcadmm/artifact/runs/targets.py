@@ -5,6 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from bcadmm.result import Result
+
+
+def is_motion(result: Result) -> bool:
+    """A motion's energy need not fall, so it has no gap. Its runs race to its end."""
+    return "time" in result.history
+
 
 def reference_energy(records: Sequence[Mapping[str, Any]]) -> float:
     """Of the runs on one case: the highest minimum at which a reference run converged, so that a solver is not

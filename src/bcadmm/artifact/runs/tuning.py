@@ -5,7 +5,7 @@ until none is: one step along each axis, one along both, and two along the first
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +66,7 @@ def _run(problem: Problem, solver: str, settings: Entry, reference: float, headl
     first = problem.evaluate(problem.x0)[0]
     target = reference + headline * (first - reference)
     result = solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
-    collides = result.path is not None and not verify(result).ok
+    collides = result.path is not None and result.summary["kind"] != "custom" and not verify(result).ok
     return result.summary["solve_seconds"], 1.0 if collides else (result.energy - reference) / (first - reference)
 
 
@@ -78,10 +78,10 @@ def tune(
     start: Entry,
     limit: float,
     headline: float,
-    name: str | None = None,
+    names: Sequence[str] | None = None,
     switches: Entry | None = None,
 ) -> pd.DataFrame:
-    """A variant has a `name` of its own, and `switches` that all its trials share."""
+    """`names` are what the config calls the scene and the solver. All trials of a variant share its `switches`."""
     problems = [load_scene(scene, **case) for case in cases]
     references = [solve(problem, time_limit=math.sqrt(limit)).energy for problem in problems]
     defaults = solve(problems[0], solver, max_iterations=2).summary["settings"]
@@ -97,7 +97,8 @@ def tune(
                 break
         return Trial(times, len(cases) - len(times) + (gap > headline), gap)
 
-    return search(defaults | start, steps, attempt).assign(scene=scene, solver=name or solver)
+    scene_name, solver_name = names or (scene, solver)
+    return search(defaults | start, steps, attempt).assign(scene=scene_name, solver=solver_name)
 
 
 def chosen_settings(table: pd.DataFrame, steps: dict[str, Entry]) -> dict[str, dict[str, Entry]]:

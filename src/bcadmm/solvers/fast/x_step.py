@@ -140,8 +140,8 @@ class XStep:
 
     def retune(self, base: float) -> None:
         """Bring the penalties, and the weights that a factor holds fixed, up to date."""
-        changed = [split.retune() for split in self._elastic]
         wanted = base * self.weight.shares + self.weight.needed
+        changed = [split.retune(wanted) for split in self._elastic]
         if any(changed):
             self.system.update(self._assemble())
         elif self.system.factored and self._factor_fits(wanted):

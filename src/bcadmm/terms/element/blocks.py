@@ -165,7 +165,7 @@ class _BlockSplit(Split):
         self._state.penalty[:] = _RIGID
         self._energy = term.run(kernels.relax, term.layout, x, self._state, self._pulls)
         self._state.values[:], self._state.penalty[:] = 0.0, -1.0
-        self.retune()
+        self.retune(_NONE)
 
     def relax(self, weight: Array, force: Array, demand: Array) -> None:
         self._energy = self._term.run(kernels.relax, self._term.layout, self._x, self._state, self._pulls)
@@ -184,7 +184,7 @@ class _BlockSplit(Split):
     def energy(self) -> float:
         return self._energy
 
-    def retune(self) -> bool:
+    def retune(self, weight: Array) -> bool:
         if changed := revise(self._state.penalty, self._state.wanted):
             self.penalties = np.repeat(self._state.penalty.ravel()[: self._term.count], self._term.stencil.shape[1])
         return changed

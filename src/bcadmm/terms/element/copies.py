@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from bcadmm.arrays import Array
 from bcadmm.linalg.sparse import PointMap
+from bcadmm.terms.element import checked
 from bcadmm.terms.element.potential import ElementPotential
 
 
@@ -37,8 +38,8 @@ class ElementCopies:
     def value(self, y: Array, gradient: Array | None = None) -> float:
         rows = self._rows(y)
         if gradient is not None:
-            gradient[:] = (self._stencil.mT @ self._term.gradient(rows)).reshape(y.shape)
-        return float(self._term.value(rows).sum())
+            gradient[:] = (self._stencil.mT @ checked.gradient(self._term, rows)).reshape(y.shape)
+        return float(checked.value(self._term, rows).sum())
 
     def y_step(self, target: Array, penalty: float, y: Array) -> None:
         aim, rows = self._rows(target), self._rows(y)

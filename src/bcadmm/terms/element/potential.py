@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from bcadmm.arrays import Array, finite
 from bcadmm.errors import InputError
 from bcadmm.terms.barrier import CAUTIOUS
+from bcadmm.terms.element import checked
 
 
 class ElementPotential(ABC):
@@ -36,7 +37,7 @@ class ElementPotential(ABC):
 
     def reduced_hessian(self, y: Array) -> Array:
         """A positive semidefinite Hessian of min over z, at z = z(y)."""
-        return self.hessian(y)
+        return checked.hessian(self, y)
 
     def make_z(self, y: Array) -> tuple[Array, ...]:
         """New arrays for `self.z`, holding a first guess."""
@@ -53,31 +54,36 @@ class ElementPotential(ABC):
         weight = np.kron(metric, np.eye(y.shape[2]))
 
         def objective(at: Array) -> Array:
-            return self.value(at) + 0.5 * np.sum((at - target) * (metric @ (at - target)), axis=(1, 2))
+            return checked.value(self, at) + 0.5 * np.sum((at - target) * (metric @ (at - target)), axis=(1, 2))
 
         for _ in range(50):
-            slope = (self.gradient(y) + metric @ (y - target)).reshape(self.count, -1, 1)
-            step = -np.linalg.solve(self.hessian(y) + weight, slope).reshape(y.shape)
+            slope = (checked.gradient(self, y) + metric @ (y - target)).reshape(self.count, -1, 1)
+            matrix = checked.hessian(self, y) + weight
+            # A barrier is stiff along one direction only, and rounding must not swallow the metric in the others.
+            matrix += 1e-13 * np.einsum("eii->e", matrix)[:, None, None] * np.eye(matrix.shape[1])
+            step = -np.linalg.solve(matrix, slope).reshape(y.shape)
             size, before = np.abs(step).max(), objective(y)
             for _ in range(40):
                 worse = ~(objective(y + step) <= before + 1e-13 * np.abs(before))
                 if not worse.any():
                     break
                 step[worse] *= 0.5
+            else:
+                step[worse] = 0.0
             y += step
             if size <= 1e-7 * np.abs(y - target).max() + 1e-14 * np.abs(y).max():
                 break
 
     def penalty(self, y: Array) -> Array:
         """An ADMM penalty per element that suits the term's stiffness near y."""
-        return np.linalg.eigvalsh(self.hessian(y))[:, -1]
+        return np.linalg.eigvalsh(checked.hessian(self, y))[:, -1]
 
     def blocked(self, y: Array, trial: Array, keep: float, elements: Array) -> Array:
         """Those of `elements` whose straight step from y to `trial` keeps less than `keep` of a gap.
 
         By convexity it is enough that a somewhat longer step stays in the domain.
         """
-        return elements[~np.isfinite(self.value(y + (trial - y) / (1.0 - keep))[elements])]
+        return elements[~np.isfinite(checked.value(self, y + (trial - y) / (1.0 - keep))[elements])]
 
     def unsafe(self, y: Array, trial: Array) -> Array:
         """`blocked` for a step without a line search, among all elements."""

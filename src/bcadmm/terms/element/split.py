@@ -5,12 +5,15 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.linalg.sparse import PointMap
 from bcadmm.terms.base import Split
+from bcadmm.terms.element import checked
 from bcadmm.terms.element.potential import ElementPotential
 
 _TOO_SOFT, _TOO_STIFF = 2.0, 8.0
 """The penalties are revised when one is below or above what is wanted by these factors."""
 _FALL = 0.25
 """A penalty may rise at once, but keeps this share at each revision."""
+_IDLE = 0.1
+"""An element without curvature, such as an idle barrier, has this share of its points' weight, so that it can wake."""
 
 
 def revise(penalty: Array, wanted: Array) -> bool:
@@ -26,7 +29,7 @@ class ElementSplit(Split):
         self._y = self._trial = self._copy = self._rows(x)
         self._multiplier, self._penalty = np.zeros_like(self._y), np.full(term.count, 1e-100)
         self.penalties = np.full(rows.count, 1e-100)
-        self.retune()
+        self.retune(np.zeros(len(x)))
 
     def _rows(self, x: Array) -> Array:
         return self.map.apply(x).reshape(self._term.count, -1, x.shape[1])
@@ -48,10 +51,12 @@ class ElementSplit(Split):
         self._y = self._trial
 
     def energy(self) -> float:
-        return float(self._term.value(self._y).sum())
+        return float(checked.value(self._term, self._y).sum())
 
-    def retune(self) -> bool:
+    def retune(self, weight: Array) -> bool:
+        term = self._term
+        idle = _IDLE * weight[term.indices].min(axis=1) / np.sum(term.stencil**2, axis=(1, 2))
         # The copy rests where the barrier balances the load, so it is a steadier guide than A x.
-        if changed := revise(self._penalty, self._term.penalty(self._copy)):
+        if changed := revise(self._penalty, np.maximum(term.penalty(self._copy), idle)):
             self.penalties = np.repeat(self._penalty, self._y.shape[1])
         return changed

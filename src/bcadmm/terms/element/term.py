@@ -9,6 +9,7 @@ from bcadmm.arrays import Array
 from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.linalg.sparse import Curvature, PointMap
 from bcadmm.terms.base import Copies, Split, Term
+from bcadmm.terms.element import checked
 from bcadmm.terms.element.copies import ElementCopies, row_map
 from bcadmm.terms.element.potential import ElementPotential
 from bcadmm.terms.element.split import ElementSplit
@@ -43,18 +44,19 @@ class ElementTerm(ElementPotential, Term):
         working = copy.copy(self)
         if not np.isfinite(working._begin(x)):
             y = working.rows(x)
+            checked.refuse_nan(working, y)
             broken = int(np.isfinite(working.value(y)).argmin())
             raise InfeasibleStartError(f"the start is not strictly feasible: {self.describe(y, broken)}")
         return working
 
     def _begin(self, x: Array) -> float:
-        self.z = self.make_z(self.rows(x))
+        self.z = checked.first_z(self, self.rows(x))
         return self.settle(x)
 
     def _total(self, y: Array, gradient: Array | None) -> float:
-        total = float(self.value(y).sum())
+        total = float(checked.value(self, y).sum())
         if gradient is not None and np.isfinite(total):
-            self.map.add_transposed(np.ascontiguousarray(self.gradient(y)).reshape(-1, y.shape[2]), gradient)
+            self.map.add_transposed(np.ascontiguousarray(checked.gradient(self, y)).reshape(-1, y.shape[2]), gradient)
         return total
 
     def settle(self, x: Array, gradient: Array | None = None) -> float:
@@ -67,7 +69,7 @@ class ElementTerm(ElementPotential, Term):
 
     def curvature(self, x: Array, eliminate: bool) -> Curvature:
         y = self.rows(x)
-        blocks = self.reduced_hessian(y) if eliminate else self.hessian(y)
+        blocks = checked.hessian(self, y, eliminate)
         return Curvature(self.map, np.arange(self.map.count).reshape(self.count, -1), np.ascontiguousarray(blocks))
 
     def safe_fraction(self, x: Array, trial: Array, keep: float) -> float:

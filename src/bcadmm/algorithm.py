@@ -1,0 +1,161 @@
+"""Algorithm 1 of Pan and Wu for min f(x) + g(Ax, z), in NumPy and SciPy. It shares no code with the solvers.
+
+    L(x, y, z, λ) = f(x) + g(y, z) + λ·(Ax - y) + β/2 |Ax - y|²
+
+The comments follow the paper's listing. docs/method.md gives the reason for each repair.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import spsolve
+
+from bcadmm.arrays import Array, finite
+from bcadmm.errors import InfeasibleStartError, InputError
+
+Derivatives = tuple[float, Array, Any]
+"""A value, a gradient, and a dense or sparse Hessian. Only the value is read where it is infinite."""
+
+
+class State(NamedTuple):
+    x: Array  # the iterate, which may be infeasible
+    y: Array
+    z: Any
+    multiplier: Array
+    best: Array  # the paper's x*, which is always feasible
+    residual: float  # the paper's Θ
+    beta: float
+
+
+def algorithm_1(
+    f: Callable[[Array], Derivatives],
+    A: Any,
+    g: Callable[[Array, Any], Derivatives],
+    z_of: Callable[[Array], Any],
+    x0: ArrayLike,
+    *,
+    beta: float,
+    beta_y: float = 1.0,
+    beta_x: float | None = None,
+    kappa: float = 2.1,
+    kappa_y: float = 2.0,
+    gamma: float = 0.95,
+    eta: float = 1 - 1e-5,
+    tolerance: float = 1e-6,
+    printed_gate: bool = False,
+    swept_detector: bool = True,
+    growth: bool = False,
+    bounded_restart: bool = True,
+    lazy_check: bool = True,
+    plain: bool = False,
+) -> Iterator[State]:
+    """Yield the state after each iteration, until the paper's termination test passes with `tolerance` as its ε.
+
+    f must be convex, and g convex in y. `z_of(y)` returns a new z that minimises g. The other keywords are the
+    settings of `bcadmm-paper`. There is no detector, so of `swept_detector` there remains that a step must be
+    feasible under the old z.
+    """
+    x, A = _checked(f, A, g, z_of, x0, beta=beta, beta_y=beta_y)
+    gram = A.T @ A
+    share_x = 1.0 if beta_x is None else beta_x / beta
+    if plain:
+        lazy_check = growth = False
+
+    def energy(x: Array, z: Any) -> float:
+        return f(x)[0] + g(A @ x, z)[0]
+
+    def theta(x: Array, y: Array, z: Any) -> float:
+        return max(np.abs(f(x)[1] + A.T @ g(y, z)[1]).max(), np.abs(A @ x - y).max())
+
+    # y⁰, z⁰, λ⁰ and K; the paper leaves x* and z* unset.
+    y = A @ x
+    z = z_of(y)
+    multiplier = np.array(g(y, z)[1], float)
+    updates = 1
+    best, best_z, best_energy = x, z, energy(x, z)
+
+    while True:
+        # β_x, by the paper's formula or as a parameter. The largest row sum stands for |A'A|.
+        epsilon_x = beta_y * gamma / (beta_y + beta * gamma)
+        beta_x = beta * (1 / epsilon_x - 1) * abs(gram).sum(axis=1).max() / gamma if printed_gate else share_x * beta
+
+        # x ← argmin L + β_x/2 |x - xᵏ|², then y ← argmin L + β_y/2 |y - yᵏ|², then z ← argmin L
+        x = _minimise(f, x, A.T @ (multiplier + beta * (A @ x - y)), beta * gram + beta_x * sp.eye_array(len(x)))
+        y = _minimise(g, y, -(multiplier + beta * (A @ x - y)), (beta + beta_y) * sp.eye_array(len(y)), z)
+        new_z = z_of(y)
+        has_converged = theta(x, y, new_z) <= tolerance
+
+        # The lazy update: z and the best point follow only if the energy is below Λ, and Θ below η^K.
+        new_energy = energy(x, new_z)
+        bound = best_energy + (1 - eta) * (g(y, new_z)[0] - g(y, z)[0])
+        is_gate_open = not printed_gate or theta(x, y, z) <= eta**updates
+        is_step_free = not swept_detector or energy(x, z) < np.inf
+        if not lazy_check or (is_step_free and (has_converged or (new_energy < bound and is_gate_open))):
+            z = new_z
+            updates += 1
+            if new_energy < np.inf:
+                best, best_z, best_energy = x, z, new_energy
+
+        # λ ← λ + β (Ax - y)
+        multiplier = multiplier + beta * (A @ x - y)
+
+        # An infeasible iterate restarts from the best point, with larger penalties.
+        if growth and not energy(x, z) < np.inf:
+            longest = 2 * np.abs(multiplier).max() if bounded_restart else np.inf
+            x, z = best, best_z
+            y = A @ x
+            multiplier = np.clip(g(y, z)[1], -longest, longest)
+            beta_y *= kappa_y
+            beta *= kappa
+
+        yield State(x, y, z, multiplier, best, theta(x, y, z), beta)
+        if has_converged and best is x:
+            return
+
+
+def _minimise(function: Callable[..., Derivatives], start: Array, slope: Array, curvature: Any, *held: Any) -> Array:
+    """Newton's method on function(start + d, *held) + slope·d + d'·curvature·d / 2, which never leaves the domain."""
+    move = np.zeros_like(start)
+    value, gradient, hessian = function(start, *held)
+    for _ in range(100):
+        total_gradient = gradient + slope + curvature @ move
+        step = -spsolve(sp.csc_array(hessian) + curvature, total_gradient)
+        if not step @ total_gradient <= 0:  # The function is not convex here, so its Hessian is left out.
+            step = -spsolve(sp.csc_array(curvature), total_gradient)
+        is_last = np.abs(step).max() <= 1e-10 * np.abs(start + move).max()
+        for _ in range(60):
+            trial = function(start + move + step, *held)
+            rise = trial[0] - value + step @ (slope + curvature @ (move + step / 2))
+            if rise <= 1e-13 * abs(value):
+                break
+            step = step / 2
+        else:
+            break
+        move = move + step
+        value, gradient, hessian = trial
+        if is_last:
+            break
+    return start + move
+
+
+def _checked(f: Any, A: Any, g: Any, z_of: Any, x0: ArrayLike, **penalties: float) -> tuple[Array, sp.csr_array]:
+    x = finite(x0, "x0")
+    matrix = sp.csr_array(A if sp.issparse(A) else np.atleast_2d(A), dtype=float)
+    if x.ndim != 1 or matrix.shape[1] != len(x):
+        raise InputError(f"x0 must be a vector with one entry for each of A's {matrix.shape[1]} columns, not {x.shape}")
+    for name, penalty in penalties.items():
+        if not penalty > 0:
+            raise InputError(f"{name} must be above 0, not {penalty}")
+    y = matrix @ x
+    for name, size, found in (("f", len(x), f(x)), ("g", len(y), g(y, z_of(y)))):
+        if not isinstance(found, tuple | list) or len(found) != 3:
+            raise InputError(f"{name} must return a value, a gradient and a Hessian")
+        if not np.isfinite(found[0]).all():
+            raise InfeasibleStartError(f"the start is not strictly feasible: {name} is {found[0]} there")
+        shapes = tuple(np.shape(part) for part in found)
+        if shapes != ((), (size,), (size, size)):
+            raise InputError(f"{name} must return the shapes {((), (size,), (size, size))}, not {shapes}")
+    return x, matrix

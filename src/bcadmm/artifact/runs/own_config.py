@@ -1,0 +1,67 @@
+"""How a user's config joins the paper's, so that nothing of theirs lands among the paper's results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from bcadmm import user_code
+from bcadmm.errors import InputError
+from bcadmm.scenes import SCENES
+from bcadmm.settings import unknown_name
+
+Entry = dict[str, Any]
+
+_RULES = {"all", "scenes", "solve", "gather", "verify", "summarise", "search", "choose", "tune", "diagrams", "studies"}
+_RULES |= {"peers", "redraw", "time_spent", "validation", "refinement", "motion", "crowds", "flights"}
+"""Each experiment is a target too, so it cannot have these names."""
+
+
+def alone(config: Entry, own: Entry) -> Entry:
+    """The config for a file with `output`: its experiments and its search, and the tuned values of both."""
+    if not own.get("experiments"):
+        raise InputError("a config with `output` runs only its own `experiments`, and this one has none")
+    path = Path(own["output"], "tuned.yaml")
+    tuned = {scene: dict(values) for scene, values in config["tuned"].items()}
+    for scene, values in (yaml.safe_load(path.read_text(encoding="utf-8"))["tuned"] if path.exists() else {}).items():
+        tuned[scene] = tuned.get(scene, {}) | values
+    no_search: Entry = {"steps": {}, "scenes": {}}
+    return config | {
+        "experiments": own["experiments"],
+        "tune": own.get("tune", no_search),
+        "tuned": tuned,
+        "studies": [],
+    }
+
+
+def changes_the_paper(own: Entry, paper: dict[str, list[str]]) -> bool:
+    """Whether a config has a study with the names of one of the paper's, and so would be merged into it."""
+    return any(set(studies) & set(paper.get(name, ())) for name, studies in own.get("experiments", {}).items())
+
+
+def refuse_taken_names(config: Entry) -> None:
+    for name in _RULES & config["experiments"].keys():
+        raise InputError(f"'{name}' is the name of a rule, so the experiment needs another")
+
+
+def file_of(reference: str) -> Path | None:
+    """The file behind a scene or a solver, unless that is built in."""
+    return user_code.file_in(reference) or (Path(reference) if Path(reference).suffix else None)
+
+
+def located(reference: str, folders: Sequence[str]) -> str:
+    """A scene or solver, with its file looked for beside the config files, and then in the working directory."""
+    file = file_of(reference)
+    if file is None:
+        return reference
+    for folder in (*folders, "."):
+        if Path(folder, file).is_file():
+            return str(Path(folder, reference))
+    raise InputError(f"{file} is neither beside the config nor in the working directory")
+
+
+def located_scene(scene: str, folders: Sequence[str]) -> str:
+    if file_of(scene) is None and scene not in SCENES:
+        raise unknown_name("scene", scene, [*SCENES, "FILE.yaml", "FILE.py:FUNCTION"])
+    return located(scene, folders)

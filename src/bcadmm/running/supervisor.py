@@ -1,0 +1,65 @@
+"""The check on each step of a user's solver. It runs with the clock paused."""
+
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.errors import InputError
+from bcadmm.problem import Objective
+from bcadmm.solvers.base import Solver
+
+_KEEP = 0.1
+_MOST_ADVANCES = 200
+"""Each advance along a step keeps `_KEEP` of every gap. One that needs more than these is closing a gap."""
+
+
+class Supervisor:
+    """Holds a solver to what the loop takes on trust from ours: a new array, a free straight step, and some work."""
+
+    def __init__(self) -> None:
+        self._objective: Objective | None = None
+
+    def before_step(self, solver: Solver) -> None:
+        self._x = solver.x
+        self._work = solver.work
+        solver.x = solver.x.copy()  # It may change its point in place, and the run holds on to earlier ones.
+
+    def after_step(self, solver: Solver, iteration: int) -> None:
+        if fault := self._fault(solver):
+            raise InputError(f"{solver.name} took an infeasible step at iteration {iteration}: {fault}")
+        solver.x = np.array(solver.x, float, order="C")
+        solver.work = max(solver.work, self._work + 1)
+
+    def _fault(self, solver: Solver) -> str | None:
+        if np.shape(solver.x) != self._x.shape:
+            return f"self.x must keep the shape {self._x.shape}, and has {np.shape(solver.x)}"
+        end = np.array(solver.x, float, order="C")
+        if not np.isfinite(end).all():
+            return f"point {np.isfinite(end).all(axis=1).argmin()} is not finite"
+        has_moved = (end != self._x).any(axis=1)
+        if (has_moved & ~solver.problem.free).any():
+            return f"it moved the fixed point {(has_moved & ~solver.problem.free).argmax()}"
+        share = self._free_share(solver, end) if has_moved.any() else 1.0
+        if share < 1:
+            return (
+                f"it meets a constraint after {share:.1%} of its way. "
+                "Shorten each step by problem.safe_fraction(x, step)"
+            )
+        return None
+
+    def _free_share(self, solver: Solver, end: Array) -> float:
+        """By conservative advancement, so a step that passes through an obstacle is caught too."""
+        x = self._x
+        objective = self._objective = self._objective or Objective(solver.problem, x)
+        objective.follow(solver.problem, x)
+        left = 1.0
+        for _ in range(_MOST_ADVANCES):
+            if not np.isfinite(objective.settle(x)[0]):
+                break
+            share = objective.safe_fraction(x, end - x, _KEEP)
+            if share >= 1:
+                return 1.0
+            if share <= 0:
+                break
+            x = x + share * (end - x)
+            left *= 1 - share
+        return min(1 - left, 0.999)

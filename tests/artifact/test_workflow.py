@@ -1,0 +1,94 @@
+"""The workflow itself, in a copy of the checkout: a user's studies, `redraw`, and Snakemake's lints."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import yaml
+from support import CASES, ROOT
+
+from bcadmm.artifact.figures.catalogue import FIGURES
+from bcadmm.artifact.ledger.verdicts import ledger
+from bcadmm.artifact.tables import Store
+
+
+@pytest.fixture
+def clone(tmp_path):
+    for name in ("experiments", "profiles", "examples", "results/tables"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    shutil.copy(ROOT / "Snakefile", tmp_path)
+    return tmp_path
+
+
+def snakemake(folder, *words, config=None, fails=False):
+    if config:
+        (folder / "mine.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
+        words = (*words, "--configfile", "mine.yaml")
+    command = [sys.executable, "-m", "snakemake", "--cores=2", *words]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert bool(done.returncode) == fails, done.stderr[-3000:]
+    return done.stdout + done.stderr * bool(config)
+
+
+def files_in(folder):
+    return {path for path in folder.rglob("*") if path.is_file() and ".snakemake" not in path.parts}
+
+
+def test_a_grid_keeps_its_runs_apart_and_the_ledger_is_untouched(clone):
+    before = ledger(Store(clone / "results"))
+    snakemake(clone, "grid", "nocheck", config=yaml.safe_load((CASES / "research/own_experiments.yaml").read_text()))
+    store = Store(clone / "results")
+    runs = store.table("grid_runs", label="bcadmm-paper")
+    assert list(zip(runs.beta, runs.beta_x)) == [(10, 1), (10, 1000), (100, 1), (100, 1000)]
+    assert runs.folder.is_unique and runs.energy.is_unique
+    for run, result in zip(runs.itertuples(), store.results("grid", label="bcadmm-paper")):
+        assert (result.summary["settings"]["beta_x"], result.summary["iterations"]) == (run.beta_x, run.iterations)
+    assert not store.table("nocheck_checks", label="bcadmm-paper").feasible.all()
+    assert (clone / "results/figures/grid/ring_bcadmm-paper_sweep.png").exists()
+    pd.testing.assert_frame_equal(ledger(store), before)
+
+
+def test_a_study_with_an_output_writes_there_alone(clone):
+    before = files_in(clone)
+    mine = {"solver": "examples/study/heavy_ball.py:HeavyBall", "max_iterations": 200}
+    studies = {
+        "buoys": {
+            "scene": "examples/study/buoys.py:buoys",
+            "grouped": True,
+            "cases": {"size": [5, 9]},
+            "runs": {"newton": {"reference": True}, "mine": mine | {"grid": {"momentum": [0.5, 0.9]}}},
+        },
+        "walk": {"scene": str(CASES / "crowds/head_on.yaml"), "runs": {"bcadmm": {}, "gd": {"until": "headline"}}},
+    }
+    snakemake(clone, config={"output": "my results", "experiments": {"cloth": studies}})
+    assert {path.relative_to(clone).parts[0] for path in files_in(clone) - before} == {"mine.yaml", "my results"}
+    times = pd.read_csv(clone / "my results/tables/cloth_times.csv")
+    assert times.run.tolist() == 2 * ["newton", "mine-0.5", "mine-0.9"] + ["bcadmm", "gd"]
+    assert times.seconds.notna().all() and times.feasible.tolist() == 6 * ["not checked"] + 2 * ["yes"]
+    plots = {path.stem for path in (clone / "my results/figures/cloth").iterdir()}
+    assert plots == {"buoys_convergence", "buoys_cases", "buoys_mine_sweep", "walk_convergence"}
+
+
+def test_a_change_to_a_study_of_the_papers_goes_elsewhere(clone):
+    config = {"experiments": {"toys": {"robots": {"runs": {"plain": {"beta": 1}}}}}}
+    planned = snakemake(clone, "--dry-run", "toys", config=config)
+    assert "results/changed/tables/toys_runs.csv" in planned and "results/tables" not in planned
+
+
+def test_redraw_makes_the_committed_pages_and_every_plot_without_a_run(clone):
+    (clone / "figures").mkdir()
+    snakemake(clone, "redraw")
+    for name in ("paper_results.md", "paper_tables.md", "results/tables/claims.csv", "results/tables/studies.md"):
+        assert (clone / name).read_text(encoding="utf-8") == (ROOT / name).read_text(encoding="utf-8")
+    drawn = {path.stem for path in (clone / "figures").glob("*.png")}
+    assert drawn == {name for name, entry in FIGURES.items() if entry.is_plot}
+    assert not (clone / "results" / "runs").exists()
+
+
+def test_snakemake_has_no_lint_but_that_the_rules_share_one_environment(clone):
+    report = snakemake(clone, "--lint", "json", fails=True)
+    lints = [lint for kind in json.loads(report).values() for item in kind for lint in item["lints"]]
+    assert {lint["title"] for lint in lints} == {"Specify a conda environment or container for each rule."}
