@@ -147,7 +147,8 @@ experiments:
       without: [{size: [90, 120], seed: [1, 2]}]
       runs:
         bcadmm: {reference: true, max_iterations: 700, repeats: 3, record_path: first}
-        projected-newton: {reference: true, max_iterations: 400, repeats: 3}
+        minimum: {solver: projected-newton, reference: true, max_iterations: 400, only: {size: [30, 60]}}
+        projected-newton: {until: headline, max_iterations: 400, repeats: 3}
         bcadmm-paper: {until: headline, max_iterations: 60000}
         difference-rows: {until: headline, max_iterations: 60000}
         newton: {until: headline, max_iterations: 5000}
@@ -317,6 +318,7 @@ experiments:
         printed-gate: &alone {until: headline, lost_after: {5-bounded-restart: 16}, record_path: true}
         printed-growth: *alone
         printed-detector: {until: headline, max_iterations: 50000}
+        printed-detector-slow: {solver: printed-detector, beta_x: 10000, until: headline, max_iterations: 200000}
     # All its constraints are known from the start, so the detector plays no part.
     beam:
       scene: beam

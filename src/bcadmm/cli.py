@@ -66,6 +66,8 @@ def _assignments(pairs: Sequence[str]) -> dict[str, Any]:
         if not equals:
             raise InputError(f"--set needs KEY=VALUE, not '{pair}'")
         number = None if "," in text else parse_number(text)
+        if number is not None and text.lstrip("+-").isdecimal():
+            number = int(text)
         word = {"true": True, "false": False}.get(text.lower(), text)
         settings[key.replace("-", "_")] = word if number is None else number
     return settings

@@ -115,7 +115,7 @@ def small_beam():
 
 def few_discs():
     """The barrier is so wide that the detector tracks every pair throughout."""
-    start = np.array([[1.5, -1.0], [-1.4, -0.6], [0.5, 1.5], [-0.9, 1.3]])
+    start = np.array([[1.5, -1.0], [-1.4, -0.6], [1.2, 1.5], [-0.9, 1.6]])
     contact = bcadmm.Contact(np.arange(4)[:, None], width=2.0, weight=1e-3, radius=0.5)
     problem = bcadmm.Problem(start, [contact], quadratic=1.0, centre=-0.3 * start[::-1])
     f, A, _, x0 = copies_of(problem, np.array(list(combinations(range(4), 2))))
@@ -145,7 +145,7 @@ def few_discs():
         (small_beam, {"beta": 100.0, "beta_y": 20.0, "plain": True}),
         (few_discs, {"beta": 3.0}),
         (few_discs, {"beta": 0.1, "beta_x": 0.5}),
-        (few_discs, {"beta": 0.1, "beta_x": 0.5, "growth": True, "bounded_restart": False}),
+        (few_discs, {"beta": 0.01, "beta_x": 0.01, "beta_y": 0.01, "growth": True, "bounded_restart": False}),
         (few_discs, {"beta": 3.0, "lazy_check": False}),
     ],
 )

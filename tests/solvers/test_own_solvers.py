@@ -9,6 +9,7 @@ from support import CASES, ROOT, solve_checked
 
 import bcadmm
 from bcadmm import cli
+from bcadmm.artifact.studies.files import block, box, scene
 
 HEAVY_BALL = f"{ROOT / 'examples' / 'study' / 'heavy_ball.py'}:HeavyBall"
 
@@ -46,10 +47,16 @@ def test_safe_fraction_keeps_every_kind_of_scene_feasible(scene, size):
     assert result.energy < result.summary["initial_energy"] - 1e-3
 
 
-@pytest.mark.parametrize("scene", ["crowds/head_on.yaml", "bodies/blocks_on_ice/scene.yaml"])
-def test_it_takes_time_steps(scene):
-    result = solve_checked(CASES / scene, HEAVY_BALL, max_iterations=1500)
-    assert len(result.history) > 3
+def test_it_walks_a_crowd():
+    assert solve_checked(CASES / "crowds" / "head_on.yaml", HEAVY_BALL, max_iterations=100).summary["steps"] > 3
+
+
+def test_it_takes_the_time_steps_that_ours_take():
+    cube = {"mesh": block([0.1] * 3, [1] * 3), "youngs_modulus": 1e4, "density": 1000, "translate": [0, 0, 0.01]}
+    floor = {"box": box([-1, -1, -1], [1, 1, 0])}
+    problem = scene(kind="deformable", friction=0, motion={"duration": 0.1}, bodies=[cube], obstacles=[floor])
+    result = solve_checked(problem, HEAVY_BALL)
+    assert result.status == "converged" and result.x == pytest.approx(bcadmm.solve(problem).x, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,12 @@ MinDistance = CASE["MinDistance"]
 APART = [[-2, 0.3], [2, -0.2], [0, 3]]
 
 
+def settings(solver, stiffness=1.0):
+    """The paper's solver has penalties in the problem's own units, which its user must choose."""
+    penalties = {"beta": 10 * stiffness, "beta_y": stiffness} if solver == "bcadmm-paper" else {}
+    return {"max_iterations": 6000, **penalties}
+
+
 class Wall(bcadmm.ElementTerm):
     """A one-sided spring below y = 0: idle above it, and without a barrier."""
 
@@ -32,11 +38,21 @@ class Wall(bcadmm.ElementTerm):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize(("length", "force"), [(1, 1), (1e3, 1e-4), (1e-3, 1e5)])
+def test_an_idle_barrier_at_the_defaults(solver):
+    result = bcadmm.solve(CASE["two_points"](MinDistance([[0, 1]], 1.0)), solver)
+    assert result.status == "converged" and result.energy == pytest.approx(0.158521, abs=2e-6)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(("length", "force"), [(1e3, 1e-4), (1e-3, 1e5)])
 def test_an_idle_barrier_in_any_units(solver, length, force):
     term = MinDistance([[0, 1]], length, width=0.1 * length, weight=0.01 * force * length**2)
     start, centre = length * np.array([APART[:2], [[-0.1, -0.1], [0.1, 0.1]]])
-    result = bcadmm.solve(bcadmm.Problem(start, [term], quadratic=force / length, centre=centre), solver)
+    result = bcadmm.solve(
+        bcadmm.Problem(start, [term], quadratic=force / length, centre=centre),
+        solver,
+        **settings(solver, force / length),
+    )
     assert result.status == "converged" and result.energy / (force * length) == pytest.approx(0.158521, abs=2e-6)
 
 
@@ -44,16 +60,16 @@ def test_an_idle_barrier_in_any_units(solver, length, force):
 @pytest.mark.parametrize("stiffness", [1.0, 1e3])
 def test_an_idle_spring_comes_to_its_closed_form(solver, stiffness):
     problem = bcadmm.Problem([[0, 3], [1, 5]], [Wall(2, stiffness)], quadratic=1.0, centre=[0.5, -1])
-    result = bcadmm.solve(problem, solver, tolerance=1e-6)
+    result = bcadmm.solve(problem, solver, tolerance=1e-6, **settings(solver))
     assert result.status == "converged" and result.x[:, 1] == pytest.approx(-1 / (1 + stiffness), rel=1e-3)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_many_barriers_that_wake_at_different_times(solver):
-    start = 4.0 * np.random.default_rng(0).permutation(np.mgrid[:3, :2].reshape(2, -1).T)
+    start = 4.0 * np.mgrid[:3, :2].reshape(2, -1).T + np.random.default_rng(0).uniform(-1, 1, (6, 2))
     pairs = np.transpose(np.triu_indices(6, 1))
     problem = bcadmm.Problem(start, [MinDistance(pairs, 1.0)], quadratic=1.0, centre=0.05 * start)
-    result = bcadmm.solve(problem, solver)
+    result = bcadmm.solve(problem, solver, **settings(solver))
     polished = minimize(lambda x: min(problem.evaluate(x.reshape(-1, 2))[0], 1e6), result.x.ravel())
     assert result.status == "converged" and result.energy == pytest.approx(polished.fun, rel=1e-3)
 
@@ -129,4 +145,4 @@ def test_a_fault_is_found_where_the_term_is_idle_and_is_named(term, named, spare
 )
 def test_a_wrong_shape_or_nan_is_named(solver, method, spoil, message):
     with pytest.raises(bcadmm.InputError, match=message):
-        bcadmm.solve(bcadmm.Problem(APART, [faulty(method, spoil)], quadratic=1.0), solver)
+        bcadmm.solve(bcadmm.Problem(APART, [faulty(method, spoil)], quadratic=1.0), solver, **settings(solver))

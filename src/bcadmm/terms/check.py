@@ -79,7 +79,16 @@ class _Elements:
     def hessian(self, y: Array) -> Array:
         return checked.hessian(self._term, y.reshape(self._shape))
 
-    def towards_the_edge(self, step: Array) -> Iterator[Array]:
+    def points_along(self, step: Array) -> Iterator[Array]:
+        """A barrier that is met at a slant is idle again once z has followed, so it is then approached head on."""
+        *_, y = points = list(self._towards_the_edge(step))
+        yield from points
+        normals = self.gradient(y) * ~self.afresh(y).gradient(y).any(axis=1, keepdims=True)
+        if normals.any():
+            scales = np.linalg.norm(step, axis=1) / (np.linalg.norm(normals, axis=1) + 1e-300)
+            yield from self._towards_the_edge(np.where(normals == 0, 0.0, scales[:, None] * normals))
+
+    def _towards_the_edge(self, step: Array) -> Iterator[Array]:
         """The step's end, or for an element that would leave its domain, points ever nearer to the edge."""
         inside = np.isfinite(self.value(self.start + step)).astype(float)
         outside = np.ones(len(step))
@@ -92,7 +101,7 @@ class _Elements:
         for _ in range(10):
             y = self.start + (inside * (1 - shortfall))[:, None] * step
             yield y
-            is_idle = ~self.afresh(y).gradient(y).any(axis=1) & (shortfall > 0)
+            is_idle = ~self.gradient(y).any(axis=1) & (shortfall > 0)
             if not is_idle.any():
                 return
             shortfall[is_idle] /= 3
@@ -141,7 +150,7 @@ class _Whole:
             moves.append((rows * (curvature.rows >= 0)[..., None]).reshape(curvature.blocks.shape[:2]))
         return np.einsum("aei,eij,bej->ab", moves, curvature.blocks, moves, optimize=True)[None]
 
-    def towards_the_edge(self, step: Array) -> Iterator[Array]:
+    def points_along(self, step: Array) -> Iterator[Array]:
         trial = (self.start + step).reshape(self._x.shape)
         yield self.start + self._term.safe_fraction(self._x, trial, 0.4) * step
 
@@ -176,7 +185,8 @@ def _derivative_errors(term: Any, y: Array) -> dict[str, Array]:
         curvatures = np.where(is_inside[:, None, None], curvatures, 0.0)
         stiffness = _largest(curvatures)
         # Rounding in y counts too, and a slope near 0 is only known to what the step adds.
-        slope_noise = _ROUNDING * (np.abs(value) + _largest(gradient) * _largest(y)) / steps + stiffness * steps
+        slope_noise = _ROUNDING * (np.abs(value) + _largest(gradient) * _largest(y)) / steps
+        slope_noise += _TOLERANCE * stiffness * steps
         curvature_noise = _ROUNDING * (_largest(gradient) + stiffness * _largest(y)) / steps
         slope_room = _TOLERANCE * _largest(slopes) + slope_noise + 1e-300
         curvature_room = _TOLERANCE * stiffness + curvature_noise + 1e-300
@@ -223,8 +233,8 @@ def _points(term: Any, random: np.random.Generator) -> Iterator[Array]:
     for spread in _SPREADS:
         step = random.normal(size=term.start.shape)
         step *= (spread * term.sizes / np.linalg.norm(step, axis=1))[:, None]
-        yield from term.towards_the_edge(step)
-        yield from term.towards_the_edge(-step)
+        yield from term.points_along(step)
+        yield from term.points_along(-step)
 
 
 def _check(term: Any) -> TermReport:
@@ -260,7 +270,7 @@ def check_term(term: Term, x: ArrayLike) -> TermReport:
     try:
         with np.errstate(all="ignore"):
             return _check(_Elements(term, points) if isinstance(term, ElementTerm) else _Whole(term, points))
-    except InfeasibleStartError:
-        raise
     except InputError as error:
+        if type(error) is InfeasibleStartError:
+            raise
         return TermReport([str(error)], [])

@@ -95,7 +95,7 @@ FIGURES = {
         "cloth",
         ["pile", "thin"],
         "A flat cloth is dropped, and BC-ADMM finds its rest at two thicknesses.",
-        "The flat cloth, and its pile at two thicknesses (bcadmm-paper). Two walls are hidden.",
+        "The flat cloth, and its pile at two thicknesses (bcadmm-paper), beside that of bcadmm. Two walls are hidden.",
     ),
     "fig12_cloth_convergence": _curves(
         "cloth",
@@ -142,7 +142,8 @@ FIGURES = {
     "fig20_scalability": Entry(
         "sweeps",
         ("sizes",),
-        "Time to the headline gap against size, with the fitted exponent. Bars span the seeds.",
+        "Time to the headline gap against size, with the fitted exponents. Bars span the seeds; "
+        "on the cloth, Newton and GD have one.",
         "The cost against the size of four tasks. The text finds it about linear.",
     ),
     "fig21_needles": _picture(

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bcadmm.artifact.figures.marks import STYLES, explain_bounds, legend_name
-from bcadmm.artifact.ledger.measures import BENCHMARKS, DIFFERENCES, PAPER, lead, middle, percent
+from bcadmm.artifact.figures.marks import STYLES, legend_name, plain_log_ticks
+from bcadmm.artifact.ledger.measures import BENCHMARKS, DIFFERENCES, PAPER, common_gap, lead, middle, percent
 from bcadmm.artifact.tables import Store
 from bcadmm.viewing.style import DARK, GREY, PAGE, RED, new_figure, shared_legend
 
@@ -103,40 +103,34 @@ def inextensible_convergence(store: Store) -> Figure:
 
 
 def _leads(axes: Axes, runs: pd.DataFrame, history: pd.DataFrame, rival: str) -> None:
-    """A rival's time over that of each form of the paper's solver, against the size."""
+    """A rival's time over that of each form of the paper's solver, to the lowest gap that all of them reached."""
+    shown = history[history.label.isin([PAPER, DIFFERENCES, rival])]
+    gap = common_gap([own for _, own in shown.groupby(["case", "label"])], runs.headline.iloc[0])
     for ours in (PAPER, DIFFERENCES):
         leads = {}
         for size, own in runs.groupby("size"):
-            cases = (case for _, case in history[history.case.isin(own.case)].groupby("case"))
-            gap = own.headline.iloc[0]
-            leads[size] = middle(
-                lead(case[case.label == ours], case[case.label == rival], gap, "seconds") for case in cases
-            )
-        axes.plot(list(leads), [found.low or found.high for found in leads.values()], **STYLES[ours])
-        for size, found in leads.items():
-            marker = "^" if found.high == np.inf else "o" if found.low else "v"
-            look = {"color": STYLES[ours]["color"], "markerfacecolor": "white" if found.is_open else None}
-            axes.plot(size, found.low or found.high, marker, markersize=5.5 if found.is_open else 4, **look)
+            cases = (case for _, case in shown[shown.case.isin(own.case)].groupby("case"))
+            found = middle(lead(case[case.label == ours], case[case.label == rival], gap, "seconds") for case in cases)
+            leads[size] = np.nan if found.is_open else found.low
+        axes.plot(list(leads), list(leads.values()), marker="o", **STYLES[ours])
     axes.axhline(1, color=DARK, linewidth=0.6)
     axes.set_xticks(list(leads), [f"{size}²" for size in leads])
     axes.set(yscale="log", xlabel="vertices", title=f"Lead over {rival}, to a gap of {percent(gap)}")
+    axes.set_ylabel(f"time of {rival} over BC-ADMM's")
+    plain_log_ticks(axes.yaxis)
 
 
 def needles_convergence(store: Store) -> Figure:
     runs, history = (store.table(f"needles_{part}", study=BENCHMARKS["needles"]) for part in ("runs", "history"))
     figure, placeholder = new_figure(PAGE, 5.4)
     placeholder.remove()
-    above, below = figure.subfigures(2, 1, height_ratios=[1.15, 1])
+    above, below = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=[1.15, 1]))
     panels = above.subplots(1, runs["size"].nunique(), sharey=True)
     for axes, (size, own) in zip(panels, runs.groupby("size")):
         plot_curves(axes, history[history.case.isin(own.case)], "seconds", "gap", own.headline.iloc[0])
         axes.set(title=f"{size}² vertices", ylim=(own.headline.iloc[0] / 3, 1.2))
         axes.label_outer()
-    panels = below.subplots(1, 2, sharey=True)
-    for axes, rival in zip(panels, ("newton", "gd")):
+    for axes, rival in zip(below.subplots(1, 2), ("newton", "gd")):
         _leads(axes, runs, history, rival)
-    panels[0].set_ylabel("rival's time over BC-ADMM's")
-    panels[0].yaxis.set_major_formatter("{x:g}×")
-    explain_bounds(panels[1])
     shared_legend(figure, columns=4)
     return figure

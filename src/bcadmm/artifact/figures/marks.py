@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from bcadmm.artifact.ledger.measures import DIFFERENCES, PAPER
 from bcadmm.viewing.style import DARK, SOLVER_STYLES
@@ -32,21 +33,30 @@ def _costs(runs: pd.DataFrame, unit: str) -> tuple[pd.Series, bool]:
     return costs, bool(needed.fillna(np.inf).median() > costs.median())
 
 
+def plain_log_ticks(axis: Axis) -> None:
+    """Labels such as 0.3 and 10,000, at as many places as the axis has room for."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+    axis.set_major_formatter(lambda value, _: f"{value:,g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
 def plot_costs(axes: Axes, runs: pd.DataFrame, column: str, unit: str, label: str | None, **style: Any) -> None:
-    """Medians and ranges against a column. Where the median run never got there, the mark is an open triangle."""
+    """Medians and ranges against a column. Where the median run never got there, an open triangle stands alone."""
     colour = style["color"]
-    medians = {}
+    reached = {}
     for value, group in runs.groupby(column):
         costs, is_bound = _costs(group, unit)
-        medians[value] = costs.median()
+        reached[value] = np.nan if is_bound else costs.median()
         axes.plot([value, value], [costs.min(), costs.max()], color=colour, linewidth=0.7)
         look = {"marker": "^", "markerfacecolor": "white", "markersize": 5.5} if is_bound else {"marker": "o"}
-        axes.plot(value, medians[value], color=colour, zorder=3, **look)  # type: ignore[arg-type]
-    axes.plot(list(medians), list(medians.values()), label=label, **style)
+        axes.plot(value, costs.median(), color=colour, zorder=3, **look)  # type: ignore[arg-type]
+    axes.plot(list(reached), list(reached.values()), label=label, **style)
     axes.set_yscale("log")
-    if all(isinstance(value, int | float) and value > 0 and not isinstance(value, bool) for value in medians):
+    plain_log_ticks(axes.yaxis)
+    if pd.api.types.is_numeric_dtype(runs[column]) and runs[column].dtype != bool and (runs[column] > 0).all():
         axes.set_xscale("log")
-        axes.xaxis.set_minor_formatter(NullFormatter())
+        plain_log_ticks(axes.xaxis)
 
 
 def explain_bounds(axes: Axes) -> None:

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bcadmm.artifact.figures.marks import STYLES, explain_bounds, map_costs, plot_costs
+from bcadmm.artifact.figures.marks import STYLES, explain_bounds, map_costs, plain_log_ticks, plot_costs
 from bcadmm.artifact.ledger.measures import PAPER, percent
 from bcadmm.artifact.tables import Store
 from bcadmm.viewing.style import DARK, PAGE, SKY, new_figure, shared_legend
@@ -20,10 +20,12 @@ _PANELS = {
 """Each study's title, and the β that the paper advises for it."""
 
 
-def _add_seconds(axes: Axes, runs: pd.DataFrame) -> None:
+def _add_seconds(figure: Figure, axes: Axes, runs: pd.DataFrame) -> None:
     each = runs.seconds_per_iteration.median()
     seconds = axes.secondary_yaxis("right", functions=(lambda count: count * each, lambda time: time / each))
     seconds.set_ylabel(f"seconds, at {1e3 * each:.2g} ms each")
+    figure.draw_without_rendering()  # Only that gives the second axis its scale and its limits.
+    plain_log_ticks(seconds.yaxis)
 
 
 def beta(store: Store) -> Figure:
@@ -34,9 +36,11 @@ def beta(store: Store) -> Figure:
         axes.axvline(advised, color=DARK, linewidth=0.7, linestyle="--", label="the paper's advice: √k, or 100")
         title = f"{title.format(size=runs['size'].iloc[0])}, to a gap of {percent(runs.headline.iloc[0])}"
         axes.set(title=title, xlabel="penalty β", ylabel="iterations")
-        _add_seconds(axes, runs)
-    faster = store.table("beta_runs", study="fast-uav", solver=PAPER)
-    plot_costs(panels[1, 1], faster, "value", "iterations", "the same flight, 8 times as fast", color=SKY)
+        if study == "uav":
+            faster = store.table("beta_runs", study="fast-uav", solver=PAPER)
+            plot_costs(axes, faster, "value", "iterations", "the same flight, 8 times as fast", color=SKY)
+            axes.set_xticks([0.001, 0.1, 10, 1000])
+        _add_seconds(figure, axes, runs)
     explain_bounds(panels[1, 1])
     shared_legend(figure, columns=2)
     return figure

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from bcadmm.arrays import Array
-from bcadmm.artifact.ledger.measures import PAPER
+from bcadmm.artifact.ledger.measures import FAST, PAPER
 from bcadmm.artifact.tables import Store
 from bcadmm.viewing.pictures import (
     BROWN,
@@ -50,14 +50,20 @@ def navigation(store: Store) -> Figure:
 
 
 def cloth_pile(store: Store) -> Figure:
-    thick, thin = (store.results("cloth", study=study, label=PAPER)[0] for study in ("pile", "thin"))
-    figure, panels = new_figure(PAGE, 2.9, 1, 3, width_ratios=[1, 3, 3])
-    start, walls, direction = thick.arrays["x0"], obstacle_surface(thick, _NEAR_WALLS), (1.0, -0.75, 0.55)
-    _shot(store, panels[0], "start", [*body_surfaces(thick, start), walls], walls.vertices, (0.6, -1, 0.3), 140)
-    subject = np.r_[thick.x, thin.x, walls.vertices[walls.vertices[:, 2] < thick.x[:, 2].min()]]
-    for axes, result in zip(panels[1:], (thick, thin)):
-        title = f"barrier width {result.summary['scene_settings']['barrier_width']:g}"
-        _shot(store, axes, title, [*body_surfaces(result, result.x), walls], subject, direction, 600)
+    """The paper's solver stops at the headline gap, so ours shows what is left of the fall."""
+    shown = [("pile", PAPER), ("thin", PAPER), ("pile", FAST)]
+    piles = [store.results("cloth", study=study, label=label)[0] for study, label in shown]
+    figure, panels = new_figure(PAGE, 2.6, 1, 4, width_ratios=[1, 3, 3, 3])
+    first = piles[0]
+    walls = obstacle_surface(first, _NEAR_WALLS)
+    strip = body_surfaces(first, first.arrays["x0"])
+    _shot(store, panels[0], "start", [*strip, walls], walls.vertices, (0.6, -1, 0.3), 140)
+    floor = walls.vertices[walls.vertices[:, 2] < first.x[:, 2].min()]
+    subject = np.concatenate([floor, *(pile.x for pile in piles)])
+    for axes, pile, (study, label) in zip(panels[1:], piles, shown):
+        gap = store.table("cloth_runs", study=study, label=label).gap.iloc[0]
+        title = f"barrier width {pile.summary['scene_settings']['barrier_width']:g}\n{label}, gap {gap:.0%}"
+        _shot(store, axes, title, [*body_surfaces(pile, pile.x), walls], subject, (1.0, -0.75, 0.55), 480)
     return figure
 
 
@@ -134,7 +140,7 @@ def needles(store: Store) -> Figure:
     start = result.arrays["x0"]
     figure, panels = new_figure(PAGE, 2.2, 1, 2)
     size = result.summary["scene_settings"]["size"]
-    for axes, title, x in zip(panels, (f"start, {size}² vertices", "at rest"), (start, result.x)):
+    for axes, title, x in zip(panels, (f"start, {size}² vertices", "at the end"), (start, result.x)):
         _shot(
             store,
             axes,

@@ -1,5 +1,7 @@
 """Plots of the time to the headline gap, over sizes and solvers."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -14,18 +16,19 @@ def scalability(store: Store) -> Figure:
     for axes, (study, (column, name)) in zip(panels.flat, SIZE_AXES.items()):
         runs = store.table("sizes_runs", study=study)
         sizes = np.unique(runs[column])
-        for label in [label for label in STYLES if label in set(runs.label)]:
-            own = runs[runs.label == label]
-            plot_costs(axes, own, column, "seconds", legend_name(label), **STYLES[label])
-            found = exponent(store, study, label, "seconds")
-            if not found.is_open:
-                end = sizes[-1], median_time(own[own[column] == sizes[-1]])
-                look = {"color": STYLES[label]["color"], "size": 7, "va": "center", "textcoords": "offset points"}
-                axes.annotate(f"∝ n^{found.low:.1f}", end, (5, 0), **look)
         lowest = runs.seconds_to_headline.min() / 2
         axes.plot(sizes, lowest * sizes / sizes[0], color=GREY, linewidth=0.7, label="a linear cost", zorder=0)
-        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
-        axes.set_xlim(None, sizes[-1] * (sizes[-1] / sizes[0]) ** 0.2)
+        exponents = {}
+        for label in [label for label in STYLES if label in set(runs.label)]:
+            plot_costs(axes, runs[runs.label == label], column, "seconds", legend_name(label), **STYLES[label])
+            exponents[label] = exponent(store, study, label, "seconds")
+        known = {label: found.low for label, found in exponents.items() if not found.is_open}
+        for place, (label, power) in enumerate(known.items()):
+            look: dict[str, Any] = {"color": STYLES[label]["color"], "transform": axes.transAxes}
+            axes.text(0.25 + 0.19 * place, 1.02, f"$n^{{{power:.1f}}}$", **look)
+        axes.text(0.02, 1.02, "grows as", transform=axes.transAxes)
+        axes.set_xticks(sizes, [f"{size / 1000:.2g}k" if size >= 1000 else str(size) for size in sizes])
+        axes.set_xticks([], minor=True)
         axes.set(xlabel=f"n, {name}", ylabel=f"seconds to a gap of {percent(runs.headline.iloc[0])}")
     explain_bounds(panels[1, 1])
     shared_legend(figure, columns=4)

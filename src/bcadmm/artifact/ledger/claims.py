@@ -24,7 +24,6 @@ _BY_ITSELF = 10.0
 _COPIES = "elements that copy differences"
 _CORES = f"{PROJECTED_CORES} cores (projected)"
 _RESIDUAL = "the residual Θ as its gradient norm"
-_COLLIDING = "recorded paths that `verify` refuses"
 _INVERTED = "inverted elements"
 
 
@@ -81,7 +80,10 @@ def _gradients(where: str, experiment: str, has_elements: bool) -> list[Test]:
             readings.append(Reading(_COPIES, rules.lower_gradient(experiment, rival, DIFFERENCES)))
             both = rules.lower_gradient(experiment, rival, DIFFERENCES, "residual")
             readings.append(Reading(f"{_COPIES}, and {_RESIDUAL}", both))
-        tests.append(Test(f"against {name}", where, rules.lower_gradient(experiment, rival), tuple(readings)))
+        early = rules.lower_gradient(experiment, rival, is_early=True)
+        readings.append(Reading("only the time to its headline gap", early))
+        why = "the rival gets closer to the minimum in that time, whichever norm we take"
+        tests.append(Test(f"against {name}", where, rules.lower_gradient(experiment, rival), tuple(readings), why=why))
     return tests
 
 
@@ -103,9 +105,8 @@ def _by_itself(subject: str, study: str, label: str, tuned: str, why: str, repai
     return Test(subject, "Parameter Sensitivity", rule, why=why, repaired=repaired)
 
 
-def _paths(subject: str, where: str, table: str, label: str, **more: str | bool) -> Test:
-    rule = counted(_COLLIDING, table, "refused", study="ring", label=label)
-    return Test(subject, where, rule)._replace(**more)  # type: ignore[arg-type]
+def _refused(label: str, table: str = "repairs_checks") -> Rule:
+    return counted("recorded paths that `verify` refuses", table, "refused", study="ring", label=label)
 
 
 def _suits(subject: str, experiment: str, study: str, readings: tuple[Reading, ...] = ()) -> Test:
@@ -121,12 +122,19 @@ CLAIMS = {
             "Large enough penalties give a guaranteed rate",
             [
                 Test("every iterate is feasible", "Thm. 1", rules.always_feasible()),
-                Test("the rate is O(ε⁻²)", "Thm. 1", rules.rate(0.5)),
+                Test("the residual falls at least as k^−0.5", "Thm. 1", rules.rate(0.5)),
             ],
         ),
         Claim(
             "Algorithm 1 converges",
-            [Test("as printed, on the beam", "Thm. 2", rules.converges("beam", "0-as-printed", 0.01), repaired=False)],
+            [
+                Test(
+                    "as printed, to a gap of 0.01% on the beam",
+                    "Thm. 2",
+                    rules.converges("beam", "0-as-printed", 0.01),
+                    repaired=False,
+                )
+            ],
         ),
         Claim(
             "It keeps the constraints of all four applications",
@@ -146,11 +154,10 @@ CLAIMS = {
         Claim(
             "Algorithm 1, as printed, solves navigation",
             [
-                _paths(
-                    "no collision",
+                Test(
+                    "its paths",
                     "Alg. 1",
-                    "repairs_checks",
-                    "0-as-printed",
+                    _refused("0-as-printed"),
                     why="with no constraint tracked the formula gives β_x = 0, whatever β is, so the first step goes "
                     "to the goals, where a detector of poses finds nothing",
                     repaired=False,
@@ -187,12 +194,12 @@ CLAIMS = {
         Claim(
             "The accepted iterates are collision-free paths",
             [
-                _paths("with a detector of whole steps", "Fig. 8", "navigation_checks", PAPER),
-                _paths(
-                    "with the printed detector",
+                Test("with a detector of whole steps", "Fig. 8", _refused(PAPER, "navigation_checks")),
+                Test(
+                    "paths that collide with the printed detector",
                     "Fig. 8",
-                    "repairs_checks",
-                    "printed-detector",
+                    _refused("printed-detector"),
+                    readings=(Reading("a β_x of 10⁴, and so shorter steps", _refused("printed-detector-slow")),),
                     why="the proof covers tracked pairs, and others can cross between two poses",
                 ),
             ],
@@ -210,7 +217,7 @@ CLAIMS = {
                     counted(_INVERTED, "beam_checks", "inverted_elements", study="limited", label=PAPER),
                 ),
                 Test(
-                    "without it, at ‖g‖ = 20",
+                    "without it, some element inverts at ‖g‖ = 20",
                     "Fig. 17",
                     counted(_INVERTED, "beam_checks", "inverted_elements", some=True, study="plain", label=PAPER),
                 ),

@@ -46,8 +46,9 @@ def _finding(test: Any) -> str:
         return f"{test.test}: holds{measured}"
     if test.verdict == NOT_REPRODUCED:
         return f"{test.test}: fails{measured}; {test.reason}"
-    joint = ", but" if test.cause in (READING, MACHINE) else ","
-    return f"{test.test}: {test.measured}{joint} {test.reason}"
+    if test.cause in (READING, MACHINE):
+        return f"{test.test}: {test.measured}, but {test.reason}"
+    return f"{test.test}: {test.measured}, {test.reason} of {test.threshold:g}"
 
 
 def _sentences(tests: pd.DataFrame) -> str:

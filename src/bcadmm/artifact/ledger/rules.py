@@ -176,14 +176,21 @@ def _least_within(history: pd.DataFrame, column: str, seconds: float) -> Range:
     return Range(*(float(history[column][history.seconds <= time].min()) for time in (seconds, seconds / DRIFT**2)))
 
 
-def lower_gradient(experiment: str, rival: str, ours: str = PAPER, column: str = "gradient_norm") -> Rule:
-    """Both solvers get the time of the shorter run. `column` holds our norm: that of E's gradient, or the residual."""
+def lower_gradient(
+    experiment: str, rival: str, ours: str = PAPER, column: str = "gradient_norm", is_early: bool = False
+) -> Rule:
+    """Both solvers get the time of the shorter run, or if `is_early` at most ours to the headline gap.
+
+    `column` holds our norm: that of E's gradient, or the residual.
+    """
 
     def measure(store: Store) -> list[Range]:
         ratios = []
         for case in _cases(store, experiment, ours, rival):
             own, theirs = case.histories
             seconds = min(own.seconds.iloc[-1], theirs.seconds.iloc[-1])
+            if is_early:
+                seconds = min(seconds, cost(own, case.run.headline, "seconds").low)
             ratios.append(_least_within(theirs, "gradient_norm", seconds).over(_least_within(own, column, seconds)))
         return ratios
 

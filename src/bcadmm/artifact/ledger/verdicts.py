@@ -27,13 +27,13 @@ def judge(test: Test, store: Store) -> Judgement:
     reversals = [(reading, found) for reading, found in others if reading.rule.verdict(found) == opposite]
     doubts = [(reading, found) for reading, found in others if reading.rule.verdict(found) == UNDECIDED]
     if own == UNDECIDED and test.rule.is_held_up(store):
-        return Judgement(UNDECIDED, LIMIT, "a run was cut off too early to tell")
+        return Judgement(UNDECIDED, LIMIT, "as a run was stopped too early for the threshold")
     if reversals or (own == NOT_REPRODUCED and doubts):
         # What was measured goes before what was projected.
         reading, found = min(reversals or doubts, key=lambda each: each[0].cause == MACHINE)
         return Judgement(UNDECIDED, reading.cause, f"{found.text(reading.rule.unit)} with {reading.choice}")
     if own == UNDECIDED:
-        return Judgement(UNDECIDED, SPREAD, "too close to call")
+        return Judgement(UNDECIDED, SPREAD, "on both sides of the threshold")
     return Judgement(own, test.cause, test.why) if own == NOT_REPRODUCED else Judgement(own)
 
 

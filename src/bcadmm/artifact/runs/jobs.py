@@ -19,7 +19,7 @@ from bcadmm.result import Result
 
 Entry = dict[str, Any]
 
-_STOP_MARGIN = 0.98
+_STOP_MARGIN = 0.9999
 """A run stops a little past its target, so that rounding in the tables cannot undo that."""
 
 

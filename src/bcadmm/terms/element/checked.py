@@ -5,7 +5,11 @@ from typing import Any
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.errors import InputError
+from bcadmm.errors import InfeasibleStartError, InputError
+
+
+class NanAtTheStart(InfeasibleStartError):
+    """The term may be at fault, or the start."""
 
 
 def _shaped(term: Any, method: str, y: Array, shape: tuple[int, ...]) -> Array:
@@ -53,11 +57,14 @@ def first_z(term: Any, y: Array) -> tuple[Array, ...]:
 
 
 def refuse_nan(term: Any, y: Array) -> None:
-    """At a start, NaN is a fault of the term and not of the point."""
-    is_nan = np.isnan(_shaped(term, "value", y, (len(y),)))
-    if is_nan.any():
-        name = type(term).__name__
-        element = int(is_nan.argmax())
-        if any(np.isnan(part).any() for part in term.z):
-            raise InputError(f"{name}.make_z or {name}.z_step left NaN in z, which spoils element {element}")
-        raise InputError(f"{name}.value returned NaN for element {element}; outside its domain it must be infinite")
+    """For a start that has no finite value: if NaN is behind that, say where it came from."""
+    name = type(term).__name__
+    values = _shaped(term, "value", y, (len(y),))
+    if any(np.isnan(part).any() for part in term.z):
+        element = np.isfinite(values).argmin()
+        raise NanAtTheStart(
+            f"{name}.make_z or {name}.z_step left NaN in z at the start, which spoils element {element}"
+        )
+    if np.isnan(values).any():
+        element = np.isnan(values).argmax()
+        raise NanAtTheStart(f"{name}.value returned NaN for element {element}; if the start is infeasible, return inf")
