@@ -67,9 +67,10 @@ def _summary(tests: pd.DataFrame) -> str:
 def _tally(tests: pd.DataFrame) -> str:
     verdicts = tests.drop_duplicates("claim").claim_verdict
     counts = {name: (verdicts == name).sum() for name in VERDICTS}
+    failed = "".join(f" *{claim}.*" for claim in tests.claim[tests.claim_verdict == NOT_REPRODUCED].unique())
     return (
         f"Of the {len(verdicts)} other claims, {counts[REPRODUCED]} are reproduced, {counts[NOT_REPRODUCED]} are not, "
-        f"and {counts[UNDECIDED]} are undecided."
+        f"and {counts[UNDECIDED]} are undecided.{' Not reproduced:' * bool(failed)}{failed}"
     )
 
 
@@ -134,7 +135,7 @@ def results_page(store: Store) -> str:
         "# The paper's claims and figures",
         _OPENING.format(threads=runs.threads.max()),
         _summary(tests[tests.main]),
-        f"{_tally(others)} [paper_tables.md](paper_tables.md) has the times behind all of them.",
+        f"{_tally(others)}\n[paper_tables.md](paper_tables.md) has the times behind all of them.",
         "## The other claims",
         _summary(others),
         "## The paper's figures",
