@@ -51,7 +51,7 @@ class World(Store):
                     rows.append(keys | row | {"inverted_elements": int((case["study"] == "plain") == right)})
                     times = seconds * STEPS
                     history = {"seconds": times, "least_seconds": times, "most_seconds": times, "speedup": 1.0}
-                    history |= {"iteration": iterations * STEPS, "gap": np.maximum(gap, 10**-STEPS)}
+                    history |= {"iteration": iterations * STEPS, "gap": np.maximum(gap, 10 ** (1 - STEPS))}
                     history |= {"gradient_norm": 1 if (label in (PAPER, DIFFERENCES)) == right else 9}
                     history |= {"residual": history["gradient_norm"] * STEPS**-right}
                     history["seconds"] = np.r_[0, times[1:]]

@@ -104,7 +104,7 @@ def test_every_solver_is_tuned_on_every_benchmark_but_on_no_reported_case():
     jobs = plan_tuning(CONFIG).values()
     for job in jobs:
         assert CONFIG["tuned"][job["scene"]][job["names"][1]].keys() == job["steps"].keys()
-        assert not any(SCENES[job["scene"]](**case) in reported for case in job)
+        assert not any(SCENES[job["scene"]](**case) in reported for case in job["cases"])
     scenes = {CONFIG["experiments"][experiment][study]["scene"] for experiment, study in BENCHMARKS.items()}
     assert {tuple(job["names"]) for job in jobs} >= {(scene, solver) for scene in scenes for solver in SOLVERS}
 

@@ -1,6 +1,6 @@
 """The workflow itself, in a copy of the checkout: a user's studies, `redraw`, and Snakemake's lints."""
 
-import json
+import re
 import shutil
 import subprocess
 import sys
@@ -30,7 +30,7 @@ def snakemake(folder, *words, config=None, fails=False):
     command = [sys.executable, "-m", "snakemake", "--cores=2", *words]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert bool(done.returncode) == fails, done.stderr[-3000:]
-    return done.stdout + done.stderr * bool(config)
+    return done.stdout + done.stderr
 
 
 def files_in(folder):
@@ -68,7 +68,7 @@ def test_a_study_with_an_output_writes_there_alone(clone):
     times = pd.read_csv(clone / "my results/tables/cloth_times.csv")
     assert times.run.tolist() == 2 * ["newton", "mine-0.5", "mine-0.9"] + ["bcadmm", "gd"]
     assert times.seconds.notna().all() and times.feasible.tolist() == 6 * ["not checked"] + 2 * ["yes"]
-    plots = {path.stem for path in (clone / "my results/figures/cloth").iterdir()}
+    plots = {path.stem for path in (clone / "my results/figures/cloth").glob("*.png")}
     assert plots == {"buoys_convergence", "buoys_cases", "buoys_mine_sweep", "walk_convergence"}
 
 
@@ -89,6 +89,5 @@ def test_redraw_makes_the_committed_pages_and_every_plot_without_a_run(clone):
 
 
 def test_snakemake_has_no_lint_but_that_the_rules_share_one_environment(clone):
-    report = snakemake(clone, "--lint", "json", fails=True)
-    lints = [lint for kind in json.loads(report).values() for item in kind for lint in item["lints"]]
-    assert {lint["title"] for lint in lints} == {"Specify a conda environment or container for each rule."}
+    lints = re.findall(r"^ +\* (.*):$", snakemake(clone, "--lint", fails=True), re.MULTILINE)
+    assert set(lints) == {"Specify a conda environment or container for each rule."}

@@ -230,6 +230,7 @@ _FAULTS = {
 
 def _points(term: Any, random: np.random.Generator) -> Iterator[Array]:
     yield term.start
+    yield from term.points_along(-0.9 * term.start)  # Constraints are most often on a y that is too short.
     for spread in _SPREADS:
         step = random.normal(size=term.start.shape)
         step *= (spread * term.sizes / np.linalg.norm(step, axis=1))[:, None]

@@ -100,8 +100,8 @@ def _pictured(store: Store, entry: Entry) -> str:
     is_shown = runs.study.isin(entry.pictured) & (runs.seed.fillna(0) == 0)
     accepted = checks.feasible[is_shown]
     return (
-        f"The gap of `{PAPER}` is at most {percent(runs.gap[is_shown].max())}, and `verify` accepts "
-        f"{accepted.sum()} of the {len(accepted)} shown, with the way there."
+        f"The gap of `{PAPER}` is at most {percent(max(runs.gap[is_shown].max(), 1e-6))}, and `verify` refuses "
+        f"{(~accepted).sum() or 'none'} of its paths."
     )
 
 
