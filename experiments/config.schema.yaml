@@ -62,7 +62,7 @@ properties:
                 grid: *lists
   peers:
     type: object
-    required: [time_limit, ipctk, ipopt, orca]
+    required: [time_limit, ipctk, ipopt, mujoco, orca]
   quick:
     type: object
     required: [time_limit, sizes]

@@ -40,7 +40,7 @@ tune:
     bcadmm-paper: &penalties {beta: 3.162, beta_x: 3.162}
     gd: {max_step: 3.162}
     newton: {max_step: 3.162}
-    projected-newton: {max_step: 3.162, keep: 2}
+    projected-newton: {max_step: 3.162, keep: 2, memory: 32, min_cg_steps: 10}
     # The paper always starts from β_y = 1, and takes β_x from its formula.
     as-printed: {beta: 3.162}
     printed-gate: {beta: 3.162}
@@ -425,6 +425,7 @@ peers:
   time_limit: 40
   ipctk: {size: 100, stiffness: 100.0}
   ipopt: [{scene: toy-triangle}, {scene: toy-robots}, {scene: navigation, size: 30}, {scene: uav, size: 1}]
+  mujoco: {size: 33, steps: 12}
   orca: {size: 300}
 
 # `scale=quick` runs each study at these sizes, for at most this long a run, with sweeps cut to their ends.

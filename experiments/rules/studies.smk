@@ -19,8 +19,9 @@ for study in STUDIES:
         params:
             study=study,
             scale=config["scale"],
+            configs=[json.dumps({key: config[key] for key in ("tuned", "headline")})] if study == "rival" else [],
         shell:
-            "NUMBA_NUM_THREADS={threads} python -m bcadmm.artifact study {params.study} {params.scale} {output:q} > {log:q} 2>&1"
+            "NUMBA_NUM_THREADS={threads} python -m bcadmm.artifact study {params.study} {params.scale} {output:q} {params.configs:q} > {log:q} 2>&1"
 
     rule:
         name:

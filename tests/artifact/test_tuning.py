@@ -52,3 +52,8 @@ def test_a_run_that_the_host_disturbed_is_taken_again(monkeypatch, ticks, kept):
     counter, runs = iter(ticks), iter(["first", "second"])
     monkeypatch.setattr(host, "stolen_ticks", lambda: next(counter))
     assert host.undisturbed(lambda: next(runs))[0] == kept and next(counter, None) is None
+
+
+def test_a_whole_number_stays_one_and_can_fall_to_zero():
+    table = tuning.search({"n": 8}, {"n": 32}, lambda settings, best: tuning.Trial([1.0 + settings["n"]], 0, 0.0))
+    assert table.n[table.chosen].item() == 0 and set(table.n) <= {0, 8, 256, 8192}

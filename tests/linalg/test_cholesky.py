@@ -6,7 +6,7 @@ from scipy.sparse.linalg import spsolve
 from bcadmm.compiled import set_threads
 from bcadmm.geometry.mesh import grid, rings
 from bcadmm.linalg.cholesky.factor import Cholesky
-from bcadmm.linalg.cholesky.tree import column_counts
+from bcadmm.linalg.cholesky.tree import analyse
 from bcadmm.linalg.tuning import LinearTuning
 
 
@@ -89,5 +89,5 @@ def test_it_notices_the_first_negative_eigenvalue(name):
 
 
 def test_the_column_counts_are_those_of_closed_forms():
-    assert column_counts(*PATTERNS["chain"][0].T, 41).sum() == 40
-    assert column_counts(*PATTERNS["dense"][0].T, 150).tolist() == list(range(149, -1, -1))
+    assert analyse(*PATTERNS["chain"][0].T, 41).tree.counts.sum() == 40
+    assert analyse(*PATTERNS["dense"][0].T, 150).tree.counts.tolist() == list(range(149, -1, -1))

@@ -1,12 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from support import dense_hessian
 
-from bcadmm.linalg import conjugate_gradients, hessian
+from bcadmm.linalg import hessian
+from bcadmm.linalg.cholesky import tree
+from bcadmm.linalg.newton_system import NewtonSystem
 from bcadmm.linalg.sparse import Curvature, PointMap
-from bcadmm.linalg.tuning import LinearTuning
+from bcadmm.linalg.tuning import CostModel, LinearTuning
 
+NO_CHOLMOD = LinearTuning(cholmod_blocks=0, cholmod_blocks_per_point=0)
 COUNT = 60
 FREE = np.arange(COUNT) % 7 > 0
 QUADRATIC = sp.csr_array(sp.diags_array([-1.0, 3.0, -1.0], offsets=[-1, 0, 1], shape=(COUNT, COUNT)))
@@ -50,12 +55,22 @@ def test_a_block_that_was_announced_needs_no_new_analysis(monkeypatch):
         assert len(analyses) == expected
 
 
-@pytest.mark.parametrize(("allowed", "iterative"), [(1000, True), (3, False)])
-def test_conjugate_gradients_match_a_dense_solve_or_give_way_to_the_factor(allowed, iterative):
-    exact = LinearTuning(cg_tolerance=1e-12)
-    system = conjugate_gradients.IterativeHessian(
-        QUADRATIC, FREE, 3, lambda force: force * FREE[:, None], allowed, exact
-    )
+@pytest.mark.parametrize(("flop", "is_iterative"), [(100.0, True), (0.01, False)])
+def test_conjugate_gradients_match_a_dense_solve_or_give_way_to_the_factor(flop, is_iterative):
+    """The cheaper a factor is, the fewer steps they are allowed."""
+    tuning = replace(NO_CHOLMOD, cg_tolerance=1e-12, costs=CostModel(flop=flop))
+    system = NewtonSystem(QUADRATIC, FREE, 3, 0.0, tuning)
     random = np.random.default_rng(0)
     check(system, curvature(random, random.integers(0, COUNT, (20, 3)), 3), 3)
-    assert system.iterative == iterative and system.steps >= 3
+    assert system.is_iterative == is_iterative and system.spent > 0
+
+
+def test_an_order_is_kept_until_it_fills_the_factor(monkeypatch):
+    orders = []
+    find = tree._order_of_little_fill
+    monkeypatch.setattr(tree, "_order_of_little_fill", lambda pattern: orders.append(find(pattern)) or orders[-1])
+    system = NewtonSystem(QUADRATIC, FREE, 2, np.inf, NO_CHOLMOD)
+    random = np.random.default_rng(0)
+    for rows, expected in (([[1, 2]], 1), ([[1, 3]], 1), (random.integers(0, COUNT, (60, 2)), 2)):
+        check(system, curvature(random, rows, 2), 2)
+        assert len(orders) == expected

@@ -9,6 +9,7 @@ import pytest
 import bcadmm
 from bcadmm.artifact.studies.files import block, box, scene
 from bcadmm.running.driver import Run
+from bcadmm.solvers.fast.race import Race
 from bcadmm.solvers.fast.solver import FastSolver
 from bcadmm.solvers.fast.tuning import FAST
 
@@ -62,3 +63,40 @@ def test_a_step_on_which_admm_is_stuck_goes_to_newton_early():
     late = solve_tuned(problem, replace(FAST, stepping=replace(FAST.stepping, stuck_steps=math.inf)))
     assert early.summary["status"] == "converged" and np.abs(early.x - late.x).max() < 2e-3
     assert early.summary["iterations"] < late.summary["iterations"]
+
+
+def phases(result):
+    return result.history.phase[1:].tolist()
+
+
+def test_newton_starts_on_a_small_hanging_body_until_bodies_meet():
+    assert set(phases(bcadmm.solve(bcadmm.load_scene("beam", size=12)))) == {"newton"}
+    gripper = phases(bcadmm.solve(bcadmm.load_scene("gripper", size=2), max_iterations=25))
+    assert (gripper[0], gripper[-1]) == ("newton", "admm")
+    for problem in (bcadmm.load_scene("needles", size=8), sheet([60, 60], [EDGE])):
+        assert phases(bcadmm.solve(problem, max_iterations=1)) == ["admm"]
+
+
+def raced(admm, newton, problems=600):
+    """The work of each problem, where `admm(k)` and `newton(k)` are what each method needs for the k-th."""
+    race = Race(False, FAST.race)
+    works = []
+    for k in range(problems):
+        work = done = 0
+        while done < 1 - 1e-9:
+            race.loses_trial(work)
+            done += 1 / (newton if race.is_newtons_turn else admm)(k)
+            work += 1
+        race.note_problem(work)
+        works.append(work)
+    return np.array(works)
+
+
+@pytest.mark.parametrize(("admm", "newton"), [(10, 13), (10, 300), (13, 10), (50, 10)])
+def test_a_sequence_costs_little_more_than_the_better_method(admm, newton):
+    assert raced(lambda k: admm, lambda k: newton).mean() < 1.1 * min(admm, newton)
+
+
+def test_the_lead_changes_when_the_problems_do():
+    works = raced(lambda k: 30, lambda k: 90 if k < 200 else 10)
+    assert works[:200].mean() < 32 and works[350:].mean() < 11

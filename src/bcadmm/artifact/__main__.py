@@ -47,10 +47,11 @@ def diagrams(table: str) -> None:
     write_table(diagram_table(), Path(table))
 
 
-def study(name: str, scale: str, table: str) -> None:
+def study(name: str, scale: str, table: str, *configs: str) -> None:
     from bcadmm.artifact.tables import write_table
 
-    write_table(importlib.import_module(f"bcadmm.artifact.studies.{name}").run(scale == "quick"), Path(table))
+    module = importlib.import_module(f"bcadmm.artifact.studies.{name}")
+    write_table(module.run(scale == "quick", *map(json.loads, configs)), Path(table))
 
 
 def figure(name: str, root: str, scale: str, *paths: str) -> None:

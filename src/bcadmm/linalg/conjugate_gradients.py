@@ -3,47 +3,48 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy.sparse as sp
 
 from bcadmm.arrays import Array
-from bcadmm.linalg.hessian import Hessian
-from bcadmm.linalg.tuning import LINEAR, LinearTuning
+from bcadmm.linalg.cholesky.factor import Cholesky
 
 
-class IterativeHessian(Hessian):
-    """It solves by conjugate gradients, and counts their `steps`. Once one matrix has taken `allowed` of them, as much
-    work as a factorisation, it is no longer `iterative`."""
+class ConjugateGradients:
+    """Stands in for a `Cholesky` of blocks, and counts its `steps`. `times` multiplies by the matrix.
 
-    def __init__(
-        self,
-        quadratic: sp.csr_array,
-        free: Array,
-        dimension: int,
-        precondition: Callable[[Array], Array],
-        allowed: float,
-        tuning: LinearTuning = LINEAR,
-    ) -> None:
-        super().__init__(quadratic, free, dimension, tuning)
-        self._precondition, self._allowed, self.iterative = precondition, allowed, True
+    The preconditioner is the `scalar` factor of the blocks' mean diagonals, which has a 27th of the flops in 3D.
+    """
 
-    def factorise(self, shift: float | Array) -> bool:
-        self._shift, self._last_step = shift, self.steps + self._allowed
-        return self.iterative or super().factorise(shift)
+    def __init__(self, times: Callable[[Array], Array], scalar: Cholesky, tolerance: float, allowed: float) -> None:
+        self._times = times
+        self._scalar = scalar
+        self._tolerance = tolerance
+        self._allowed = allowed
+        self.steps = 0
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether the present matrix has taken the `allowed` steps, so that a solve may have ended early."""
+        return self.steps >= self._last_step
+
+    def factorise(self, blocks: Array, diagonal: Array) -> bool:
+        self._diagonal = diagonal
+        self._last_step = self.steps + self._allowed
+        means = np.einsum("eii->e", blocks) / blocks.shape[1]
+        return self._scalar.factorise(means.reshape(-1, 1, 1), diagonal.mean(axis=1, keepdims=True))
 
     def solve(self, rhs: Array) -> Array:
-        if not self.iterative:
-            return super().solve(rhs)
-        out, residual = np.zeros_like(rhs), rhs.copy()
-        direction = self._precondition(residual)
+        out = np.zeros_like(rhs)
+        residual = rhs.copy()
+        direction = self._scalar.solve(residual)
         size = first = np.vdot(residual, direction)
-        while self.steps < self._last_step:
-            if size <= self._tuning.cg_tolerance**2 * first:
-                return out
-            product = self.times(direction) + self._shift * direction
+        while size > self._tolerance**2 * first and not self.is_exhausted:
+            product = self._times(direction) + self._diagonal * direction
             share = size / np.vdot(direction, product)
             out += share * direction
             residual -= share * product
-            size, before = np.vdot(residual, guess := self._precondition(residual)), size
-            direction, self.steps = guess + size / before * direction, self.steps + 1
-        self.iterative = not super().factorise(self._shift)
-        return out if self.iterative else super().solve(rhs)
+            guess = self._scalar.solve(residual)
+            before = size
+            size = np.vdot(residual, guess)
+            direction = guess + size / before * direction
+            self.steps += 1
+        return out

@@ -1,7 +1,7 @@
 """Assembling and factorising the Hessian of the Newton-type solvers."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,6 +12,12 @@ from bcadmm.linalg.cholesky.factor import Cholesky
 from bcadmm.linalg.cholmod import INSTALLED, Cholmod
 from bcadmm.linalg.sparse import Curvature, Rows, rows_of
 from bcadmm.linalg.tuning import LINEAR, LinearTuning
+
+
+class Factor(Protocol):
+    def factorise(self, blocks: Array, diagonal: Array) -> bool: ...
+
+    def solve(self, rhs: Array) -> Array: ...
 
 
 class _Blocks(NamedTuple):
@@ -93,14 +99,11 @@ class Hessian:
     only when much of it has gone unused.
     """
 
-    iterative, steps = False, 0
-    """Whether it solves without a factor, and the steps that this has taken."""
-
     def __init__(self, quadratic: sp.csr_array, free: Array, dimension: int, tuning: LinearTuning = LINEAR) -> None:
         self._tuning = tuning
         self._free, self._points, self._dimension, self._count = free, np.flatnonzero(free), dimension, int(free.sum())
         self._quadratic = rows_of(quadratic)
-        self._factor: Cholesky | Cholmod | None = None
+        self._factor: Factor | None = None
         self._reset(16 * len(free) + quadratic.nnz // 2)
 
     def _reset(self, capacity: int) -> None:
@@ -126,11 +129,14 @@ class Hessian:
             self._analysed, self._factor = int(self._blocks.used[0]), None
 
     def times(self, x: Array) -> Array:
-        product = np.zeros_like(free := x[self._free])
-        _multiply(self._blocks, free, product)
         out = np.zeros_like(x)
-        out[self._free] = product
+        out[self._free] = self._times_free(x[self._free])
         return out
+
+    def _times_free(self, free: Array) -> Array:
+        product = np.zeros_like(free)
+        _multiply(self._blocks, free, product)
+        return product
 
     def _reserve(self, part: Curvature) -> None:
         blocks, used = self._blocks, int(self._blocks.used[0])
@@ -139,12 +145,15 @@ class Hessian:
         if part.upcoming and not _add_blocks(part.map.rows, part.upcoming(), part.blocks[:0], room):
             blocks.table[blocks.table >= used], blocks.used[0] = -1, used
 
-    def _analyse(self) -> Cholesky | Cholmod:
+    def _analyse(self) -> Factor:
         columns, rows = np.divmod(self._blocks.keys[: self._analysed], len(self._free))
         tuning = self._tuning
         if INSTALLED and self._analysed < max(tuning.cholmod_blocks, tuning.cholmod_blocks_per_point * self._count):
             return Cholmod(rows, columns, self._count, self._dimension)
-        return Cholesky(rows, columns, self._count, self._dimension, tuning)
+        return self._large_factor(rows, columns)
+
+    def _large_factor(self, rows: Array, columns: Array) -> Factor:
+        return Cholesky(rows, columns, self._count, self._dimension, self._tuning)
 
     def factorise(self, shift: float | Array) -> bool:
         """Factorise H + shift I, and say whether it is positive definite. The shift may be a column (points, 1)."""

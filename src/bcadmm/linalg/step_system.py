@@ -11,7 +11,7 @@ from bcadmm.compiled import batched
 from bcadmm.compiled.lane_access import take_run
 from bcadmm.compiled.lanes import LANES, any_of, where
 from bcadmm.linalg.cholesky.factor import Cholesky
-from bcadmm.linalg.cholesky.tree import column_counts
+from bcadmm.linalg.cholesky.tree import analyse
 from bcadmm.linalg.sparse import Rows, in_blocks
 from bcadmm.linalg.tuning import LINEAR, LinearTuning
 from bcadmm.linalg.vec import add_scaled, load, load_lanes, scale, solve, store, store_lanes, sub, symmetric
@@ -112,7 +112,7 @@ class StepSystem:
 
     def column_counts(self) -> Array:
         """The entries in each column of the factor, whether or not there is one."""
-        return (self._factor.counts if self._factor else column_counts(*self._triangle())).astype(float)
+        return (self._factor.counts if self._factor else analyse(*self._triangle()).tree.counts).astype(float)
 
     @property
     def swept(self) -> bool:

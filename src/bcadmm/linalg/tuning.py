@@ -4,7 +4,28 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class CostModel:
+    """Nanoseconds, fitted to profiles of the built-in scenes. Only their ratios count."""
+
+    iteration: float = 100e3  # of ADMM
+    iteration_per_entry: float = 42.0  # of the x-step's matrix
+    substitution_per_entry: float = 1.5  # of its factor
+    newton_step: float = 250e3
+    assembly_per_entry: float = 30.0  # of the Hessian
+    analysis_per_entry: float = 500.0  # of a Hessian whose pattern has changed
+    contact: float = 4e3  # in each Newton step: its plane, its blocks, and its share of the check for collisions
+    flop: float = 0.04  # of a factorisation
+    evaluation_share: float = 0.2  # of an assembly: a gradient, with its check for collisions
+
+    def assembly(self, entries: int, dimension: int) -> float:
+        """Of a Hessian with so many blocks, and of the line search that follows."""
+        return self.newton_step + self.assembly_per_entry * entries * dimension**2
+
+
+@dataclass(frozen=True)
 class LinearTuning:
+    costs: CostModel = CostModel()
+
     max_sweeps: int = 4
     """The most Chebyshev sweeps in an x-step. Their error only changes the step's length."""
     sweep_error: float = 0.05
@@ -22,6 +43,8 @@ class LinearTuning:
     """CHOLMOD is quicker than our factor for a matrix with fewer blocks."""
     cholmod_blocks_per_point: int = 3
     """CHOLMOD is also quicker for a matrix with fewer blocks for each point."""
+    max_order_decay: float = 1.3
+    """An order of elimination serves new patterns until their factor takes so many times the flops of its first."""
 
     shared_strips: int = 16
     """Threads share a front of so many strips. A smaller one has too little work to divide."""

@@ -95,6 +95,7 @@ def deformable(
         owner=assembly.owner,
         piece=assembly.piece,
         piece_sizes=assembly.piece_sizes(),
+        cells=[assembly.faces, assembly.elements],
         gravity=g,
         surfaces=surfaces,
         roughness=_roughness(bodies, obstacles, friction),

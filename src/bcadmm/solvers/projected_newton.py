@@ -13,7 +13,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.linalg.hessian import Hessian
+from bcadmm.linalg.newton_system import NewtonSystem
+from bcadmm.linalg.tuning import LINEAR
 from bcadmm.problem import Objective, Problem
 from bcadmm.settings import bounded
 from bcadmm.solvers.base import NEWTON_WORK, Solver
@@ -29,7 +30,7 @@ class _Secant(NamedTuple):
 
 
 class ProjectedNewton(Solver):
-    """`reuses` is the number of further steps that each new factor serves."""
+    """`spent` is the cost of its steps so far, in the nanoseconds of the `CostModel`."""
 
     name = "projected-newton"
     tuning = ProjectedNewtonTuning()
@@ -38,14 +39,19 @@ class ProjectedNewton(Solver):
     class Settings:
         max_step: float = bounded(20.0)
         keep: float = bounded(0.45, 0.0, 0.5)
-        memory: int = bounded(0, zero=True)
+        memory: int = bounded(8, zero=True)
+        min_cg_steps: float = bounded(200.0)
 
     def __init__(
-        self, problem: Problem, settings: Settings, objective: Objective | None = None, hessian: Hessian | None = None
+        self,
+        problem: Problem,
+        settings: Settings,
+        objective: Objective | None = None,
+        hessian: NewtonSystem | None = None,
     ) -> None:
         super().__init__(problem, settings)
         self._objective = objective or Objective(problem)
-        self._hessian = hessian or Hessian(problem.quadratic, problem.free, self.x.shape[1])
+        self.hessian = hessian or NewtonSystem(problem.quadratic, problem.free, self.x.shape[1], settings.min_cg_steps)
         self.energy, self._gradient = self._objective.settle(self.x)
         self._unit_shift = problem.load / problem.length
         self._shift = self.tuning.first_shift * min(self._unit_shift, problem.norm(self._gradient) / problem.length)
@@ -53,12 +59,18 @@ class ProjectedNewton(Solver):
         self._reuses_left = 0
         self._least_energy = self.energy
         self._failures = 0
-        self.reuses = settings.memory
+        self._safe_share = 1.0
+        self.spent = 0.0
 
     @property
     def needs_hessian(self) -> bool:
         """Whether the next step takes a new Hessian."""
         return self._reuses_left == 0
+
+    @property
+    def is_held_by_contact(self) -> bool:
+        """Whether something touches, and the check for collisions cut the last step to under half."""
+        return self._safe_share < 0.5 and self._objective.contacts() > 0
 
     @property
     def force(self) -> Array:
@@ -77,16 +89,22 @@ class ProjectedNewton(Solver):
 
     def step(self) -> None:
         is_fresh = self.needs_hessian
+        earlier_cost = self.hessian.spent
         if is_fresh:
             self._factorise()
             self.work += NEWTON_WORK
         else:
             self._reuses_left -= 1
             self.work += NEWTON_WORK // 8
-        share = self._line_search(self._direction())
+        step = self._direction()
+        longest = self.settings.max_step * self.problem.length
+        capped_share = longest / max(longest, np.abs(step).max())
+        share = self._line_search(step, capped_share)
+        self.spent += self.hessian.spent - earlier_cost + LINEAR.costs.contact * self._objective.contacts()
+        self.spent += self.hessian.assembly_cost * (1.0 if is_fresh else LINEAR.costs.evaluation_share)
         if is_fresh:
             self._shift *= next(factor for least, factor in self.tuning.shift_changes if share > least)
-        if share < self.tuning.stale_share:
+        if share < self.tuning.stale_share * capped_share:
             self._reuses_left = 0
         # Within rounding the energy goes up and down for ever, so only a new low counts.
         self._failures = 0 if self.energy < self._least_energy else self._failures + 1
@@ -94,14 +112,20 @@ class ProjectedNewton(Solver):
         self.stalled = self._failures >= self.tuning.max_failures
 
     def _factorise(self) -> None:
-        self._hessian.assemble(term.curvature(self.x, eliminate=True) for term in self._objective.terms)
+        self.hessian.assemble(term.curvature(self.x, eliminate=True) for term in self._objective.terms)
         self._shift = max(self._shift, 1e-12 * self._unit_shift)
         for _ in range(100):
-            if self._hessian.factorise(self._shift * self.problem.load_shares[:, None]):
+            if self.hessian.factorise(self._shift * self.problem.load_shares[:, None]):
                 break
             self._shift *= 10.0
-        self._secants = deque(maxlen=self.reuses)
-        self._reuses_left = self.reuses
+        self._reuses_left = self._reuses()
+        self._secants = deque(maxlen=self._reuses_left)
+
+    def _reuses(self) -> int:
+        """A factor serves for `memory` further steps, or if it was dear for about as much work as it took."""
+        hessian = self.hessian
+        worth = int(hessian.factor_cost / (LINEAR.costs.evaluation_share * hessian.assembly_cost))
+        return self.settings.memory and max(self.settings.memory, min(self.tuning.max_reuses, worth))
 
     def _direction(self) -> Array:
         """The two-loop recursion of L-BFGS, round the factor. Without secants it is Newton's step."""
@@ -110,7 +134,7 @@ class ProjectedNewton(Solver):
         for move, change, curvature in reversed(self._secants):
             shares.append(np.vdot(move, step) / curvature)
             step = step - shares[-1] * change
-        step = self._hessian.solve(step)
+        step = self.hessian.solve(step)
         for (move, change, curvature), share in zip(self._secants, reversed(shares)):
             step += (share - np.vdot(change, step) / curvature) * move
         return step
@@ -119,11 +143,10 @@ class ProjectedNewton(Solver):
         """The end of a step along which the energy starts with this slope, and the energy and gradient there."""
         return trial, *self._objective.settle(trial)
 
-    def _line_search(self, step: Array) -> float:
-        """Move along `step`, and return the share of it that was taken."""
-        longest = self.settings.max_step * self.problem.length
-        share = longest / max(longest, np.abs(step).max())
-        share *= self._objective.safe_fraction(self.x, share * step, self.settings.keep)
+    def _line_search(self, step: Array, share: float) -> float:
+        """Move along `step` by at most this share, and return the share that was taken."""
+        self._safe_share = self._objective.safe_fraction(self.x, share * step, self.settings.keep)
+        share *= self._safe_share
         slope = float(np.vdot(step, self._gradient))
         noise = 1e-8 * abs(self.energy)
         if share > 0 and slope < 0:

@@ -35,8 +35,10 @@ class ProjectedNewtonTuning:
     """The first regularisation, in units of the gradient or the load over the length. It bounds a free fall."""
     shift_changes: tuple[tuple[float, float], ...] = ((0.9, 0.3), (0.4, 1.0), (0.1, 2.0), (-1.0, 5.0))
     """Pairs of a share of the step, and the factor on the regularisation if the line search took more than that."""
-    stale_share: float = 0.2
-    """A line search that takes under this share of the step shows that the factor no longer fits."""
+    stale_share: float = 0.9
+    """A line search that takes under this share of the capped step shows that the factor no longer fits."""
+    max_reuses: int = 30
+    """A dear factor serves for about as much work as it took, but goes stale after so many steps."""
     sufficient_decrease: float = 1e-4
     """Armijo's constant, at its usual value."""
     max_trials: int = 20

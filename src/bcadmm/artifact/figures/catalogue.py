@@ -41,7 +41,8 @@ _BENCHMARKS = ("navigation", "cloth", "drape", "needles", "uav", "beam", "solid"
 STUDIES = {
     "validation": "Materials, forces and motion against closed forms and scikit-fem.",
     "refinement": "Ten times the elements of a metre-wide body: what the time to its rest and the memory grow by.",
-    "motion": "Two scenes in time at one tolerance. The distance is the largest between a body's two last centres.",
+    "motion": "Two scenes in time at one tolerance, with each run's error against a tight solve.",
+    "rival": "The time of projected-newton at its best over that of bcadmm, to the headline gap or a motion's end.",
     "crowds": "Beside ORCA with the same routes, for five sets of starts and goals on each map; and on larger maps.",
     "flights": "The shortest flights through random forests, and drones that swap places among pillars.",
 }

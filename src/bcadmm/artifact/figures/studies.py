@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from bcadmm.artifact.figures.marks import plain_log_ticks
 from bcadmm.artifact.tables import Store
 from bcadmm.viewing.style import BLUE, DARK, GREEN, GREY, ORANGE, PAGE, RED, SOLVER_STYLES, new_figure, shared_legend
 
@@ -68,7 +69,8 @@ def motion(store: Store) -> Figure:
             text = f"{run.seconds:.3g} s" + f" for the first {run.simulated_seconds:.2g} s" * (not done)
             text += f" ({run.status})" * (not done and run.status != "time_limit")
             if run.solver != "bcadmm":
-                text += f": {run.seconds / (run.our_seconds or np.nan):.2g}× ours, {1000 * run.distance:.2g} mm apart"
+                text += f": {run.seconds / (run.our_seconds or np.nan):.2g}× ours"
+            text += f"; {1000 * run.error:.2g} mm off within {run.error_until:.2g} s"
             start = 1.05 * max(run.seconds, own.simulated_seconds.max())  # Clear of the line for real time.
             axes.text(start, row + offset, text + " NOT FEASIBLE" * (not run.feasible), va="center", size=7)
         axes.vlines(own.simulated_seconds.max(), row - 0.42, row + 0.42, DARK, lw=1.2, label="real time")
@@ -77,6 +79,24 @@ def motion(store: Store) -> Figure:
         0.5 * min(table.seconds[table.seconds > 0].min(), table.simulated_seconds.max() / 2), 40 * table.seconds.max()
     )
     axes.set_yticks(range(len(cases)), [f"{scene}\n{points:,} points" for (scene, points), _ in cases])
+    shared_legend(figure)
+    return figure
+
+
+def rival(store: Store) -> Figure:
+    table = store.table("rival")
+    figure, axes = new_figure(PAGE, 1.0 + 0.17 * len(table))
+    leads = table.rival_seconds / table.our_seconds
+    axes.barh(table.scene, leads - 1, left=1, color=np.where(table.tuned, BLUE, ORANGE))
+    for row, (run, lead) in enumerate(zip(table.itertuples(), leads)):
+        text = f"{'' if run.rival_finished else 'over '}{lead:.2g}×; bcadmm takes {run.our_seconds:.2g} s"
+        axes.text(1.05 * max(lead, 1), row, text + " and DID NOT FINISH" * (not run.we_finished), va="center", size=7)
+    axes.axvline(1, color=DARK, lw=0.8)
+    axes.fill([], [], color=BLUE, label="the paper's scenes, both tuned")
+    axes.fill([], [], color=ORANGE, label="scenes that nothing was tuned on")
+    axes.set(xscale="log", xlim=(min(0.5, 0.9 * leads.min()), 4 * max(2, leads.max())), ylim=(len(table) - 0.4, -0.6))
+    axes.set_xlabel("time of projected-newton over bcadmm")
+    plain_log_ticks(axes.xaxis)
     shared_legend(figure)
     return figure
 

@@ -202,5 +202,6 @@ def plan_peers(config: Entry) -> Entry:
     if _is_quick(config):
         sizes = config["quick"]["sizes"]
         peers["ipctk"] = peers["ipctk"] | {"size": sizes["cloth-box"][0]}
+        peers["mujoco"] = {"size": sizes["drape"][0], "steps": 4}
         peers |= {"orca": {"size": sizes["navigation"][0]}, "time_limit": 10 * config["quick"]["time_limit"]}
     return peers

@@ -41,6 +41,12 @@ def _moves(axes: int) -> Iterator[tuple[int, ...]]:
         yield from (tuple((-direction).tolist()), tuple(direction.tolist()))
 
 
+def _on_grid(start: float, step: float, place: int) -> float:
+    """A parameter that starts as a whole number stays one, and so can fall to 0."""
+    value = start * step**place
+    return round(value) if isinstance(start, int) else float(f"{value:.3g}")
+
+
 def search(start: Entry, steps: Entry, attempt: Callable[[Entry, Trial | None], Trial]) -> pd.DataFrame:
     """A row per trial. `attempt` gets the settings and the best trial so far, and may refuse them as out of range."""
     rows, best, leader = {}, None, (0,) * len(steps)
@@ -48,7 +54,7 @@ def search(start: Entry, steps: Entry, attempt: Callable[[Entry, Trial | None], 
     while pending:
         if (place := pending.pop(0)) in rows:
             continue
-        settings = {name: float(f"{start[name] * step**k:.3g}") for (name, step), k in zip(steps.items(), place)}
+        settings = {name: _on_grid(start[name], step, k) for (name, step), k in zip(steps.items(), place)}
         try:
             trial = attempt(settings, best)
         except InputError:
@@ -97,8 +103,11 @@ def tune(
                 break
         return Trial(times, len(cases) - len(times) + (gap > headline), gap)
 
+    typed_start = {
+        name: value if isinstance(defaults.get(name), int) else float(value) for name, value in start.items()
+    }
     scene_name, solver_name = names or (scene, solver)
-    return search(defaults | start, steps, attempt).assign(scene=scene_name, solver=solver_name)
+    return search(defaults | typed_start, steps, attempt).assign(scene=scene_name, solver=solver_name)
 
 
 def chosen_settings(table: pd.DataFrame, steps: dict[str, Entry]) -> dict[str, dict[str, Entry]]:

@@ -16,8 +16,18 @@ _SCENES: dict[str, tuple[Callable[..., Problem], tuple[int, ...]]] = {
     "spinning box": (spinning_box, (33, 65)),
     "toppling cubes": (toppling_cubes, (5, 10)),
 }
-_PATIENCE, _LONGEST = 12.0, 90.0
-"""The rival is cut off at this many times our seconds, or at so many seconds."""
+_PATIENCE = 2.5
+"""The rival is stopped at so many times our seconds."""
+_TIGHT: dict[str, Any] = {"tolerance": 1e-5, "step_iterations": 20_000}
+_TIGHT_SHARES = (1.0, 0.1)
+"""The share of the motion that is also solved tightly, at each size."""
+
+
+def _error(result: Result, tight: Result) -> float:
+    """The root mean square distance of the points, at its worst among the times that both reached."""
+    count = min(len(result.arrays["states"]), len(tight.arrays["states"]))
+    apart = result.arrays["states"][:count] - tight.arrays["states"][:count]
+    return float(np.sqrt(np.mean(np.sum(apart**2, axis=2), axis=1)).max())
 
 
 def _distance(ours: Result, theirs: Result) -> float:
@@ -43,16 +53,19 @@ def run(quick: bool) -> pd.DataFrame:
     """`our_seconds` are those of `bcadmm` for as many steps as the row's solver finished."""
     rows = []
     for name, (build, sizes) in _SCENES.items():
-        for size in (sizes[0] // 4 + 1,) if quick else sizes:
+        for size, share in zip((sizes[0] // 4 + 1,) if quick else sizes, _TIGHT_SHARES):
             problem = build(size, 0.2) if quick else build(size)
             for solver in ("bcadmm", "projected-newton"):
                 solve(problem, solver, max_iterations=3)
             ours = solve(problem, record_path=True)
-            limit = min(_PATIENCE * ours.summary["solve_seconds"], _LONGEST)
+            tight = solve(build(size, share * ours.summary["simulated_seconds"]), **_TIGHT)
+            limit = _PATIENCE * ours.summary["solve_seconds"]
             for result in (ours, solve(problem, "projected-newton", record_path=True, time_limit=limit)):
                 beside = {
                     "our_seconds": ours.history.seconds[result.summary["steps"]],
                     "distance": _distance(ours, result),
+                    "error": _error(result, tight),
+                    "error_until": min(result.summary["simulated_seconds"], tight.summary["simulated_seconds"]),
                 }
                 rows.append({"scene": name, "size": size, **_row(result), **beside})
     return pd.DataFrame(rows)

@@ -10,7 +10,7 @@ from bcadmm.arrays import Array
 from bcadmm.compiled.lanes import LANES, lane_zeros
 from bcadmm.linalg.cholesky.fronts import eliminate, plan_of
 from bcadmm.linalg.cholesky.substitution import join, substitute
-from bcadmm.linalg.cholesky.tree import supernodes
+from bcadmm.linalg.cholesky.tree import Analysis, analyse, supernodes
 from bcadmm.linalg.tuning import LINEAR, LinearTuning
 from bcadmm.linalg.vec import ZERO
 
@@ -20,10 +20,18 @@ class Cholesky:
     `columns`. Of a block and its mirror, only one is listed."""
 
     def __init__(
-        self, rows: Array, columns: Array, count: int, dimension: int = 1, tuning: LinearTuning = LINEAR
+        self,
+        rows: Array,
+        columns: Array,
+        count: int,
+        dimension: int = 1,
+        tuning: LinearTuning = LINEAR,
+        analysis: Analysis | None = None,
     ) -> None:
         self._shared_strips = tuning.shared_strips
-        nodes, self.counts = supernodes(rows, columns, count, dimension)
+        analysis = analysis or analyse(rows, columns, count)
+        self.counts = analysis.tree.counts
+        nodes = supernodes(analysis, dimension)
         self._plan, self._places = plan_of(nodes, rows, columns, dimension), np.argsort(nodes.order)
         size, self._top = int(self._plan.panels[-1]), int(nodes.firsts[nodes.bounds[-2]])
         is_large = size * LANES > tuning.max_double_entries

@@ -20,6 +20,18 @@ class _Tree(NamedTuple):
     counts: Array  # (n,): its entries below the diagonal of L
 
 
+class Analysis(NamedTuple):
+    pattern: sp.csr_array
+    order: Array  # the points in the order of elimination, by which the tree numbers them
+    tree: _Tree
+
+    @property
+    def flops(self) -> float:
+        """Of a scalar factor."""
+        counts = self.tree.counts.astype(float)
+        return float(counts @ counts)
+
+
 class Supernodes(NamedTuple):
     """They are numbered part by part, each after its children. Parts share no column; the last, the top, joins them."""
 
@@ -43,13 +55,10 @@ def _grow(pattern: Rows, tree: _Tree) -> None:
                 j = tree.parents[j]
 
 
-def _ordered(pattern: sp.csr_array) -> tuple[Array, _Tree]:
-    """An order of little fill, and its tree. SciPy gives it only with a factor, so nearly all of that is dropped."""
+def _order_of_little_fill(pattern: sp.csr_array) -> Array:
+    """SciPy gives it only with a factor, so nearly all of that is dropped."""
     dominant, options = sp.csc_array(pattern + sp.diags_array(1e3 * pattern.sum(axis=0) + 1.0)), {"SymmetricMode": True}
-    order = np.argsort(spilu(dominant, 1.0, 1.0, None, "MMD_AT_PLUS_A", 0.0, options=options).perm_c)
-    tree = _Tree(np.full(len(order), len(order)), np.zeros(len(order), np.int64))
-    _grow(rows_of(pattern[order][:, order]), tree)
-    return order, tree
+    return np.argsort(spilu(dominant, 1.0, 1.0, None, "MMD_AT_PLUS_A", 0.0, options=options).perm_c)
 
 
 @kernel
@@ -107,19 +116,19 @@ def _list_rows(pattern: Rows, owners: Array, nodes: Supernodes) -> None:
                 s = nodes.parents[s]
 
 
-def _symmetric(rows: Array, columns: Array, count: int) -> sp.csr_array:
+def analyse(rows: Array, columns: Array, count: int, order: Array | None = None) -> Analysis:
+    """For a matrix with these entries or their mirrors. Without an `order`, it finds one."""
     half = sp.csr_array((np.ones(len(rows)), (rows, columns)), (count, count))
-    return half + half.T
+    pattern = half + half.T
+    order = _order_of_little_fill(pattern) if order is None else order
+    tree = _Tree(np.full(count, count), np.zeros(count, np.int64))
+    _grow(rows_of(pattern[order][:, order]), tree)
+    return Analysis(pattern, order, tree)
 
 
-def column_counts(rows: Array, columns: Array, count: int) -> Array:
-    """The entries below the diagonal in each column of the factor, for a matrix with these entries or their mirrors."""
-    return _ordered(_symmetric(rows, columns, count))[1].counts
-
-
-def supernodes(rows: Array, columns: Array, count: int, dimension: int) -> tuple[Supernodes, Array]:
-    """Also returns the `column_counts`."""
-    order, tree = _ordered(pattern := _symmetric(rows, columns, count))
+def supernodes(analysis: Analysis, dimension: int) -> Supernodes:
+    pattern, order, tree = analysis
+    count = len(order)
     _merge(tree, dimension, heads := np.empty(count, np.int64))
     lasts, owners, widths = np.unique(heads, return_inverse=True, return_counts=True)
     parents, heights = np.r_[owners, len(lasts)][tree.parents[lasts]], tree.counts[lasts]
@@ -137,4 +146,4 @@ def supernodes(rows: Array, columns: Array, count: int, dimension: int) -> tuple
         np.empty(starts[-1], np.int32),
     )
     _list_rows(rows_of(pattern[nodes.order][:, nodes.order]), np.sort(numbers[owners]), nodes)
-    return nodes, tree.counts
+    return nodes

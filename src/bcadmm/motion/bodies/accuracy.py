@@ -16,7 +16,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.linalg.hessian import Hessian
+from bcadmm.linalg.newton_system import NewtonSystem
 from bcadmm.motion.bodies.mechanics import Mechanics
 from bcadmm.motion.bodies.residual import Pieces
 from bcadmm.motion.bodies.step_solver import StepSolver, TestMaker
@@ -31,7 +31,7 @@ class NewtonStep:
 
     def __init__(self, reach: float) -> None:
         self._reach = reach
-        self._hessian: Hessian | None = None
+        self._hessian: NewtonSystem | None = None
         self._quadratic = None
         self._factor_at: Array | None = None
 
@@ -43,7 +43,7 @@ class NewtonStep:
         problem = bodies.step.problem
         if self._hessian is None or problem.quadratic is not self._quadratic:
             self._quadratic = problem.quadratic
-            self._hessian = Hessian(problem.quadratic, problem.free, 3)
+            self._hessian = NewtonSystem(problem.quadratic, problem.free, 3, min_cg_steps=np.inf)
             self._factor_at = None
         if self._factor_at is None or np.abs(bodies.x - self._factor_at).max() > self._reach:
             terms = [*bodies.objective.terms, bodies.friction] if bodies.friction else bodies.objective.terms

@@ -32,6 +32,7 @@ class Mechanics:
     owner: Array  # each point's body
     piece: Array  # and its connected part
     piece_sizes: Array
+    cells: Sequence[Array]  # the triangles of surfaces, and the tetrahedra
     gravity: float
     surfaces: Sequence[Surface]
     roughness: Roughness

@@ -10,6 +10,7 @@ from bcadmm.arrays import Array
 from bcadmm.motion.bodies.accuracy import Accuracy
 from bcadmm.motion.bodies.contacts import Contacts
 from bcadmm.motion.bodies.mechanics import Mechanics
+from bcadmm.motion.bodies.prediction import Predictor
 from bcadmm.motion.bodies.record import Record, State
 from bcadmm.motion.bodies.residual import Residual
 from bcadmm.motion.bodies.sensitivity import barrier_warning
@@ -42,6 +43,7 @@ class Motion:
         self._set_tensions(0.0)
         self.stepper = Stepper(run, problem, mechanics, self._residual(problem), self._rate(schedule.step))
         self._substeps = Substeps(mechanics, self.stepper.scenery, problem.x0)
+        self._predictor = Predictor(mechanics, problem.free)
         self._accuracy = Accuracy(run, problem, mechanics)
         self.record = Record(run, self.stepper.scenery, self._state())
         self._hardest_pressed = self.stepper.x, self.stepper.friction.contacts
@@ -94,7 +96,9 @@ class Motion:
         if legs:
             self._accuracy.newton.forget_factor()
         coasting = last_move / (1 + self.schedule.damping * step)
-        return self.stepper.step(last_move, coasting, legs, self._solve_accurately) / step
+        with self._run.clock:
+            guess = self._predictor.guess(self.stepper.x, last_move)
+        return self.stepper.step(guess, coasting, legs, self._solve_accurately) / step
 
     def _solve_accurately(self, bodies: StepSolver) -> None:
         bodies.solve_until(self._accuracy.test(bodies))

@@ -9,6 +9,10 @@ class StepTuning:
 
     warm_start_keep: float = 0.4
     """The share of each gap that a warm start or a move of the obstacles leaves, so that no barrier gets steep."""
+    guess_reach: float = 55.0
+    """The number of edges over which the first guess spreads the correction of one edge's length."""
+    guess_rounds: int = 2
+    """The rounds of that correction. Each costs about half an ADMM iteration."""
     rough_share: float = 0.1
     """Friction is renewed once in a step, when the error has fallen to this share and normal forces are about right."""
     rough_error: float = 1000.0

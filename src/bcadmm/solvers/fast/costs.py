@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bcadmm.solvers.fast.tuning import CostModel
+from bcadmm.linalg.tuning import CostModel
 from bcadmm.solvers.fast.x_step import XStep
 
 
 class Costs(NamedTuple):
     assembly: float  # of the Hessian, with the line search that follows
     factorisation: float
-    cg_step: float  # one step of conjugate gradients, which the x-step's factor preconditions
+    iteration: float  # of ADMM, in nanoseconds
 
     @property
     def newton(self) -> float:
@@ -29,7 +29,7 @@ def costs_of(x_step: XStep, model: CostModel, exact: bool) -> Costs:
     if system.factored:
         iteration += substitution
     return Costs(
-        assembly=(model.newton_step + model.assembly_per_entry * entries * dimension**2) / iteration,
+        assembly=model.assembly(entries, dimension) / iteration,
         factorisation=model.flop * float(counts @ counts) * dimension**3 / iteration,
-        cg_step=(substitution + entries * dimension**2) / iteration,
+        iteration=iteration,
     )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.linalg.conjugate_gradients import IterativeHessian
-from bcadmm.linalg.hessian import Hessian
+from bcadmm.linalg.newton_system import NewtonSystem
+from bcadmm.linalg.tuning import LINEAR
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.fast.costs import Costs
 from bcadmm.solvers.fast.tuning import FinishTuning
@@ -12,20 +12,16 @@ from bcadmm.solvers.fast.x_step import XStep
 from bcadmm.solvers.projected_newton import ProjectedNewton
 
 
-def new_hessian(problem: Problem, costs: Costs, x_step: XStep, tuning: FinishTuning) -> Hessian:
-    """One that solves by conjugate gradients where a factor would cost too much."""
-    dimension = problem.x0.shape[1]
-    cg_steps = costs.factorisation / costs.cg_step
-    if cg_steps > tuning.min_cg_steps and not x_step.matrix.is_diagonal:
-        return IterativeHessian(problem.quadratic, problem.free, dimension, x_step.preconditioner(), cg_steps)
-    return Hessian(problem.quadratic, problem.free, dimension)
-
-
 class _CorrectedNewton(ProjectedNewton):
     """A straight step stretches whatever it turns. Where that spoils its gain, x-steps take the stretch out."""
 
     def __init__(
-        self, problem: Problem, objective: Objective, hessian: Hessian, x_step: XStep, tuning: FinishTuning
+        self,
+        problem: Problem,
+        objective: Objective,
+        hessian: NewtonSystem | None,
+        x_step: XStep | None,
+        tuning: FinishTuning,
     ) -> None:
         super().__init__(problem, tuning.newton, objective, hessian)
         self.x = problem.x0  # The same array, so that a recorded path does not get it twice.
@@ -35,21 +31,25 @@ class _CorrectedNewton(ProjectedNewton):
 
     def _evaluate_trial(self, trial: Array, slope: float) -> tuple[Array, float, Array]:
         energy, gradient = self._objective.settle(trial)
-        if not self._x_step.system.factored:
+        x_step = self._x_step
+        if x_step is None or not x_step.system.factored:
             return trial, energy, gradient
         for _ in range(self._finish.max_corrections):
             is_spoilt = self.energy + self._finish.spoilt_gain * slope < energy < np.inf
             if not is_spoilt:
                 break
-            corrected = self._corrected(trial, energy, gradient)
+            corrected = self._corrected(x_step, trial, energy, gradient)
             if corrected is None:
                 return trial, *self._objective.settle(trial)
             trial, energy, gradient = corrected
         return trial, energy, gradient
 
-    def _corrected(self, trial: Array, energy: float, gradient: Array) -> tuple[Array, float, Array] | None:
+    def _corrected(
+        self, x_step: XStep, trial: Array, energy: float, gradient: Array
+    ) -> tuple[Array, float, Array] | None:
         """The trial after a share of an x-step, with its energy and gradient, if that is safe and lower."""
-        direction = self._x_step.preconditioner()(-gradient)
+        self.spent += LINEAR.costs.evaluation_share * self.hessian.assembly_cost
+        direction = x_step.response(-gradient)
         corrected = trial + self._correction_share * direction
         if self._objective.safe_fraction(self.x, corrected - self.x, 0.5 * self.settings.keep) != 1:
             return None
@@ -69,17 +69,15 @@ class Finish:
         self,
         problem: Problem,
         objective: Objective,
-        hessian: Hessian,
-        x_step: XStep,
+        hessian: NewtonSystem | None,
+        x_step: XStep | None,
         costs: Costs,
         tuning: FinishTuning,
     ) -> None:
-        self._hessian = hessian
         self._costs = costs
         self._tuning = tuning
         self.method = _CorrectedNewton(problem, objective, hessian, x_step, tuning)
         self._start_record()
-        self._plan_reuses()
 
     @property
     def work(self) -> float:
@@ -89,31 +87,15 @@ class Finish:
         self._works = [0.0]
         self._energies = [self.method.energy]
 
-    def _plan_reuses(self) -> None:
-        tuning = self._tuning
-        worth = 0
-        if not self._hessian.iterative:
-            worth = int(self._costs.factorisation / (tuning.reuse_cost * self._costs.assembly))
-        self.method.reuses = max(tuning.newton.memory, min(tuning.max_reuses, worth))
-
     def resume(self, problem: Problem) -> None:
         self.method.resume(problem)
         self._start_record()
 
     def step(self) -> float:
         """Take one step, and return its cost."""
-        costs = self._costs
-        hessian = self._hessian
-        earlier_cg_steps = hessian.steps
-        was_iterative = hessian.iterative
-        is_fresh = self.method.needs_hessian
+        spent = self.method.spent
         self.method.step()
-        if was_iterative != hessian.iterative:
-            self._plan_reuses()
-        cost = costs.assembly * (1.0 if is_fresh else self._tuning.reuse_cost)
-        cost += (hessian.steps - earlier_cg_steps) * costs.cg_step
-        if not hessian.iterative and (is_fresh or was_iterative):
-            cost += costs.factorisation
+        cost = (self.method.spent - spent) / self._costs.iteration
         self._works.append(self.work + cost)
         self._energies.append(self.method.energy)
         return cost

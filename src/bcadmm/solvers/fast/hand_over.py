@@ -1,27 +1,32 @@
 """ADMM and Newton's method in turns: the states, and what a single solve and time steps share.
 
+Newton's method starts on a small elastic scene, and ADMM gets the turn as soon as its bodies meet. On any other scene
+ADMM starts. From then on, the one that rests gets trials, ever more rarely.
+
 A single solve (`solver.py`) changes turns at ADMM's reviews, and when Newton's stint is over:
 
-    ADMM           -> NEWTON              if it creeps or is restless, or if Newton's method wins a trial
-    NEWTON         -> ADMM_ON_TRIAL       if Newton's method is not converging
-    ADMM_ON_TRIAL  -> ADMM                if it gains more for its work than Newton's method did
-    ADMM_ON_TRIAL  -> NEWTON              if not
-    any            -> NEWTON_TO_THE_END   if the run allows no more climbing
+    NEWTON_UNTIL_CONTACT  -> ADMM                if bodies meet. It starts here only if they hang from fixed points.
+    NEWTON_UNTIL_CONTACT  -> ADMM_ON_TRIAL       as NEWTON does
+    ADMM                  -> NEWTON              if it creeps or is restless, or if Newton's method wins a trial
+    NEWTON                -> ADMM_ON_TRIAL       if Newton's method is not converging
+    ADMM_ON_TRIAL         -> ADMM                if it gains more for its work than Newton's method did
+    ADMM_ON_TRIAL         -> NEWTON              if not
+    any                   -> NEWTON_TO_THE_END   if the run allows no more climbing
 
-A time step (`stepping.py`) starts with ADMM, unless that has lately failed:
+A time step (`stepping.py`) starts with the method that `race.py` names, and goes back to the other if a trial is lost:
 
-    ADMM           -> NEWTON_TO_THE_END   if it is stuck, or its stint is over
+    ADMM                  -> NEWTON_TO_THE_END   if it is stuck, or its stint is over
 """
 
 import math
 from enum import Enum, auto
 from typing import Any
 
-from bcadmm.linalg.hessian import Hessian
+from bcadmm.linalg.newton_system import NewtonSystem
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.fast.costs import Costs
-from bcadmm.solvers.fast.finish import Finish, new_hessian
+from bcadmm.solvers.fast.finish import Finish
 from bcadmm.solvers.fast.tuning import FAST, FastTuning
 from bcadmm.solvers.fast.x_step import XStep
 
@@ -32,6 +37,7 @@ class Turn(Enum):
     ADMM = auto()
     ADMM_ON_TRIAL = auto()
     NEWTON = auto()
+    NEWTON_UNTIL_CONTACT = auto()
     NEWTON_TO_THE_END = auto()  # of the present problem
 
 
@@ -45,17 +51,28 @@ class HandOver(Solver):
     def __init__(self, problem: Problem, settings: Any) -> None:
         super().__init__(problem, settings)
         self._turn = Turn.ADMM
-        self._hessian: Hessian | None = None
+        self._hessian: NewtonSystem | None = None
 
     @property
     def _is_newtons_turn(self) -> bool:
-        return self._turn is Turn.NEWTON or self._turn is Turn.NEWTON_TO_THE_END
+        return self._turn is not Turn.ADMM and self._turn is not Turn.ADMM_ON_TRIAL
 
-    def _new_finish(self, problem: Problem, objective: Objective, x_step: XStep) -> Finish:
-        """Newton's method at the problem's start. The last Hessian serves again, with its pattern and analysis."""
-        if self._hessian is None or self._hessian.iterative:
-            self._hessian = new_hessian(problem, self._costs, x_step, self.tuning.finish)
-        return Finish(problem, objective, self._hessian, x_step, self._costs, self.tuning.finish)
+    def _is_small(self, x_step: XStep) -> bool:
+        return not x_step.matrix.is_diagonal and x_step.matrix.entries <= self.tuning.max_small_entries
+
+    def _have_bodies_met(self, x_step: XStep) -> bool:
+        """Contacts between moving points cut Newton's steps short, and change its Hessian's pattern at each step."""
+        method = self._newton.method
+        return method.is_held_by_contact and method.hessian.entries > x_step.matrix.entries
+
+    def _new_finish(self, problem: Problem, objective: Objective, x_step: XStep | None) -> Finish:
+        """Newton's method at the problem's start. The last Hessian serves again, with its pattern and analysis.
+
+        With an `x_step`, its steps are corrected.
+        """
+        finish = Finish(problem, objective, self._hessian, x_step, self._costs, self.tuning.finish)
+        self._hessian = finish.method.hessian
+        return finish
 
     def _newton_step(self) -> None:
         self.work += math.ceil(self._newton.step())

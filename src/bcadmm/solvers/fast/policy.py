@@ -28,7 +28,7 @@ class Policy:
         self._cap = settings.step_cap * problem.length
         swing = settings.step_cap * tuning.policy.free_swing * float(np.ptp(problem.x0, axis=0).max())
         self._hanging_cap = max(self._cap, swing)
-        self._may_hang = settings.adapt and not self._is_granular and not problem.free.all()
+        self.may_hang = settings.adapt and not self._is_granular and not problem.free.all()
         self._pressure = 1.0
         # Under its load, a free point reaches the cap in `inertia` iterations.
         self._first_base = settings.inertia * problem.load / self._cap
@@ -54,8 +54,8 @@ class Policy:
         energy = iteration.relax()
         self._monitor.observe(self.count, iteration.x, energy)
         iteration.move(self.inertia)
-        if self._may_hang and iteration.x_step.weight.needed.any():
-            self._may_hang = False
+        if self.may_hang and iteration.x_step.weight.needed.any():
+            self.may_hang = False
             self._set_pace(hanging=False)
         if self._is_granular:
             self._adapt_pressure()
@@ -104,7 +104,7 @@ class Policy:
         progress = self._monitor.review(self.iteration.x)
         if self.settings.adapt:
             self._adapt_base_weight(progress)
-        self._set_pace(self._may_hang)
+        self._set_pace(self.may_hang)
         self.iteration.x_step.retune(self.inertia.base)
         return progress
 

@@ -33,6 +33,11 @@ class FastSolver(HandOver):
         self._costs = costs_of(self._admm.iteration.x_step, self.tuning.costs, exact=False)
         self._admm_stint = self._costs.newton
         self._to_replay: list[Array] = []  # Iterates that Newton's method has taken ahead, and that x has yet to pass.
+        if settings.finish and self._admm.may_hang and self._is_small(self._admm.iteration.x_step):
+            self._turn = Turn.NEWTON_UNTIL_CONTACT
+            self._plan_newton()
+            self._newton_stint *= self.tuning.trials.backoff
+            self._newton = self._new_finish(problem, Objective(problem), self._admm.iteration.x_step)
 
     @classmethod
     def for_time_steps(cls, problem: Problem, settings: Any) -> Solver:
@@ -43,6 +48,9 @@ class FastSolver(HandOver):
             self.x = self._to_replay.pop(0)
         elif self._turn is Turn.NEWTON_TO_THE_END:
             self._newton_step()
+        elif self._turn is Turn.NEWTON_UNTIL_CONTACT:
+            self._newton_step()
+            self._review_first_turn()
         elif self._turn is Turn.NEWTON:
             self._newton_step()
             self._review_newton()
@@ -64,7 +72,11 @@ class FastSolver(HandOver):
         if progress.restless or progress.creeping:
             self._give_newton_the_turn(progress.best_x)
         elif self._admm.count >= self._admm_stint and not self._is_swift(progress):
-            self._try_newton(progress)
+            if self._hessian is None:
+                self._plan_newton()
+                self._admm_stint = self._costs.newton
+            if self._admm.count >= self._admm_stint:
+                self._try_newton(progress)
 
     def _review_admm_trial(self, progress: Progress) -> None:
         if self._admm.count < self._admm_stint:
@@ -75,6 +87,15 @@ class FastSolver(HandOver):
         else:
             self._newton_stint *= self.tuning.trials.backoff
             self._give_newton_the_turn(progress.best_x)
+
+    def _review_first_turn(self) -> None:
+        if self._have_bodies_met(self._admm.iteration.x_step):
+            self._turn = Turn.ADMM
+            del self._newton
+            self._admm = Policy(self.problem, self.settings, self.x, self.tuning)
+            self._admm.prime()
+        else:
+            self._review_newton()
 
     def _review_newton(self) -> None:
         if self._newton.work < self._newton_stint:
@@ -129,14 +150,19 @@ class FastSolver(HandOver):
         self._to_replay = []
         return True
 
+    def _plan_newton(self) -> None:
+        """The analysis that gives a factorisation's cost waits until Newton's method is in question."""
+        trials = self.tuning.trials
+        self._costs = costs_of(self._admm.iteration.x_step, self.tuning.costs, exact=True)
+        shortest = trials.min_admm_trial / trials.admm_trial_share
+        self._newton_stint = max(trials.newton_stint * self._costs.newton, shortest)
+
     def _newton_near(self, best: Array) -> Finish:
         """Newton's method, as near to an earlier iterate as a straight step from x can go and gain."""
         trials = self.tuning.trials
         x_step = self._admm.iteration.x_step
-        if self._hessian is None:  # Only now is the analysis that gives a factorisation's cost worth its own.
-            self._costs = costs_of(x_step, self.tuning.costs, exact=True)
-            shortest = trials.min_admm_trial / trials.admm_trial_share
-            self._newton_stint = max(trials.newton_stint * self._costs.newton, shortest)
+        if self._hessian is None:
+            self._plan_newton()
         objective = Objective(self.problem, self.x)
         way = best - self.x
         start = self.x + objective.safe_fraction(self.x, way, trials.retreat_keep) * way

@@ -2,7 +2,7 @@
 
 Inertia makes each problem strongly convex, so the iteration needs next to no proximal weight of its own, and carries
 a share of each whole step into the next. Its state outlasts a time step. Newton's method finishes a problem on which
-the iteration has spent too much, as it does where stiff bodies rest on each other. `hand_over.py` lists the states.
+the iteration has spent too much, and takes whole problems while it wins their `Race`. `hand_over.py` lists the states.
 """
 
 import math
@@ -15,30 +15,9 @@ from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.fast.costs import costs_of
 from bcadmm.solvers.fast.hand_over import HandOver, Turn
 from bcadmm.solvers.fast.iteration import Iteration
-from bcadmm.solvers.fast.tuning import FastTuning, SteppingTuning
+from bcadmm.solvers.fast.race import Race
+from bcadmm.solvers.fast.tuning import FastTuning
 from bcadmm.solvers.fast.x_step import Inertia
-
-
-class _Stint:
-    """What ADMM may spend on one problem, in Newton steps. It learns from the problems before."""
-
-    def __init__(self, tuning: SteppingTuning) -> None:
-        self._tuning = tuning
-        self.length = tuning.max_stint
-        self._usual_newton_steps = 1.0
-        self.problems_to_skip = 0
-
-    def note_newton(self, steps: float) -> None:
-        self._usual_newton_steps += (1 - self._tuning.newton_memory) * (steps - self._usual_newton_steps)
-
-    def was_enough(self) -> None:
-        self.length = min(self._tuning.max_stint, self._tuning.stint_recovery * self.length)
-
-    def was_not_enough(self) -> None:
-        tuning = self._tuning
-        if self.length <= tuning.stint_recovery * self._usual_newton_steps:
-            self.problems_to_skip = tuning.admm_rest
-        self.length = min(tuning.max_stint, max(self._usual_newton_steps, tuning.stint_fall * self.length))
 
 
 class Stepping(HandOver):
@@ -50,8 +29,10 @@ class Stepping(HandOver):
         self._admm.limiter.cap = tuning.stepping.step_cap * problem.length
         self._admm.x_step.retune(self._inertia.base)
         self._costs = costs_of(self._admm.x_step, tuning.costs, exact=True)
-        self._stint = _Stint(tuning.stepping)
-        self._free = np.flatnonzero(problem.free)
+        self._is_granular = self._admm.x_step.matrix.is_diagonal
+        self._race = Race(self._is_small(self._admm.x_step), tuning.race)
+        self._stint = tuning.stepping.max_stint
+        self._free = problem.free[:, None].astype(float)
         self._start_counting()
 
     def _inertia_for(self, problem: Problem) -> Inertia:
@@ -68,6 +49,7 @@ class Stepping(HandOver):
         )
 
     def _start_counting(self) -> None:
+        self._earlier_work = self.work
         self._admm_iterations = 0  # on the present problem
         self._last_halving = 0  # the count of those when the force had last halved
         self._halved_force_squared = math.inf
@@ -77,26 +59,36 @@ class Stepping(HandOver):
         return self._admm.force if self._turn is Turn.ADMM else self._newton.method.force
 
     def resume(self, problem: Problem) -> Self:
-        self._learn_from_last_problem()
+        if self.work > self._earlier_work and not self._is_granular:
+            self._race.note_problem(self.work - self._earlier_work)
+        if self._admm_iterations:
+            self._adapt_stint()
         self._start_on(problem)
         self._start_counting()
-        if self._stint.problems_to_skip:
-            self._stint.problems_to_skip -= 1
+        self._give_the_turn()
+        return self
+
+    def _give_the_turn(self) -> None:
+        if self._race.is_newtons_turn:
             self._give_newton_the_turn()
         else:
             self._turn = Turn.ADMM
             self._admm.x_step.velocity[:] = 0.0
-            self._admm.resume(problem, self.x)
+            self._admm.resume(self.problem, self.x)
             self._admm.relax()
-        return self
 
     def step(self) -> None:
-        if self._turn is Turn.ADMM and (self._is_stint_over() or self._is_stuck()):
+        if self._race.loses_trial(self.work - self._earlier_work):
+            self._give_the_turn()
+        elif self._turn is Turn.ADMM and (self._is_stint_over() or self._is_stuck()):
             self._give_newton_the_turn()
         if self._turn is Turn.ADMM:
             self._admm_step()
         else:
             self._newton_step()
+            if self._race.is_untried and self._have_bodies_met(self._admm.x_step):
+                self._race.let_admm_lead()
+                self._give_the_turn()
 
     def _admm_step(self) -> None:
         admm = self._admm
@@ -109,11 +101,19 @@ class Stepping(HandOver):
             admm.x_step.retune(self._inertia.base)
         admm.relax()
 
+    def _adapt_stint(self) -> None:
+        """The next problem is much like the last. Where ADMM cannot finish it, a short stint still helps Newton."""
+        tuning = self.tuning.stepping
+        factor = tuning.stint_fall if self._is_newtons_turn else tuning.stint_recovery
+        self._stint = min(tuning.max_stint, max(tuning.min_stint, factor * self._stint))
+
     def _is_stint_over(self) -> bool:
-        return self._admm_iterations > self._stint.length * self._costs.newton
+        return self._admm_iterations > self._stint * self._costs.newton
 
     def _is_stuck(self) -> bool:
-        force = self._admm.force.take(self._free, axis=0)
+        if self._admm_iterations % self.tuning.stepping.stuck_interval:
+            return False
+        force = self._admm.force * self._free
         squared = float(np.vdot(force, force))
         if squared < 0.25 * self._halved_force_squared:
             self._halved_force_squared = squared
@@ -126,16 +126,6 @@ class Stepping(HandOver):
         self._turn = Turn.NEWTON_TO_THE_END
         problem = self.problem.replace(x0=self.x)
         if self._hessian is None:
-            self._newton = self._new_finish(problem, Objective(problem), self._admm.x_step)
+            self._newton = self._new_finish(problem, Objective(problem), None)
         else:
             self._newton.resume(problem)
-
-    def _learn_from_last_problem(self) -> None:
-        if self._is_newtons_turn:
-            self._stint.note_newton(self._newton.work / self._costs.newton)
-        if not self._admm_iterations:
-            return
-        if self._is_newtons_turn:
-            self._stint.was_not_enough()
-        else:
-            self._stint.was_enough()

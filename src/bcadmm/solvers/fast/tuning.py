@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
+from bcadmm.linalg.tuning import LINEAR, CostModel
 from bcadmm.settings import bounded
 from bcadmm.solvers.projected_newton import ProjectedNewton
 
@@ -95,30 +96,11 @@ class PolicyTuning:
 
 
 @dataclass(frozen=True)
-class CostModel:
-    """Nanoseconds, fitted to profiles of the built-in scenes. Only their ratios count."""
-
-    iteration: float = 60e3
-    iteration_per_entry: float = 25.0  # of the x-step's matrix
-    substitution_per_entry: float = 1.5  # of its factor
-    newton_step: float = 250e3
-    assembly_per_entry: float = 45.0  # of the Hessian
-    flop: float = 0.04  # of a factorisation
-
-
-@dataclass(frozen=True)
 class FinishTuning:
     """Newton's method, as `bcadmm` runs it."""
 
-    newton: ProjectedNewton.Settings = ProjectedNewton.Settings(memory=8)
-    """With L-BFGS, which restores the curvature that the projection drops."""
-    reuse_cost: float = 0.2
-    """The cost of a step with an old factor, as a share of an assembly."""
-    max_reuses: int = 30
-    """A factor serves for about as much work as it took, but goes stale after so many steps."""
-    min_cg_steps: float = 200.0
-    """Conjugate gradients replace a factorisation that costs more than so many of their steps. That is so for large
-    solids. A sheet's factor is cheaper, and the x-step's a poor preconditioner for it."""
+    newton: ProjectedNewton.Settings = ProjectedNewton.Settings()
+    """It is `projected-newton` at its defaults."""
     converging_gain: float = 0.3
     """It is converging while each quarter of its work gains under this share of the last quarter's gain."""
     spoilt_gain: float = 0.25
@@ -176,30 +158,48 @@ class SteppingTuning:
     granular_weight: float = 1.0
     """That for points which only contact couples. They have no elastic force to stand up to."""
 
-    max_stint: float = 20.0
+    max_stint: float = 50.0
     """ADMM may spend the work of so many Newton steps on one problem, before Newton's method finishes it."""
+    min_stint: float = 4.0
+    """The shortest such stint."""
     stint_fall: float = 0.3
-    """The factor on that stint whenever it was not enough, since the next problem is much the same."""
+    """The factor on the stint whenever it was not enough."""
     stint_recovery: float = 1.4
     """The factor on it whenever it was enough."""
-    newton_memory: float = 0.8
-    """The shortest stint is what Newton's method has lately needed: a mean that keeps this share at each problem."""
-    stuck_steps: float = 2.0
+    stuck_steps: float = 5.0
     """ADMM is stuck if the force has not halved for the work of so many Newton steps."""
     min_stuck_iterations: int = 60
     """The fewest iterations without such progress that count as stuck, for scenes whose Newton steps are cheap."""
-    admm_rest: int = 10
-    """When even the shortest stint is not enough, Newton's method has the next so many problems to itself."""
+    stuck_interval: int = 4
+    """The iterations between two looks at the force for that."""
+
+
+@dataclass(frozen=True)
+class RaceTuning:
+    """Which method starts the problems of time steps."""
+
+    problems: int = 6
+    """The methods are compared on so many. A time step has two or more, of which some are rough solves."""
+    admm_margin: float = 0.7
+    """ADMM takes the lead only with this share of Newton's work, as its own leaves out the renewals of its factor."""
+    backoff: int = 3
+    """A method that loses a trial waits so many times longer for the next."""
+    max_wait: int = 108
+    """The longest wait, in problems. A motion can change, as from a crash to a steady turn."""
 
 
 @dataclass(frozen=True)
 class FastTuning:
+    max_small_entries: int = 25_000
+    """With no more entries in the x-step's matrix, a Newton step costs only a few iterations until bodies touch."""
+
     iteration: IterationTuning = IterationTuning()
     policy: PolicyTuning = PolicyTuning()
-    costs: CostModel = CostModel()
+    costs: CostModel = LINEAR.costs
     finish: FinishTuning = FinishTuning()
     trials: TrialTuning = TrialTuning()
     stepping: SteppingTuning = SteppingTuning()
+    race: RaceTuning = RaceTuning()
 
 
 FAST = FastTuning()

@@ -1,6 +1,6 @@
 """The fast solver's x-step, with its proximal weight D and its momentum."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -123,20 +123,14 @@ class XStep:
         solution = system.solve(weight.total, force, self.velocity, weight.spared)
         if nesterov:
             self.velocity = solution + nesterov * (last_step + solution - self._last_solution)
-        else:
-            self.velocity = solution.copy()
+        else:  # The caller changes the velocity in place, and only Nesterov's momentum needs the solution again.
+            self.velocity = solution.copy() if inertia.max_nesterov else solution
         self._last_solution = solution
         return self.velocity
 
-    def preconditioner(self) -> Callable[[Array], Array]:
-        """The exact step under a force alone. Sweeps would not do, so it has a factor of its own in their place."""
-        system = self.system
-        weight = self.weight.total
-        if not system.factored:
-            system = StepSystem(self._assemble(), self._free)
-            weight = weight.copy()
-            system.plan(weight)
-        return lambda force: system.solve(weight, force, force)
+    def response(self, force: Array) -> Array:
+        """The step under a force alone. It needs a factor."""
+        return self.system.solve(self.weight.total, force, force)
 
     def retune(self, base: float) -> None:
         """Bring the penalties, and the weights that a factor holds fixed, up to date."""

@@ -1,0 +1,58 @@
+"""Which of ADMM and Newton's method starts the problems of a sequence: the one that has lately needed less work."""
+
+from collections import deque
+
+from bcadmm.solvers.fast.tuning import RaceTuning
+
+
+class Race:
+    """Now and then the other method gets a few problems on trial. It loses as soon as it falls behind the leader's
+    last ones, so a lost trial is cheap, and it then waits ever longer for the next."""
+
+    def __init__(self, newton_leads: bool, tuning: RaceTuning) -> None:
+        self._tuning = tuning
+        self._newton_leads = newton_leads
+        self._recent: deque[float] = deque(maxlen=tuning.problems)
+        self._trial: list[float] | None = None
+        self._wait = self._left = tuning.problems
+        self.is_untried = newton_leads
+        """Whether Newton's method still has the lead that it was given."""
+
+    def let_admm_lead(self) -> None:
+        """What was measured before no longer holds."""
+        self._newton_leads = self.is_untried = False
+        self._recent.clear()
+        self._end_trial(wait=self._tuning.problems)
+
+    @property
+    def is_newtons_turn(self) -> bool:
+        return self._newton_leads != (self._trial is not None)
+
+    def loses_trial(self, work: float) -> bool:
+        """Whether this work on the present problem ends a trial. The turn then goes back to the leader."""
+        if self._trial is None:
+            return False
+        tuning = self._tuning
+        share = min(1.0, (len(self._trial) + 2) / tuning.problems)  # Rough and final solves take turns.
+        if sum(self._trial) + work <= share * (tuning.admm_margin if self._newton_leads else 1.0) * sum(self._recent):
+            return False
+        self._end_trial(wait=min(self._tuning.backoff * self._wait, self._tuning.max_wait))
+        return True
+
+    def note_problem(self, work: float) -> None:
+        if self._trial is None:
+            self._recent.append(work)
+            self._left -= 1
+            if self._left <= 0:
+                self._trial = []
+        elif not self.loses_trial(work):
+            self._trial.append(work)
+            if len(self._trial) == self._tuning.problems:
+                self._newton_leads = not self._newton_leads
+                self.is_untried = False
+                self._recent.extend(self._trial)
+                self._end_trial(wait=self._tuning.backoff * self._tuning.problems)
+
+    def _end_trial(self, wait: int) -> None:
+        self._trial = None
+        self._wait = self._left = wait
