@@ -45,7 +45,8 @@ def _row(record: dict[str, Any], result: Result, reference: float) -> dict[str, 
     summary, history, headline = result.summary, result.history, record["headline"]
     gap, best, scene = history.gap, history.best_energy, summary["scene_settings"]
     last, at_headline = history.iloc[-1], history.iloc[min(int((gap > headline).sum()), len(history) - 1)]
-    admm = history[history.phase == "admm"] if "phase" in history else history
+    has_admm = "phase" in history and (history.phase[1:] == "admm").any()
+    admm = history[history.phase == "admm"] if has_admm else history
     rises = np.log10(history.gradient_norm[(history.iteration > 10) & np.isfinite(history.energy)] + 1e-300).diff()
     row = {key: value for key, value in record.items() if key not in ("reference", "varied", "swept")}
     row |= {key: summary[key] for key in ("scene", "solver", "status", "iterations", "solve_seconds", "initial_energy")}

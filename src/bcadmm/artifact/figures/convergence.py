@@ -124,7 +124,9 @@ def needles_convergence(store: Store) -> Figure:
     runs, history = (store.table(f"needles_{part}", study=BENCHMARKS["needles"]) for part in ("runs", "history"))
     figure, placeholder = new_figure(PAGE, 5.4)
     placeholder.remove()
-    above, below = map(figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=[1.15, 1]))
+    rows = figure.add_gridspec(2, 1, height_ratios=[1.15, 1])
+    above = figure.add_subfigure(rows[0])
+    below = figure.add_subfigure(rows[1])
     panels = above.subplots(1, runs["size"].nunique(), sharey=True)
     for axes, (size, own) in zip(panels, runs.groupby("size")):
         plot_curves(axes, history[history.case.isin(own.case)], "seconds", "gap", own.headline.iloc[0])

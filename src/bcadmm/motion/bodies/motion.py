@@ -54,7 +54,7 @@ class Motion:
         mechanics = self._mechanics
         tuning = mechanics.tuning.motion
         acceleration = max(mechanics.gravity, tuning.typical_move * mechanics.size / self.schedule.step**2)
-        return Residual(mechanics, problem.free, tuning.residual * acceleration, tuning.scatter)
+        return Residual(mechanics, problem.free, tuning.residual * acceleration, tuning.scatter, tuning.rough_share)
 
     def advance(self) -> Reason | None:
         """Take one time step. Returns the reason, if a limit forbids it or it could not be finished."""

@@ -82,9 +82,10 @@ class Pieces:
 
 class Residual:
     """Turns forces into an error. An error of 1 is an unbalanced acceleration of `tolerance` for a whole piece, or
-    `scatter` times that as the root mean square over its points."""
+    `scatter` times that as the root mean square over its points. A rough solve lowers it to its `rough_share`."""
 
-    def __init__(self, mechanics: Mechanics, free: Array, tolerance: float, scatter: float) -> None:
+    def __init__(self, mechanics: Mechanics, free: Array, tolerance: float, scatter: float, rough_share: float) -> None:
+        self.rough_share = rough_share
         self._pieces = Pieces(mechanics, free)
         self._tolerances = np.full(self._pieces.count, tolerance)
         self._scatter = scatter

@@ -62,7 +62,9 @@ class Settling:
             acceleration = max(acceleration, mechanics.cables.tension.max() / mechanics.masses[pulled].sum())
         if not acceleration:  # Only strain and contact can move anything.
             acceleration = float((self._problem.load * self._problem.load_shares / mechanics.masses).min())
-        residual = Residual(mechanics, self._problem.free, self._tuning.tolerance * acceleration, self._tuning.scatter)
+        tuning = self._tuning
+        tolerance = tuning.tolerance * acceleration
+        residual = Residual(mechanics, self._problem.free, tolerance, tuning.scatter, tuning.rough_share)
         return Stepper(self._run, self._problem, mechanics, residual, acceleration / self._free_sink)
 
     def _speed(self, move: Array) -> float:

@@ -82,7 +82,7 @@ class StepSolver:
         self._resume()
         with self._run.clock:
             first_error = self._residual.estimate(self.solver) or 0.0
-        self._minimise(self._residual_test(min(tuning.rough_error, max(1.0, tuning.rough_share * first_error))))
+        self._minimise(self._residual_test(min(tuning.rough_error, max(1.0, self._residual.rough_share * first_error))))
 
     def solve_until(self, make_test: TestMaker) -> None:
         self._resume()

@@ -13,10 +13,8 @@ class StepTuning:
     """The number of edges over which the first guess spreads the correction of one edge's length."""
     guess_rounds: int = 2
     """The rounds of that correction. Each costs about half an ADMM iteration."""
-    rough_share: float = 0.1
-    """Friction is renewed once in a step, when the error has fallen to this share and normal forces are about right."""
     rough_error: float = 1000.0
-    """The most error at that point, for a step that starts very far off."""
+    """The most error at which friction is renewed, for a step that starts very far off."""
     blind_interval: int = 20
     """The iterations between two tests for a solver that has no estimate of the force, as each costs a gradient."""
     min_trust: float = 0.25
@@ -94,6 +92,8 @@ class MotionTuning:
     """Gravity counts as at least the acceleration that moves the smallest body this share of its size in a step."""
     scatter: float = 100.0
     """See `Residual`. Most of the scatter is in stiff modes, where it moves next to nothing."""
+    rough_share: float = 0.1
+    """Friction is renewed once in a step, when the error has fallen to this share and normal forces are about right."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +108,8 @@ class SettlingTuning:
     """That of a step, as a share of the load's acceleration. The final solves are exact, so steps need not be."""
     scatter: float = 20.0
     """See `Residual`. With more, a step can pass untouched, and a cloth swings for ever."""
+    rough_share: float = 0.0
+    """As in a motion. A body that only just holds would slip on rough normal forces, and never come back."""
     friction_agreement: float = 0.01
     """At the end, the friction that was held differs from that of the final contacts by this share of their forces."""
     max_final_solves: int = 40
