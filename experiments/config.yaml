@@ -36,7 +36,7 @@ variants:
 # A variant is tuned on the scenes that list it, from the start given there.
 tune:
   steps:
-    bcadmm: {inertia: 3.162, step_cap: 2}
+    bcadmm: {max_step: 3.162, keep: 2, inertia: 3.162, step_cap: 2}
     bcadmm-paper: &penalties {beta: 3.162, beta_x: 3.162}
     gd: {max_step: 3.162}
     newton: {max_step: 3.162}

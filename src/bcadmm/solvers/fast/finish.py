@@ -18,12 +18,13 @@ class _CorrectedNewton(ProjectedNewton):
     def __init__(
         self,
         problem: Problem,
+        settings: ProjectedNewton.Settings,
         objective: Objective,
         hessian: NewtonSystem | None,
         x_step: XStep | None,
         tuning: FinishTuning,
     ) -> None:
-        super().__init__(problem, tuning.newton, objective, hessian)
+        super().__init__(problem, settings, objective, hessian)
         self.x = problem.x0  # The same array, so that a recorded path does not get it twice.
         self._x_step = x_step
         self._finish = tuning
@@ -68,6 +69,7 @@ class Finish:
     def __init__(
         self,
         problem: Problem,
+        settings: ProjectedNewton.Settings,
         objective: Objective,
         hessian: NewtonSystem | None,
         x_step: XStep | None,
@@ -76,7 +78,7 @@ class Finish:
     ) -> None:
         self._costs = costs
         self._tuning = tuning
-        self.method = _CorrectedNewton(problem, objective, hessian, x_step, tuning)
+        self.method = _CorrectedNewton(problem, settings, objective, hessian, x_step, tuning)
         self._start_record()
 
     @property

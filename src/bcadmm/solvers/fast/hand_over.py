@@ -70,7 +70,9 @@ class HandOver(Solver):
 
         With an `x_step`, its steps are corrected.
         """
-        finish = Finish(problem, objective, self._hessian, x_step, self._costs, self.tuning.finish)
+        finish = Finish(
+            problem, self.settings.of_newton(), objective, self._hessian, x_step, self._costs, self.tuning.finish
+        )
         self._hessian = finish.method.hessian
         return finish
 

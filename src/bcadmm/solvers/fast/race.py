@@ -16,12 +16,10 @@ class Race:
         self._trial: list[float] | None = None
         self._wait = self._left = tuning.problems
         self.is_untried = newton_leads
-        """Whether Newton's method still has the lead that it was given."""
+        """Whether Newton's method still has the lead that it was given. It keeps that without trials."""
 
     def let_admm_lead(self) -> None:
-        """What was measured before no longer holds."""
         self._newton_leads = self.is_untried = False
-        self._recent.clear()
         self._end_trial(wait=self._tuning.problems)
 
     @property
@@ -40,6 +38,8 @@ class Race:
         return True
 
     def note_problem(self, work: float) -> None:
+        if self.is_untried:
+            return
         if self._trial is None:
             self._recent.append(work)
             self._left -= 1
@@ -49,7 +49,6 @@ class Race:
             self._trial.append(work)
             if len(self._trial) == self._tuning.problems:
                 self._newton_leads = not self._newton_leads
-                self.is_untried = False
                 self._recent.extend(self._trial)
                 self._end_trial(wait=self._tuning.backoff * self._tuning.problems)
 

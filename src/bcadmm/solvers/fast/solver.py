@@ -107,7 +107,7 @@ class FastSolver(HandOver):
 
     def _is_swift(self, progress: Progress) -> bool:
         """Whether ADMM moves so far for the work of a Newton step that the cap on that step would lose."""
-        reach = self.tuning.trials.swift_share * self.tuning.finish.newton.max_step * self.problem.length
+        reach = self.tuning.trials.swift_share * self.settings.max_step * self.problem.length
         return not progress.speed * self._costs.newton < reach
 
     def _try_newton(self, progress: Progress) -> None:

@@ -20,6 +20,12 @@ class Settings:
     adapt: bool | None = None
     deflect: bool = True
     finish: float = bounded(5e-3, zero=True)
+    max_step: float = bounded(ProjectedNewton.Settings.max_step)
+    keep: float = bounded(ProjectedNewton.Settings.keep, 0.0, 0.5)
+
+    def of_newton(self) -> ProjectedNewton.Settings:
+        """The finish is `projected-newton`, at its defaults but for these two."""
+        return ProjectedNewton.Settings(self.max_step, self.keep)
 
     def completed_by(self, preset: "Settings") -> "Settings":
         return replace(preset, **{name: value for name, value in asdict(self).items() if value is not None})
@@ -99,8 +105,6 @@ class PolicyTuning:
 class FinishTuning:
     """Newton's method, as `bcadmm` runs it."""
 
-    newton: ProjectedNewton.Settings = ProjectedNewton.Settings()
-    """It is `projected-newton` at its defaults."""
     converging_gain: float = 0.3
     """It is converging while each quarter of its work gains under this share of the last quarter's gain."""
     spoilt_gain: float = 0.25
