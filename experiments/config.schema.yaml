@@ -25,6 +25,7 @@ properties:
     additionalProperties: false
     properties:
       steps: {type: object, additionalProperties: {type: object, additionalProperties: {exclusiveMinimum: 1}}}
+      start: {type: object}
       scenes: {type: object, additionalProperties: {type: object, required: [time_limit, cases]}}
   experiments:
     type: object

@@ -35,6 +35,7 @@ variants:
 # Its cases are never reported: other seeds or, for a scene without any, other sizes and loads.
 # A variant is tuned on the scenes that list it, from the start given there.
 tune:
+  start: {memory: 8}
   steps:
     bcadmm: {max_step: 3.162, keep: 2, inertia: 3.162, step_cap: 2}
     bcadmm-paper: &penalties {beta: 3.162, beta_x: 3.162}

@@ -7,7 +7,7 @@ and lets one factor serve several steps.
 """
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -39,7 +39,7 @@ class ProjectedNewton(Solver):
     class Settings:
         max_step: float = bounded(20.0)
         keep: float = bounded(0.45, 0.0, 0.5)
-        memory: int = bounded(8, zero=True)
+        memory: int | None = bounded(None, zero=True)
         min_cg_steps: float = bounded(200.0)
 
     def __init__(
@@ -49,7 +49,7 @@ class ProjectedNewton(Solver):
         objective: Objective | None = None,
         hessian: NewtonSystem | None = None,
     ) -> None:
-        super().__init__(problem, settings)
+        super().__init__(problem, replace(settings, memory=settings.memory or 0))
         self._objective = objective or Objective(problem)
         self.hessian = hessian or NewtonSystem(problem.quadratic, problem.free, self.x.shape[1], settings.min_cg_steps)
         self.energy, self._gradient = self._objective.settle(self.x)
@@ -61,6 +61,11 @@ class ProjectedNewton(Solver):
         self._failures = 0
         self._safe_share = 1.0
         self.spent = 0.0
+
+    @classmethod
+    def for_time_steps(cls, problem: Problem, settings: Settings) -> Solver:
+        """A time step starts near its end, where a factor stays good. So L-BFGS is the default here."""
+        return cls(problem, replace(settings, memory=cls.tuning.memory) if settings.memory is None else settings)
 
     @property
     def needs_hessian(self) -> bool:

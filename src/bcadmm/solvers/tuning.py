@@ -37,6 +37,8 @@ class ProjectedNewtonTuning:
     """Pairs of a share of the step, and the factor on the regularisation if the line search took more than that."""
     stale_share: float = 0.9
     """A line search that takes under this share of the capped step shows that the factor no longer fits."""
+    memory: int = 8
+    """The L-BFGS steps for each factor in time steps, and in `bcadmm`'s finish."""
     max_reuses: int = 30
     """A dear factor serves for about as much work as it took, but goes stale after so many steps."""
     sufficient_decrease: float = 1e-4

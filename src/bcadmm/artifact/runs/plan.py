@@ -192,7 +192,7 @@ def plan_tuning(config: Entry, folders: Sequence[str] = ()) -> dict[str, Entry]:
     for scene, entry in config["tune"]["scenes"].items():
         starts = {**dict.fromkeys(solvers, {}), **entry.get("variants", {})}
         for name, start in starts.items():
-            job = _tuning_job(scene, name, entry.get("start", {}) | start, config)
+            job = _tuning_job(scene, name, config["tune"].get("start", {}) | entry.get("start", {}) | start, config)
             jobs[_fit_for_a_path(f"{scene}.{name}")] = job
     return jobs
 

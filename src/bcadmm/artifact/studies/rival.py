@@ -24,7 +24,7 @@ _PAPER: list[tuple[str, Entry]] = [
     ("beam-3d", {}),
     ("gripper", {}),
 ]
-_UNTUNED = [(OURS, {}), (RIVAL, {}), (RIVAL, {"memory": 0})]
+_UNTUNED = [(OURS, {}), (RIVAL, {"memory": 8}), (RIVAL, {"memory": 0})]
 """On a scene without tuning, the rival has two tries to our one."""
 _REFERENCE_ITERATIONS = {OURS: 600, RIVAL: 60}
 _LOST = 6.0

@@ -146,7 +146,7 @@ class Retimer:
             length=0.02 * self._length,
         )
         if problem.free.any():
-            run = Run(ProjectedNewton, {"max_iterations": max_steps, "memory": 0})
+            run = Run(ProjectedNewton, {"max_iterations": max_steps})
             solver = run.new_solver(problem)
             run.minimise(solver, _SmallGains(peaks, self._tuning.min_gain))
             self.x = solver.x

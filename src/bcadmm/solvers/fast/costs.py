@@ -11,11 +11,17 @@ from bcadmm.solvers.fast.x_step import XStep
 class Costs(NamedTuple):
     assembly: float  # of the Hessian, with the line search that follows
     factorisation: float
+    analysis: float  # of a new pattern
     iteration: float  # of ADMM, in nanoseconds
 
     @property
     def newton(self) -> float:
         return self.assembly + self.factorisation
+
+    @property
+    def trial(self) -> float:
+        """Of a first Newton step."""
+        return self.newton + self.analysis
 
 
 def costs_of(x_step: XStep, model: CostModel, exact: bool) -> Costs:
@@ -31,5 +37,6 @@ def costs_of(x_step: XStep, model: CostModel, exact: bool) -> Costs:
     return Costs(
         assembly=model.assembly(entries, dimension) / iteration,
         factorisation=model.flop * float(counts @ counts) * dimension**3 / iteration,
+        analysis=model.analysis_per_entry * entries / iteration,
         iteration=iteration,
     )

@@ -31,7 +31,7 @@ class FastSolver(HandOver):
         self._admm = Policy(problem, settings, self.x, self.tuning)
         self.settings = self._admm.settings
         self._costs = costs_of(self._admm.iteration.x_step, self.tuning.costs, exact=False)
-        self._admm_stint = self._costs.newton
+        self._admm_stint = self._costs.trial
         self._to_replay: list[Array] = []  # Iterates that Newton's method has taken ahead, and that x has yet to pass.
         if settings.finish and self._admm.may_hang and self._is_small(self._admm.iteration.x_step):
             self._turn = Turn.NEWTON_UNTIL_CONTACT
@@ -74,7 +74,7 @@ class FastSolver(HandOver):
         elif self._admm.count >= self._admm_stint and not self._is_swift(progress):
             if self._hessian is None:
                 self._plan_newton()
-                self._admm_stint = self._costs.newton
+                self._admm_stint = self._costs.trial
             if self._admm.count >= self._admm_stint:
                 self._try_newton(progress)
 
@@ -106,9 +106,9 @@ class FastSolver(HandOver):
             self._put_admm_on_trial()
 
     def _is_swift(self, progress: Progress) -> bool:
-        """Whether ADMM moves so far for the work of a Newton step that the cap on that step would lose."""
+        """Whether ADMM moves so far for the work of Newton's trial that the cap on its step would lose."""
         reach = self.tuning.trials.swift_share * self.settings.max_step * self.problem.length
-        return not progress.speed * self._costs.newton < reach
+        return not progress.speed * self._costs.trial < reach
 
     def _try_newton(self, progress: Progress) -> None:
         """The trial is one Hessian's worth of steps, and leaves ADMM's state alone."""

@@ -24,8 +24,8 @@ class Settings:
     keep: float = bounded(ProjectedNewton.Settings.keep, 0.0, 0.5)
 
     def of_newton(self) -> ProjectedNewton.Settings:
-        """The finish is `projected-newton`, at its defaults but for these two."""
-        return ProjectedNewton.Settings(self.max_step, self.keep)
+        """The finish is `projected-newton`, with L-BFGS."""
+        return ProjectedNewton.Settings(self.max_step, self.keep, ProjectedNewton.tuning.memory)
 
     def completed_by(self, preset: "Settings") -> "Settings":
         return replace(preset, **{name: value for name, value in asdict(self).items() if value is not None})
