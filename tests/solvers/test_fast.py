@@ -77,6 +77,11 @@ def test_newton_starts_on_a_small_hanging_body_until_bodies_meet():
         assert phases(bcadmm.solve(problem, max_iterations=1)) == ["admm"]
 
 
+def test_an_upright_sheet_falls_over_although_newton_starts():
+    result = bcadmm.solve(sheet([2, 10], [box([-1, -1, -1], [2, 1, 0.11])], rotate=[90, 0, 0]), record_path=True)
+    assert phases(result)[0] == "newton" and result.x[:, 2].min() < -0.5 and bcadmm.verify(result).ok
+
+
 def raced(admm, newton, problems=600):
     """The work of each problem, where `admm(k)` and `newton(k)` are what each method needs for the k-th."""
     race = Race(False, FAST.race)

@@ -34,10 +34,19 @@ class FastSolver(HandOver):
         self._admm_stint = self._costs.trial
         self._to_replay: list[Array] = []  # Iterates that Newton's method has taken ahead, and that x has yet to pass.
         if settings.finish and self._admm.may_hang and self._is_small(self._admm.iteration.x_step):
-            self._turn = Turn.NEWTON_UNTIL_CONTACT
-            self._plan_newton()
-            self._newton_stint *= self.tuning.trials.backoff
-            self._newton = self._new_finish(problem, Objective(problem), self._admm.iteration.x_step)
+            self._start_with_newton()
+
+    def _start_with_newton(self) -> None:
+        """It takes the random first step of ADMM, as it would keep a symmetric start on its saddle."""
+        self._turn = Turn.NEWTON_UNTIL_CONTACT
+        self._plan_newton()
+        self._newton_stint *= self.tuning.trials.backoff
+        x_step = self._admm.iteration.x_step
+        objective = Objective(self.problem)
+        nudge = x_step.velocity
+        start = self.x + objective.safe_fraction(self.x, nudge, self.settings.keep) * nudge
+        self._newton = self._new_finish(self.problem.replace(x0=start), objective, x_step)
+        self._to_replay = [start]
 
     @classmethod
     def for_time_steps(cls, problem: Problem, settings: Any) -> Solver:
