@@ -26,7 +26,8 @@ _PAPER: list[tuple[str, Entry]] = [
 ]
 _UNTUNED = [(OURS, {}), (RIVAL, {"memory": 8}), (RIVAL, {"memory": 0})]
 """On a scene without tuning, the rival has two tries to our one."""
-_REFERENCE_ITERATIONS = {OURS: 600, RIVAL: 60}
+_OUR_REFERENCE, _RIVAL_REFERENCE = 600, 400_000
+"""The iterations of our reference run, and those times the points of the rival's. So on small scenes it converges."""
 _LOST = 6.0
 """A rival is stopped at so many times our seconds."""
 _TURNS, _ENOUGH = 5, 3.0
@@ -38,7 +39,8 @@ def _target(problem: Problem, headline: float) -> float:
     start = solve(problem, max_iterations=2)
     if is_motion(start):
         return -np.inf
-    runs = [solve(problem, solver, max_iterations=count) for solver, count in _REFERENCE_ITERATIONS.items()]
+    counts = {OURS: _OUR_REFERENCE, RIVAL: min(500, _RIVAL_REFERENCE // len(problem.x0))}
+    runs = [solve(problem, solver, max_iterations=count) for solver, count in counts.items()]
     reference = reference_energy([{"reference": True, "energy": run.energy, "status": run.status} for run in runs])
     return reference + headline * (start.summary["initial_energy"] - reference)
 

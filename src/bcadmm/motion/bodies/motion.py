@@ -97,7 +97,7 @@ class Motion:
             self._accuracy.newton.forget_factor()
         coasting = last_move / (1 + self.schedule.damping * step)
         with self._run.clock:
-            guess = self._predictor.guess(self.stepper.x, last_move)
+            guess = self._predictor.guess(self.stepper.x, last_move, is_touching=len(self._latest_contacts) > 0)
         return self.stepper.step(guess, coasting, legs, self._solve_accurately) / step
 
     def _solve_accurately(self, bodies: StepSolver) -> None:

@@ -28,6 +28,7 @@ class Predictor:
     def __init__(self, mechanics: Mechanics, free: Array) -> None:
         tuning = mechanics.tuning.step
         self._rounds = tuning.guess_rounds
+        self._has_solids = any(len(cells) and cells.shape[1] == 4 for cells in mechanics.cells)
         self._to_edges = _differences(list(mechanics.cells), len(free))
         self._to_points = self._to_edges.T.tocsr()
         self._weight = np.full(len(free), tuning.guess_reach**-2)
@@ -39,8 +40,9 @@ class Predictor:
         edges = self._to_edges @ x
         return np.sqrt(np.einsum("ei,ei->e", edges, edges))[:, None] + 1e-300, edges
 
-    def guess(self, x: Array, last_move: Array) -> Array:
-        if not last_move.any():
+    def guess(self, x: Array, last_move: Array, is_touching: bool = False) -> Array:
+        """A solid that touches something is moved as a whole by the correction, which spoils more than it gains."""
+        if not last_move.any() or (is_touching and self._has_solids):
             return last_move
         wanted = np.maximum(2 * self._lengths(x)[0] - self._lengths(x - last_move)[0], 0.0)
         move = last_move
