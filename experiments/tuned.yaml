@@ -22,7 +22,7 @@ tuned:
     projected-newton: {max_step: 200.0, keep: 0.45, memory: 8.0, min_cg_steps: 200.0}
     difference-rows: {beta: 316.0, beta_x: 10.0}
   drape:
-    bcadmm: {max_step: 20.0, keep: 0.45, inertia: 20.0, step_cap: 2.0}
+    bcadmm: {max_step: 20.0, keep: 0.225, inertia: 20.0, step_cap: 2.0}
     bcadmm-paper: {beta: 100.0, beta_x: 10.0}
     gd: {max_step: 10.0}
     newton: {max_step: 10.0}

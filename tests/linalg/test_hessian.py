@@ -7,6 +7,7 @@ from support import dense_hessian
 
 from bcadmm.linalg import hessian
 from bcadmm.linalg.cholesky import tree
+from bcadmm.linalg.conjugate_gradients import ConjugateGradients
 from bcadmm.linalg.newton_system import NewtonSystem
 from bcadmm.linalg.sparse import Curvature, PointMap
 from bcadmm.linalg.tuning import CostModel, LinearTuning
@@ -62,7 +63,7 @@ def test_conjugate_gradients_match_a_dense_solve_or_give_way_to_the_factor(flop,
     system = NewtonSystem(QUADRATIC, FREE, 3, 0.0, tuning)
     random = np.random.default_rng(0)
     check(system, curvature(random, random.integers(0, COUNT, (20, 3)), 3), 3)
-    assert system.is_iterative == is_iterative and system.spent > 0
+    assert isinstance(system._factor, ConjugateGradients) == is_iterative and system.spent > 0
 
 
 def test_an_order_is_kept_until_it_fills_the_factor(monkeypatch):

@@ -84,7 +84,7 @@ def test_an_upright_sheet_falls_over_although_newton_starts():
 
 def raced(admm, newton, problems=600):
     """The work of each problem, where `admm(k)` and `newton(k)` are what each method needs for the k-th."""
-    race = Race(False, FAST.race)
+    race = Race(FAST.race)
     works = []
     for k in range(problems):
         work = done = 0

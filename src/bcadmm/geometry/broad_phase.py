@@ -111,12 +111,12 @@ def _fit_leaves(first: int, last: int, boxes: Array, nodes: Array, order: Array)
             nodes[k // LANES, c, k % LANES] = boxes[order[k], c]
 
 
-@kernel
-def _fit_branches(nodes: Array, levels: Array) -> None:
-    for level in range(len(levels) - 2):
-        for k in range(levels[level + 1] - levels[level]):
-            for c in range(6):
-                nodes[levels[level + 1] + k // LANES, c, k % LANES] = _enclose(nodes, levels[level] + k, c)
+@batched(grain=100)
+def _fit_branches(first: int, last: int, nodes: Array, below: int, level: int) -> None:
+    """Fit these nodes of the level that starts at `level`. The one under it starts at `below`."""
+    for k in range(first * LANES, min(last * LANES, level - below)):
+        for c in range(6):
+            nodes[level + k // LANES, c, k % LANES] = _enclose(nodes, below + k, c)
 
 
 def _empty_tree(first: int, last: int, points: int) -> _Tree:
@@ -236,7 +236,9 @@ class BroadPhase:
                 _sort(boxes, tree.order)
                 _label(tree, *self._hulls)
             _fit_leaves(len(tree.labels), boxes, tree.nodes, tree.order)
-            _fit_branches(tree.nodes, tree.levels)
+            starts = tree.levels.tolist()
+            for below, level, above in zip(starts, starts[1:], starts[2:]):
+                _fit_branches(above - level, tree.nodes, below, level)
         self._refits, self.refit_fixed = self._refits + 1, False
 
     def pairs(self, boxes: Array) -> tuple[Array, Array]:

@@ -128,12 +128,8 @@ class Hessian:
                 self._reserve(part)
             self._analysed, self._factor = int(self._blocks.used[0]), None
 
-    def times(self, x: Array) -> Array:
-        out = np.zeros_like(x)
-        out[self._free] = self._times_free(x[self._free])
-        return out
-
-    def _times_free(self, free: Array) -> Array:
+    def _times(self, free: Array) -> Array:
+        """The product with a move of the free points."""
         product = np.zeros_like(free)
         _multiply(self._blocks, free, product)
         return product

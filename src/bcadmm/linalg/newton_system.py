@@ -30,10 +30,6 @@ class NewtonSystem(Hessian):
         """The cost of all assemblies, factors and steps of conjugate gradients so far."""
 
     @property
-    def is_iterative(self) -> bool:
-        return isinstance(self._factor, ConjugateGradients)
-
-    @property
     def entries(self) -> int:
         return 2 * self._analysed - self._count
 
@@ -64,7 +60,7 @@ class NewtonSystem(Hessian):
             return Cholesky(rows, columns, self._count, self._dimension, self._tuning, analysis)
         self.factor_cost /= self._dimension**3
         scalar = Cholesky(rows, columns, self._count, 1, self._tuning, analysis)
-        return ConjugateGradients(self._times_free, scalar, self._tuning.cg_tolerance, steps)
+        return ConjugateGradients(self._times, scalar, self._tuning.cg_tolerance, steps)
 
     def factorise(self, shift: float | Array) -> bool:
         self._shift = shift

@@ -17,8 +17,10 @@ from bcadmm.problem import Problem
 from bcadmm.verification import verify
 
 Entry = dict[str, Any]
-_CLEARLY = 0.9
+_CLEARLY = 0.95
 """A neighbour must need less than this share of the time, as less of a gain may be the host's doing."""
+_TURNS, _ENOUGH = 3, 0.8
+"""A run counts as the best of so many, or of as many as take so many seconds. Short runs are the noisiest."""
 _PATIENCE = 1.3
 """A run is cut off at so many times what the best settings needed on its case."""
 
@@ -71,9 +73,14 @@ def _run(problem: Problem, solver: str, settings: Entry, reference: float, headl
     """The time, and the gap at the end. A run whose recorded path collides has gained nothing."""
     first = problem.evaluate(problem.x0)[0]
     target = reference + headline * (first - reference)
-    result = solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
-    collides = result.path is not None and result.summary["kind"] != "custom" and not verify(result).ok
-    return result.summary["solve_seconds"], 1.0 if collides else (result.energy - reference) / (first - reference)
+    runs: list[tuple[float, float]] = []
+    while len(runs) < _TURNS and sum(seconds for seconds, _ in runs) < _ENOUGH:
+        result = solve(problem, solver, callback=lambda _, row: row["energy"] <= target, **settings)
+        seconds = result.summary["solve_seconds"]
+        if result.path is not None and result.summary["kind"] != "custom" and not verify(result).ok:
+            return seconds, 1.0
+        runs.append((seconds, (result.energy - reference) / (first - reference)))
+    return min(runs, key=lambda run: (max(run[1], headline), run[0]))
 
 
 def tune(

@@ -12,7 +12,7 @@ from bcadmm.solvers.fast.x_step import XStep
 from bcadmm.solvers.projected_newton import ProjectedNewton
 
 
-class _CorrectedNewton(ProjectedNewton):
+class CorrectedNewton(ProjectedNewton):
     """A straight step stretches whatever it turns. Where that spoils its gain, x-steps take the stretch out."""
 
     def __init__(
@@ -64,21 +64,12 @@ class _CorrectedNewton(ProjectedNewton):
 
 
 class Finish:
-    """Newton's `method` from the problem's start, with a record of its work and its energies on that problem."""
+    """Newton's `method`, with a record of its work and its energies on the present problem."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        settings: ProjectedNewton.Settings,
-        objective: Objective,
-        hessian: NewtonSystem | None,
-        x_step: XStep | None,
-        costs: Costs,
-        tuning: FinishTuning,
-    ) -> None:
+    def __init__(self, method: ProjectedNewton, costs: Costs, tuning: FinishTuning) -> None:
         self._costs = costs
         self._tuning = tuning
-        self.method = _CorrectedNewton(problem, settings, objective, hessian, x_step, tuning)
+        self.method = method
         self._start_record()
 
     @property

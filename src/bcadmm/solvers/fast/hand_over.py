@@ -13,7 +13,8 @@ A single solve (`solver.py`) changes turns at ADMM's reviews, and when Newton's 
     ADMM_ON_TRIAL         -> NEWTON              if not
     any                   -> NEWTON_TO_THE_END   if the run allows no more climbing
 
-A time step (`stepping.py`) starts with the method that `race.py` names, and goes back to the other if a trial is lost:
+Time steps (`stepping.py`) leave NEWTON_UNTIL_CONTACT in the same way. Each later one starts with the method that
+`race.py` names, and goes back to the other if a trial is lost:
 
     ADMM                  -> NEWTON_TO_THE_END   if it is stuck, or its stint is over
 """
@@ -26,7 +27,7 @@ from bcadmm.linalg.newton_system import NewtonSystem
 from bcadmm.problem import Objective, Problem
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.fast.costs import Costs
-from bcadmm.solvers.fast.finish import Finish
+from bcadmm.solvers.fast.finish import CorrectedNewton, Finish
 from bcadmm.solvers.fast.tuning import FAST, FastTuning
 from bcadmm.solvers.fast.x_step import XStep
 
@@ -70,11 +71,10 @@ class HandOver(Solver):
 
         With an `x_step`, its steps are corrected.
         """
-        finish = Finish(
-            problem, self.settings.of_newton(), objective, self._hessian, x_step, self._costs, self.tuning.finish
-        )
-        self._hessian = finish.method.hessian
-        return finish
+        tuning = self.tuning.finish
+        method = CorrectedNewton(problem, self.settings.of_newton(), objective, self._hessian, x_step, tuning)
+        self._hessian = method.hessian
+        return Finish(method, self._costs, tuning)
 
     def _newton_step(self) -> None:
         self.work += math.ceil(self._newton.step())

@@ -6,21 +6,15 @@ from bcadmm.solvers.fast.tuning import RaceTuning
 
 
 class Race:
-    """Now and then the other method gets a few problems on trial. It loses as soon as it falls behind the leader's
-    last ones, so a lost trial is cheap, and it then waits ever longer for the next."""
+    """ADMM leads first. Now and then the other method gets a few problems on trial. It loses as soon as it falls behind
+    the leader's last ones, so a lost trial is cheap, and it then waits ever longer for the next."""
 
-    def __init__(self, newton_leads: bool, tuning: RaceTuning) -> None:
+    def __init__(self, tuning: RaceTuning) -> None:
         self._tuning = tuning
-        self._newton_leads = newton_leads
+        self._newton_leads = False
         self._recent: deque[float] = deque(maxlen=tuning.problems)
         self._trial: list[float] | None = None
         self._wait = self._left = tuning.problems
-        self.is_untried = newton_leads
-        """Whether Newton's method still has the lead that it was given. It keeps that without trials."""
-
-    def let_admm_lead(self) -> None:
-        self._newton_leads = self.is_untried = False
-        self._end_trial(wait=self._tuning.problems)
 
     @property
     def is_newtons_turn(self) -> bool:
@@ -38,8 +32,6 @@ class Race:
         return True
 
     def note_problem(self, work: float) -> None:
-        if self.is_untried:
-            return
         if self._trial is None:
             self._recent.append(work)
             self._left -= 1

@@ -23,7 +23,6 @@ class FastSolver(HandOver):
 
     name = "bcadmm"
     Settings = Settings
-    _newton_stint: float  # once Newton's method has been started
     _newton_rate: float  # in its last turn, which ADMM must beat on trial
 
     def __init__(self, problem: Problem, settings: Any) -> None:
@@ -32,6 +31,7 @@ class FastSolver(HandOver):
         self.settings = self._admm.settings
         self._costs = costs_of(self._admm.iteration.x_step, self.tuning.costs, exact=False)
         self._admm_stint = self._costs.trial
+        self._newton_stint = 0.0  # until Newton's method is in question
         self._to_replay: list[Array] = []  # Iterates that Newton's method has taken ahead, and that x has yet to pass.
         if settings.finish and self._admm.may_hang and self._is_small(self._admm.iteration.x_step):
             self._start_with_newton()
@@ -81,7 +81,7 @@ class FastSolver(HandOver):
         if progress.restless or progress.creeping:
             self._give_newton_the_turn(progress.best_x)
         elif self._admm.count >= self._admm_stint and not self._is_swift(progress):
-            if self._hessian is None:
+            if not self._newton_stint:
                 self._plan_newton()
                 self._admm_stint = self._costs.trial
             if self._admm.count >= self._admm_stint:
@@ -99,10 +99,7 @@ class FastSolver(HandOver):
 
     def _review_first_turn(self) -> None:
         if self._have_bodies_met(self._admm.iteration.x_step):
-            self._turn = Turn.ADMM
-            del self._newton
-            self._admm = Policy(self.problem, self.settings, self.x, self.tuning)
-            self._admm.prime()
+            self._restart_admm(Turn.ADMM)
         else:
             self._review_newton()
 
@@ -144,9 +141,12 @@ class FastSolver(HandOver):
         self._to_replay = [self._newton.method.x]
 
     def _put_admm_on_trial(self) -> None:
-        self._turn = Turn.ADMM_ON_TRIAL
         self._newton_rate = self._newton.rate()
         self._admm_stint = self.tuning.trials.admm_trial_share * self._newton_stint
+        self._restart_admm(Turn.ADMM_ON_TRIAL)
+
+    def _restart_admm(self, turn: Turn) -> None:
+        self._turn = turn
         del self._newton  # Its objective's pair lists need not outlast its turn.
         self._admm = Policy(self.problem, self.settings, self.x, self.tuning)
         self._admm.prime()
@@ -170,7 +170,7 @@ class FastSolver(HandOver):
         """Newton's method, as near to an earlier iterate as a straight step from x can go and gain."""
         trials = self.tuning.trials
         x_step = self._admm.iteration.x_step
-        if self._hessian is None:
+        if not self._newton_stint:
             self._plan_newton()
         objective = Objective(self.problem, self.x)
         way = best - self.x

@@ -30,7 +30,9 @@ class Stepping(HandOver):
         self._admm.x_step.retune(self._inertia.base)
         self._costs = costs_of(self._admm.x_step, tuning.costs, exact=True)
         self._is_granular = self._admm.x_step.matrix.is_diagonal
-        self._race = Race(self._is_small(self._admm.x_step), tuning.race)
+        self._race = Race(tuning.race)
+        if self._is_small(self._admm.x_step):
+            self._turn = Turn.NEWTON_UNTIL_CONTACT
         self._stint = tuning.stepping.max_stint
         self._free = problem.free[:, None].astype(float)
         self._start_counting()
@@ -59,13 +61,17 @@ class Stepping(HandOver):
         return self._admm.force if self._turn is Turn.ADMM else self._newton.method.force
 
     def resume(self, problem: Problem) -> Self:
-        if self.work > self._earlier_work and not self._is_granular:
+        is_racing = self._turn is not Turn.NEWTON_UNTIL_CONTACT and not self._is_granular
+        if is_racing and self.work > self._earlier_work:
             self._race.note_problem(self.work - self._earlier_work)
         if self._admm_iterations:
             self._adapt_stint()
         self._start_on(problem)
         self._start_counting()
-        self._give_the_turn()
+        if self._turn is Turn.NEWTON_UNTIL_CONTACT:
+            self._resume_newton()
+        else:
+            self._give_the_turn()
         return self
 
     def _give_the_turn(self) -> None:
@@ -86,8 +92,7 @@ class Stepping(HandOver):
             self._admm_step()
         else:
             self._newton_step()
-            if self._race.is_untried and self._have_bodies_met(self._admm.x_step):
-                self._race.let_admm_lead()
+            if self._turn is Turn.NEWTON_UNTIL_CONTACT and self._have_bodies_met(self._admm.x_step):
                 self._give_the_turn()
 
     def _admm_step(self) -> None:
@@ -124,6 +129,9 @@ class Stepping(HandOver):
 
     def _give_newton_the_turn(self) -> None:
         self._turn = Turn.NEWTON_TO_THE_END
+        self._resume_newton()
+
+    def _resume_newton(self) -> None:
         problem = self.problem.replace(x0=self.x)
         if self._hessian is None:
             self._newton = self._new_finish(problem, Objective(problem), None)
