@@ -38,6 +38,8 @@ class Reason(StrEnum):
     FALLING = "falling", "stalled", _NO_PROGRESS
     FRICTION_UNSETTLED = "friction_unsettled", "stalled", _NO_PROGRESS
     CRUSHED = "crushed", "stalled", _NOT_AS_ASKED
+    BALLOONED = "ballooned", "stalled", "A cavity balloons without bound."
+    OVERPULLED = "overpulled", "stalled", "A tendon cannot be wound in as far as asked without crushing a body."
     INEXACT_STEPS = "inexact_steps", "stalled", _NOT_AS_ASKED
     DURATION_OVER = "duration_over", "stalled", "The duration ended the run."
     UNRECORDED = "unrecorded", "stalled", _NO_PROGRESS

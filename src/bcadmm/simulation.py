@@ -1,16 +1,17 @@
 """A scene of bodies that a controller leads, one step at a time."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bcadmm.arrays import Array, finite, one_each
 from bcadmm.errors import InputError
-from bcadmm.motion.bodies.tracks import Track
+from bcadmm.motion.bodies.driven.tracks import Track
 from bcadmm.problem import Problem
 from bcadmm.result import Reason, Result
 from bcadmm.running.driver import Run, solver_named
+from bcadmm.running.snapshot import frozen, thawed
 from bcadmm.scenes.bodies.kinds import Bodies
 from bcadmm.solvers.base import Solver
 
@@ -25,6 +26,8 @@ class Simulation:
     """problem: a scene of cloth and solids. Its keyframes hold until a call replaces them; its duration does not.
     step: the seconds in a step, by default the scene's own or 1/30.
     settings: as for `solve`.
+
+    A deep copy, or one that was pickled, goes on exactly as the original would.
     """
 
     def __init__(
@@ -41,6 +44,18 @@ class Simulation:
             self._motion = self._scene.start_motion(self._run)
         self._early_end: Reason | None = None
 
+    def __getstate__(self) -> bytes:
+        return frozen(vars(self))
+
+    def __setstate__(self, snapshot: bytes) -> None:
+        vars(self).update(thawed(snapshot))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        other = object.__new__(type(self))
+        classes: list[type] = []
+        vars(other).update(thawed(frozen(vars(self), classes), classes))
+        return other
+
     def step(self) -> None:
         """Advance by one step. If that is impossible, as when a body would be crushed, it raises `InputError`."""
         if not self._early_end:
@@ -48,10 +63,8 @@ class Simulation:
                 self._early_end = self._motion.advance()
             if self._run.interrupt.is_set():
                 raise KeyboardInterrupt
-        if self._early_end is Reason.CRUSHED:
-            raise InputError(self._motion.crush_warning())
         if self._early_end:
-            raise InputError(self._early_end.message)
+            raise InputError(" ".join(self._motion.warnings_on(self._early_end)) or self._early_end.message)
 
     @property
     def time(self) -> float:
@@ -63,7 +76,7 @@ class Simulation:
 
     @property
     def velocity(self) -> Array:
-        return self._motion.velocity.copy()
+        return self._motion.pace.velocity.copy()
 
     @property
     def contact_forces(self) -> Array:
@@ -78,6 +91,18 @@ class Simulation:
     def pin_forces(self) -> Array:
         return self._motion.record.latest.pin_forces.copy()
 
+    @property
+    def cable_lengths(self) -> Array:
+        return self._motion.record.latest.readings.cable_lengths.copy()
+
+    @property
+    def cable_tensions(self) -> Array:
+        return self._motion.record.latest.readings.cable_tensions.copy()
+
+    @property
+    def cavity_volumes(self) -> Array:
+        return self._motion.record.latest.readings.cavity_volumes.copy()
+
     def _lead(self, tracks: list[Track], number: int, values: Array) -> None:
         tracks[number] = tracks[number].towards(self.time, self.time + self._motion.schedule.step, values)
 
@@ -87,9 +112,34 @@ class Simulation:
             raise InputError("translate and rotate need three numbers each")
         self._lead(self._motion.stepper.scenery.tracks, number, np.concatenate(parts))
 
+    def _cable(self, cable: int, key: str) -> int:
+        """Its number, if the scene gives it this key."""
+        is_pulled = self._scene.parts.mechanics.actuators.is_pulled
+        number = _numbered(cable, len(is_pulled), "cable")
+        own = "pull" if is_pulled[number] else "tension"
+        if own != key:
+            raise InputError(f"cable {number} has a {own}; call set_{own}, or give it a {key} in the scene")
+        return number
+
     def set_tension(self, cable: int, tension: float) -> None:
-        tracks = self._motion.tensions
-        self._lead(tracks, _numbered(cable, len(tracks), "cable"), one_each(tension, 1, "tension"))
+        self._lead(self._motion.tracks, self._cable(cable, "tension"), one_each(tension, 1, "tension"))
+
+    def set_pull(self, cable: int, length: float) -> None:
+        """So much of the cable's first length is wound in by the end of the next step, and stays."""
+        number = self._cable(cable, "pull")
+        pull = one_each(length, 1, "length")
+        whole = self._scene.parts.mechanics.actuators.guides.lengths(self._scene.x0)[number]
+        if pull[0] >= whole:
+            raise InputError(f"a pull of {pull[0]:g} is not less than cable {number}'s length of {whole:.6g}")
+        self._lead(self._motion.tracks, number, pull)
+
+    def set_pressure(self, cavity: int, pressure: float) -> None:
+        actuators = self._scene.parts.mechanics.actuators
+        number = _numbered(cavity, len(actuators.wall_areas), "cavity")
+        value = finite(pressure, "pressure").ravel()
+        if len(value) != 1:
+            raise InputError(f"pressure must be one number, not {len(value)}")
+        self._lead(self._motion.tracks, actuators.cables + number, value)
 
     def move_obstacle(self, obstacle: int, translate: ArrayLike = (0, 0, 0), rotate: ArrayLike = (0, 0, 0)) -> None:
         """It goes to this pose during the next step, and stays. As in a keyframe, the pose counts from the first."""

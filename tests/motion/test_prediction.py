@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
 from bcadmm.artifact.studies.files import block, scene
-from bcadmm.motion.bodies.prediction import Predictor
+from bcadmm.motion.bodies.steps.prediction import Predictor
 
 
 def predictor_of(cells):

@@ -21,7 +21,7 @@ MAX_VALUES = 1_000_000
 MAX_WAYPOINTS = 3_000
 _MAX_DEPTH = 12
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_FILE_KEYS = ("mesh", "agents", "map")
+_NAME_KEYS = ("mesh", "agents", "map", "group")
 
 
 @functools.cache
@@ -32,7 +32,7 @@ def _definitions() -> dict[str, Any]:
 
 def _scalar(text: str, where: str) -> Any:
     """YAML's own rules would read 1e3 as text and 010 as 8."""
-    if where.endswith(_FILE_KEYS):
+    if where.endswith(_NAME_KEYS):
         return text
     number = parse_number(text)
     if re.fullmatch(r"[-+]?\.?(nan|inf)", text.lower()) or (number is not None and abs(number) > 1e100):

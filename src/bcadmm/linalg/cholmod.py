@@ -1,6 +1,7 @@
 """CHOLMOD, where it is installed, in the place of `cholesky.factor.Cholesky`. It runs on one thread."""
 
 import threading
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,20 @@ class Cholmod:
         _lay_out(rows, columns, np.argsort(columns * count + rows), dimension, entries)
         self._source, self._on_diagonal = entries[2], np.flatnonzero(entries[0] == entries[1])
         self._matrix = cvxopt.spmatrix(1.0, *map(cvxopt.matrix, entries[:2]), (count * dimension,) * 2)
+        self._is_factorised = False
+        self._analyse()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_factor": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """CHOLMOD's factor cannot be copied, but comes out the same again."""
+        vars(self).update(state)
+        self._analyse()
+        if self._is_factorised:
+            cvxopt.cholmod.numeric(self._matrix, self._factor)
+
+    def _analyse(self) -> None:
         # Left to choose, CHOLMOD does without supernodes for very sparse factors, which is faster.
         with _SETTING_OPTIONS:
             usual, cvxopt.cholmod.options = cvxopt.cholmod.options, {"supernodal": 1}
@@ -52,9 +67,10 @@ class Cholmod:
         self._matrix.V = cvxopt.matrix(entries)
         try:
             cvxopt.cholmod.numeric(self._matrix, self._factor)
+            self._is_factorised = True
         except ArithmeticError:
-            return False
-        return True
+            self._is_factorised = False
+        return self._is_factorised
 
     def solve(self, rhs: Array) -> Array:
         cvxopt.cholmod.solve(self._factor, flat := cvxopt.matrix(rhs.ravel()))

@@ -15,6 +15,7 @@ class Schedule(NamedTuple):
     duration: float
     step: float
     damping: float = 0.0
+    integrator: str = "euler"
 
     @property
     def steps(self) -> int:

@@ -123,6 +123,13 @@ class Run:
         self._callback = callback
         self._bar: tqdm | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What `active` lends it stays behind."""
+        return vars(self) | {"interrupt": None, "_bar": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, interrupt=threading.Event())
+
     @contextlib.contextmanager
     def active(self, progress: bool = False) -> Iterator[None]:
         """Within this, the run has its threads, Ctrl-C and the progress bar."""

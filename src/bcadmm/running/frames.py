@@ -6,7 +6,7 @@ import mmap
 import tempfile
 import weakref
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -33,6 +33,13 @@ class Frames:
         self._file.write(np.ascontiguousarray(frame, np.float64).ravel().data)
         self.last = frame
         self.count += 1
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_file": self.array().tobytes()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _file=io.BytesIO(state["_file"]))
+        self._file.seek(0, io.SEEK_END)
 
     def truncate(self, count: int, last: Array) -> None:
         self._file.seek(count * last.nbytes)

@@ -13,14 +13,15 @@ from bcadmm.result import Reason
 from bcadmm.running.driver import Run, StoppingTest
 from bcadmm.solvers.base import Solver
 
+Runaway = Callable[[Array], Reason | None]
+"""Gives the reason if, at these points, the energy falls without bound, so that there is no point in going on."""
+
 
 class Stationarity(StoppingTest):
-    """`is_falling(x)` says that a body falls for ever, so that there is no point in going on."""
-
-    def __init__(self, run: Run, problem: Problem, is_falling: Callable[[Array], object] | None = None) -> None:
+    def __init__(self, run: Run, problem: Problem, runaway: Runaway | None = None) -> None:
         self._run = run
         self._problem = problem
-        self._is_falling = is_falling
+        self._runaway = runaway
         self._objective = Objective(problem)
         self._threshold = run.settings.tolerance * problem.load
         self._least_energy = math.inf
@@ -30,12 +31,16 @@ class Stationarity(StoppingTest):
 
     def minimise(self, warm_start: bool = False) -> Reason:
         """Minimise the problem with a new solver. A `warm_start` is close to rest, so the solver only descends."""
+        reason = self.try_to_minimise(warm_start)
+        assert reason
+        return reason
+
+    def try_to_minimise(self, warm_start: bool = False) -> Reason | None:
+        """As `minimise`. Only a subclass may end without a reason."""
         solver = self._run.new_solver(self._problem)
         if warm_start:
             self._descend_from(solver, self._problem.x0)
-        reason = self._run.minimise(solver, self) or self._reason
-        assert reason
-        return reason
+        return self._run.minimise(solver, self) or self._reason
 
     def is_met(self, solver: Solver, limit: Reason | None) -> bool:
         if limit or solver.stalled or solver.work >= self._next_sample:
@@ -56,8 +61,8 @@ class Stationarity(StoppingTest):
                 self._reason = None
             if run.recorder:
                 run.recorder.rewind()
-        if self._is_falling and self._is_falling(run.x):
-            self._reason = Reason.FALLING
+        if self._runaway:
+            self._reason = self._runaway(run.x) or self._reason
         return self._reason is not None
 
     def _log(self, solver: Solver, energy: float, gradient_norm: float) -> None:
@@ -89,11 +94,7 @@ class Stationarity(StoppingTest):
 
 
 class UntilContact(Stationarity):
-    """Also ends at the first sample in which anything touches. That sample is not logged."""
-
-    def minimise_in_the_air(self) -> Reason | None:
-        """Returns None if something touched first."""
-        return self._run.minimise(self._run.new_solver(self._problem), self) or self._reason
+    """Also ends at the first sample in which anything touches. It then has no reason, nor a row for it."""
 
     def _sample(self, solver: Solver, limit: Reason | None) -> bool:
         energy, gradient_norm = self._objective.measure(solver.x)

@@ -1,4 +1,4 @@
-"""Cloth and solids under gravity and cables: f = -sum of mass * gravity . x."""
+"""Cloth and solids under gravity, cables and air: f = -sum of mass * gravity . x."""
 
 import functools
 from collections.abc import Sequence
@@ -10,10 +10,10 @@ from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 from bcadmm.geometry import mesh
 from bcadmm.motion.bodies.mechanics import Mechanics, Roughness, Surface
-from bcadmm.motion.bodies.tracks import Track
 from bcadmm.motion.schedule import Schedule
 from bcadmm.problem import Problem
 from bcadmm.running.scene import Description
+from bcadmm.scenes.bodies.actuation import Actuation, Cable, Cavity
 from bcadmm.scenes.bodies.body import Assembly, Body
 from bcadmm.scenes.bodies.fields import Fields
 from bcadmm.scenes.bodies.kinds import Bodies, MovingBodies, Parts, RestingBodies, SettlingBodies
@@ -22,9 +22,9 @@ from bcadmm.scenes.bodies.materials import SHORTEST, Materials
 from bcadmm.scenes.bodies.parting import parted, refuse_enclosed
 from bcadmm.scenes.bodies.scales import Scales, own_scales, shared_scales
 from bcadmm.scenes.bodies.surfaces import flat_surfaces, printed_surface
+from bcadmm.scenes.bodies.viscosity import Viscosity
 from bcadmm.scenes.obstacles import Obstacle, obstacle_arrays
 from bcadmm.terms.base import Term
-from bcadmm.terms.cable import Cables
 
 _AT_REST = 1.6
 """A motion starts from gaps of so many widths. In narrower ones the barrier would throw a body off."""
@@ -34,55 +34,47 @@ def deformable(
     bodies: Sequence[Body],
     gravity: Array,
     obstacles: Sequence[Obstacle] = (),
-    cables: Array | None = None,
+    cables: Sequence[Cable] = (),
     *,
+    cavities: Sequence[Cavity] = (),
     cable_smoothing: float | None = None,
     width: float | None = None,
     weight: float | None = None,
     friction: float = 0.0,
     schedule: Schedule | None = None,
-    tensions: Sequence[Track] = (),
     collisions: bool = True,
     zero_at_start: bool = True,
     as_printed: bool = True,
 ) -> Bodies:
-    """`cables` is (cables, 3): two points, numbered through the bodies, and a tension, which is the greatest
-    of its `tensions` if these are given.
-
-    Unless `as_printed`, obstacles have flat faces, overlaps are parted, and each body has its own scales.
-    """
-    cables = np.empty((0, 3)) if cables is None else cables
+    """Unless `as_printed`, obstacles have flat faces, overlaps are parted, and each body has its own scales."""
     assembly = Assembly(bodies)
+    actuation = Actuation(assembly, cables, cavities)
     if schedule:
         schedule.refuse_too_long(len(assembly.rest))
     g = float(np.linalg.norm(gravity))
-    stiffnesses, notes, warnings = _stiffnesses(assembly, g, float(cables[:, 2].max(initial=0.0)))
+    stiffnesses, notes, warnings = _stiffnesses(assembly, g, actuation.greatest_force())
     materials = Materials(assembly, stiffnesses)
     surfaces: list[Surface] = []
     screens: list[Term] = []
     if as_printed:
-        scales = shared_scales(assembly, g, cables, width, weight)
+        scales = shared_scales(assembly, g, actuation.forces(), width, weight)
         x0 = assembly.rest
         if collisions:
             surfaces = [printed_surface(assembly, obstacles, scales)]
     else:
-        scales = own_scales(assembly, stiffnesses, g, cables, _shortest_move(assembly, obstacles), width, weight)
+        shortest_move = _shortest_move(assembly, obstacles)
+        scales = own_scales(assembly, stiffnesses, g, actuation.forces(), shortest_move, width, weight)
         x0, moves = parted(assembly, obstacles, scales.widths * (_AT_REST if schedule else 1.0), gravity)
         notes += moves
         surfaces = flat_surfaces(assembly, obstacles, scales)
         screens = [printed_surface(assembly, obstacles, scales, self_contact=False).term]
     if collisions:
         refuse_enclosed(assembly, obstacles, x0)
-    ends = cables[:, :2].astype(np.int64)
-    terms: list[Term] = [*materials.terms]
-    pull = None
-    if len(cables):
-        smoothing = cable_smoothing or _cable_smoothing(assembly, ends)
-        pull = Cables(ends, cables[:, 2], smoothing)
-        terms.append(pull)
+    actuators = actuation.actuators(x0, stiffnesses, g, cable_smoothing)
+    is_viscous = any(body.relaxation_time for body in bodies)
     problem = Problem(
         x0,
-        terms + [surface.term for surface in surfaces],
+        [*materials.terms, *actuators.terms, *(surface.term for surface in surfaces)],
         quadratic=materials.quadratic,
         centre=x0 if zero_at_start else 0.0,
         linear=materials.quadratic @ (x0 - x0.mean(axis=0)) - assembly.masses[:, None] * gravity,
@@ -105,12 +97,13 @@ def deformable(
         velocity=assembly.velocities(),
         size=min(body.extent() for body in bodies),
         widths=scales.widths,
-        cables=pull,
-        tensions=list(tensions) or [Track(values=np.array([[each]])) for each in cables[:, 2]],
+        actuators=actuators,
+        viscous_terms=Viscosity(assembly, stiffnesses).terms if is_viscous else None,
     )
-    arrays = _arrays(assembly, materials, obstacles, ends)
-    links = np.concatenate([ends, mesh.spokes(assembly.faces), mesh.spokes(assembly.elements)])
-    loose = LoosePieces(x0, links, assembly.pinned, assembly.owner, gravity, arrays["obstacle_vertices"])
+    arrays = _arrays(assembly, materials, obstacles) | actuation.arrays()
+    links = np.concatenate([actuation.links, mesh.spokes(assembly.faces), mesh.spokes(assembly.elements)])
+    held = assembly.pinned | actuation.hung_points(g)
+    loose = LoosePieces(x0, links, held, assembly.owner, gravity, arrays["obstacle_vertices"])
     check = functools.partial(refuse_enclosed, assembly, obstacles)
     parts = Parts(
         mechanics, Fields(assembly, materials), loose, screens, check, warnings, has_own_barrier=not as_printed
@@ -139,7 +132,8 @@ def _stiffnesses(assembly: Assembly, gravity: float, tension: float) -> tuple[li
         choice = f"a stiffness of {stiffnesses[-1]:.3g} was chosen from the load"
         if tension > weight:
             warnings.append(
-                f"Body {number} has no youngs_modulus, so {choice}: any tension deforms it alike. Give its modulus."
+                f"Body {number} has no youngs_modulus, so {choice}: any tension or pressure deforms it alike. "
+                "Give its modulus."
             )
         else:
             stretch = "0.5%" if body.solid else "5%"
@@ -148,11 +142,6 @@ def _stiffnesses(assembly: Assembly, gravity: float, tension: float) -> tuple[li
                 f"body {number}: it has no youngs_modulus, so {choice}; {load} stretches it by about {stretch}"
             )
     return stiffnesses, notes, warnings
-
-
-def _cable_smoothing(assembly: Assembly, ends: Array) -> Array:
-    """The square of a tenth of an edge, of the bodies that each cable is tied to."""
-    return (0.1 * assembly.body_edges[assembly.owner[ends]].min(axis=1)) ** 2
 
 
 def _shortest_move(assembly: Assembly, obstacles: Sequence[Obstacle]) -> float:
@@ -170,14 +159,13 @@ def _roughness(bodies: Sequence[Body], obstacles: Sequence[Obstacle], friction: 
     return Roughness(*map(np.array, (own, within, fixed)))
 
 
-def _arrays(assembly: Assembly, materials: Materials, obstacles: Sequence[Obstacle], cables: Array) -> dict[str, Array]:
+def _arrays(assembly: Assembly, materials: Materials, obstacles: Sequence[Obstacle]) -> dict[str, Array]:
     dimension = assembly.rest.shape[1]
     return {
         "triangles": assembly.faces if dimension == 3 else assembly.elements,
         "elements": assembly.elements,
         "edges": materials.limits[:, :2].astype(np.int64),
         "edge_limits": materials.limits[:, 2:],
-        "cables": cables,
         "body": assembly.owner,
         "pinned": assembly.pinned,
         "pin_points": np.concatenate([np.empty(0, int), *assembly.pins]),

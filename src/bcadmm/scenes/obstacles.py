@@ -11,7 +11,7 @@ from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.geometry import mesh
 from bcadmm.geometry.gradients import in_plane
 from bcadmm.geometry.mesh import box_corners, compact, encloses, is_closed
-from bcadmm.motion.bodies.tracks import Track, centre_of
+from bcadmm.motion.bodies.driven.tracks import Track, centre_of
 
 _LEVEL = 1e-6
 _SIDES = 32

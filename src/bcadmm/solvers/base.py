@@ -50,8 +50,8 @@ class Solver(ABC):
     def resume(self, problem: Problem) -> Self:
         """A solver at the start of the next problem of such a sequence: this one, if it has a warm start to keep.
 
-        The start, f's linear part and centre, the obstacles' places, and terms that have no stiffness of their own
-        may differ from the last problem's.
+        The start, f's linear part and centre, the obstacles' places, the actuators' values, and the terms of friction
+        and viscosity may differ from the last problem's.
         """
         return type(self)(problem, self.settings)
 

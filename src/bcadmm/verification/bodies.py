@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bcadmm.arrays import Array
 from bcadmm.result import Result
+from bcadmm.verification.actuators import check_actuators
 from bcadmm.verification.elementary import inside_closed, origin_to_segments, steps, winding
 from bcadmm.verification.keyframes import check_keyframes
 from bcadmm.verification.obstacles import Obstacles
@@ -146,3 +147,4 @@ def check_bodies(result: Result, frames: Array, report: Report) -> None:
     if "thickness" in arrays and frames.shape[2] == 3:
         _check_thickness(result, frames, scenery, report)
     check_keyframes(result, Obstacles.of(result), report)
+    check_actuators(result, report)

@@ -13,6 +13,7 @@ from matplotlib.patches import Circle, Polygon
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
+from bcadmm.geometry.guides import Guides
 from bcadmm.geometry.mesh import box_corners, compact
 from bcadmm.result import Result, polygons_in, von_mises
 from bcadmm.scenes.obstacles import Obstacle
@@ -21,12 +22,24 @@ from bcadmm.viewing.render import Surface, tube
 from bcadmm.viewing.style import BLUE, DARK, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 
 BROWN = "#b9824f"
+CABLE = "#d00000"
 
 
 def obstacle_surface(result: Result, hidden: Sequence[int] = ()) -> Surface:
     arrays = result.arrays
     shown = ~np.isin(arrays["obstacle_labels"], hidden)
     return Surface(arrays["obstacle_vertices"], arrays["obstacle_triangles"][shown], "#cfcfcf")
+
+
+def cable_paths(result: Result, x: Array) -> list[Array]:
+    arrays = result.arrays
+    if "guide_cables" not in arrays:
+        return [x[ends] for ends in arrays["cables"]]
+    is_fixed = ~arrays["guide_shares"].any(axis=1, keepdims=True)
+    guides = Guides(
+        arrays["guide_cables"], arrays["guide_points"], arrays["guide_shares"], is_fixed * arrays["guide_places"]
+    )
+    return [guides.places(x)[guides.cable == number] for number in np.unique(guides.cable)]
 
 
 def body_surfaces(result: Result, x: Array, colours: Sequence[str] = (SKY, BROWN, ORANGE)) -> list[Surface]:
@@ -40,7 +53,7 @@ def body_surfaces(result: Result, x: Array, colours: Sequence[str] = (SKY, BROWN
             Surface(*compact(x, own), colours[number % len(colours)], ORANGE if cloth else None, smooth=cloth)
         )
     radius = 0.005 * np.ptp(x, axis=0).max()
-    return surfaces + [tube(x[ends], radius, "#d00000") for ends in arrays["cables"]]
+    return surfaces + [tube(path, radius, CABLE) for path in cable_paths(result, x)]
 
 
 def stress_scale(result: Result) -> ScalarMappable:

@@ -47,6 +47,10 @@ class View:
         """Camera coordinates, in which the picture spans -1 to 1 across."""
         return (points @ self._axes.T - self._centre) / self._half
 
+    def pixels(self, points: Array) -> Array:
+        """The column and the row of each point in the picture."""
+        return self.project(points)[:, :2] * [self.width / 2, -self.width / 2] + [self.width / 2, self.height / 2] - 0.5
+
 
 def tube(curve: Array, radius: float, colour: str) -> Surface:
     """A six-sided tube around a polyline."""

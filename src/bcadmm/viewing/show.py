@@ -13,7 +13,9 @@ from bcadmm.arrays import Array
 from bcadmm.io.results import load_result
 from bcadmm.result import Result
 from bcadmm.viewing.pictures import (
+    CABLE,
     body_surfaces,
+    cable_paths,
     draw_agents,
     draw_flat_solid,
     flight_surfaces,
@@ -56,6 +58,12 @@ def _unobstructed(result: Result, view: View) -> Surface:
     return obstacle_surface(result, hidden)
 
 
+def _trace_cables(axes: Axes, result: Result, x: Array, view: View) -> None:
+    """A tendon runs inside its body, so it is drawn over the picture, with a dot at each guide."""
+    for path in cable_paths(result, x):
+        axes.plot(*view.pixels(path).T, ".-", color=CABLE, linewidth=0.7, markersize=3, scalex=False, scaley=False)
+
+
 def _draw(axes: Axes, result: Result, frames: Array, view: View | None, stress: bool = False) -> None:
     """The last of the frames."""
     kind, x = result.summary["kind"], frames[-1]
@@ -78,6 +86,8 @@ def _draw(axes: Axes, result: Result, frames: Array, view: View | None, stress: 
         moving = stressed_surfaces(result) if stress else moving
         axes.imshow(render([*moving, _unobstructed(result, view)], view))
         axes.axis("off")
+        if kind == "deformable":
+            _trace_cables(axes, result, x, view)
 
 
 def _between(frames: Array, place: float) -> Array:

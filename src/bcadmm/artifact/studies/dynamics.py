@@ -13,7 +13,7 @@ G, FRICTION = 9.81, 0.5
 _SOLID = {"youngs_modulus": 1e7, "density": 1000}
 
 
-def _centres(result: Result, body: int = 0) -> Array:
+def centres_of(result: Result, body: int = 0) -> Array:
     """Of mass, at each time."""
     arrays = result.arrays
     cells = arrays["elements"][arrays["body"][arrays["elements"][:, 0]] == body]
@@ -26,7 +26,7 @@ def _on_a_slope(degrees: float, duration: float, rate: float = 30, speed: float 
     body = {"mesh": block([0.1, 0.1, 0.04], [3, 3, 1]), "velocity": [speed, 0, 0], **_SOLID}
     keys |= {"gravity": [G * np.sin(np.radians(degrees)), 0, -G * np.cos(np.radians(degrees))]}
     floor, motion = {"box": box([-1, -2, -1], [9, 3, 0])}, {"duration": duration, "step": 1 / rate}
-    return _centres(
+    return centres_of(
         solve(
             scene(kind="deformable", motion=motion, bodies=[body], obstacles=[floor], **{"friction": FRICTION} | keys)
         )
@@ -97,10 +97,10 @@ def ringing(cells: int) -> tuple[float, float]:
     }
     body |= {"density": 1000, "pin": box([-1, -1, -1], [0, 1, 1])}
     result = solve(scene(kind="deformable", motion={"duration": 0.3, "step": 1 / 500}, bodies=[body]))
-    return _frequency(_centres(result)[:, 2], result.arrays["times"]), right
+    return frequency_of(centres_of(result)[:, 2], result.arrays["times"]), right
 
 
-def _frequency(values: Array, times: Array) -> float:
+def frequency_of(values: Array, times: Array) -> float:
     """From the times at which the values turn."""
     rates = np.diff(values)
     at = np.flatnonzero(rates[:-1] * rates[1:] < 0)
@@ -119,7 +119,7 @@ def creeping(share: float) -> tuple[float, float]:
         obstacles=[{"box": box([-2, -2, -0.1], [2, 2, 0])}],
         cables=[{"from": [-0.7, 0.05, 0.05], "to": [0.7, 0.05, 0.05], "tension": share * G}],
     )
-    way = _centres(solve(problem))[:, 0]
+    way = centres_of(solve(problem))[:, 0]
     return way[-1] - way[0], share * G / 2
 
 
@@ -137,7 +137,7 @@ def twisting(cells: int) -> tuple[float, float]:
     times = result.arrays["times"]
     places = result.arrays["states"][..., :2] @ [1, 1j]
     angles = np.angle((places * places[0].conj()) @ np.cos(np.pi * points[:, 2] / (2 * length)))
-    return _frequency(angles[times > 0.15], times[times > 0.15]), np.sqrt(1e5 / 2 / 1000) / (4 * length)
+    return frequency_of(angles[times > 0.15], times[times > 0.15]), np.sqrt(1e5 / 2 / 1000) / (4 * length)
 
 
 def indenting(cells: int) -> tuple[float, float]:
@@ -169,5 +169,5 @@ def colliding() -> tuple[float, float]:
         cube | {"density": 3000, "translate": [0.15, 0.04, 0.02]},
     ]
     result = solve(scene(kind="deformable", gravity=[0, 0, 0], motion={"duration": 0.5, "step": 0.01}, bodies=bodies))
-    first, second = (np.diff(_centres(result, body)[-2:], axis=0)[0] / 0.01 for body in (0, 1))
+    first, second = (np.diff(centres_of(result, body)[-2:], axis=0)[0] / 0.01 for body in (0, 1))
     return 1 + float(np.linalg.norm(first + 3 * second - [1, 0, 0])) if second[0] > 0.1 else np.nan, 1.0

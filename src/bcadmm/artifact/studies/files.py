@@ -11,7 +11,7 @@ import numpy as np
 
 from bcadmm.api import load_scene
 from bcadmm.arrays import Array
-from bcadmm.geometry.mesh import grid
+from bcadmm.geometry.mesh import compact, grid
 from bcadmm.running.scene import Scene
 
 Mesh = tuple[Array, Array]
@@ -21,6 +21,17 @@ def block(size: Sequence[float], cells: Sequence[int]) -> Mesh:
     """A box of tetrahedra, or a rectangle of triangles at z = 0, from the origin."""
     points, simplices = grid(cells)
     return np.pad(points * np.divide(size, cells), [(0, 0), (0, 3 - len(cells))]), simplices
+
+
+def hollow_ball(inner: float, outer: float, cells: int) -> Mesh:
+    """With so many cells through its wall: the outer half of a cube's cells, each layer blown up to a sphere."""
+    points, elements = block([4, 4, 4], [4 * cells] * 3)
+    points -= 2
+    points, elements = compact(points, elements[np.abs(points[elements].mean(axis=1)).max(axis=1) > 1])
+    layer = np.abs(points).max(axis=1, keepdims=True)
+    directions = np.tan(np.pi / 4 * points / layer)
+    radii = inner * (outer / inner) ** (layer - 1)
+    return radii * directions / np.linalg.norm(directions, axis=1, keepdims=True), elements
 
 
 def box(low: Sequence[float], high: Sequence[float]) -> dict[str, Any]:

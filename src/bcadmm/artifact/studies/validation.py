@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from bcadmm.artifact.studies import dynamics, statics
+from bcadmm.artifact.studies import dynamics, soft_robots, statics
 
 Row = tuple[str, str, float, float, float, float]
 
@@ -23,6 +23,12 @@ def _at_rest(quick: bool) -> Iterator[Row]:
     for cells in (4, 6) if quick else (8, 16, 32):
         yield "Hertz's contact, force", "a ball on a block", cells, *dynamics.indenting(cells), 0.2
     yield "reactions", "sum to the weight", 2, *statics.reactions(2), 0.001
+    for cells in (1, 2) if quick else (2, 4, 8, 12):
+        yield "tendon, rise of the tip", "an arc", cells, *soft_robots.arc(cells), 0.05
+    for cells in (1, 2) if quick else (1, 2, 4, 8):
+        yield "hollow sphere, strain", "Lamé", cells, *soft_robots.hollow_sphere(cells), 0.05
+    for cells in (1, 2) if quick else (1, 2, 4):
+        yield "two materials, stretch", "in series", cells, *soft_robots.in_series(cells), 0.05
 
 
 def _in_motion(quick: bool) -> Iterator[Row]:
@@ -37,6 +43,10 @@ def _in_motion(quick: bool) -> Iterator[Row]:
         yield "weak load", f"{share:g} of the weight", 100, *dynamics.creeping(share), 0.03
     yield "torsion", "first frequency", 500, *dynamics.twisting(2 if quick else 12), 0.05
     yield "collision", "keeps its momentum", 100, *dynamics.colliding(), 0.001
+    cells = 1 if quick else 12
+    for rate in (125, 250) if quick else (125, 250, 500, 1000):
+        yield "cantilever with BDF2", "first frequency", rate, *soft_robots.frequency(cells, rate), 0.05
+        yield "cantilever with BDF2", "decay by relaxation", rate, *soft_robots.decay(cells, rate), 0.05
 
 
 def run(quick: bool) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """Abaqus input files, with their parts, instances and included files. meshio reads only a flat list of nodes."""
 
+import itertools
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
-from bcadmm.io.meshes.listing import MAX_BYTES, Listing, by_label, joined, limit_cells
+from bcadmm.io.meshes.listing import MAX_BYTES, Block, Groups, Listing, by_label, joined, limit_cells
 from bcadmm.io.text import decode, plain_bytes, read_bytes
 
 _KEYWORD = re.compile(rb"\*(?:\*[^\n]*|((?:[^\n]*,[ \t\r]*\n(?=[ \t]*[A-Za-z]))*[^\n]*))")
@@ -33,6 +35,9 @@ class _Card:
         lines = b"\n".join(self.data).splitlines()
         return [line.strip().rstrip(b", \t").split(b",") for line in lines if line.strip(b", \t")]
 
+    def table(self, columns: int) -> Array:
+        return np.array([int(word) for row in self.rows() for word in row], np.int64).reshape(-1, columns)
+
     def numbers(self) -> list[list[float]]:
         """A blank is zero, and Fortran's D marks an exponent."""
         return [[float(word.lower().replace(b"d", b"e").strip() or 0) for word in row] for row in self.rows()]
@@ -42,6 +47,8 @@ class _Card:
 class _Part:
     nodes: list[_Card] = field(default_factory=list)
     elements: list[_Card] = field(default_factory=list)
+    sets: list[_Card] = field(default_factory=list)
+    name: str = ""  # of its instance
 
 
 def _cards(path: Path, raw: bytes, cards: list[_Card], depth: int = 0) -> list[_Card]:
@@ -87,9 +94,44 @@ def _listing(part: _Part) -> Listing:
         if not size:
             listing.notes.append(f"ignored {len(card.rows()):,} elements of type {card.options['type']}")
             continue
-        cells = np.array([int(word) for row in card.rows() for word in row], np.int64).reshape(-1, 1 + size)
-        listing.blocks.append((kind, by_label(nodes[:, 0], cells[:, 1:])))
+        listing.blocks.append((kind, by_label(nodes[:, 0], card.table(1 + size)[:, 1:])))
     return listing
+
+
+def _element_sets(part: _Part, cards: list[_Card], labels: list[Array]) -> dict[str, Array]:
+    """The labels in each set. `labels` are those of the elements of these `cards`."""
+    sets: dict[str, list[Array]] = defaultdict(list)
+    for card, own in zip(cards, labels):
+        if "elset" in card.options:
+            sets[card.options["elset"].strip().lower()].append(own)
+    for card in part.sets:
+        members = sets[card.options["elset"].strip().lower()]
+        for row in card.rows():
+            words = [decode(word).strip(' \t"').lower().removeprefix(f"{part.name}.") for word in row]
+            if "generate" in card.options:
+                first, last, stride = map(int, [*words, "1"][:3])
+                members += [own[(own >= first) & (own <= last) & ((own - first) % stride == 0)] for own in labels]
+            else:
+                members.append(np.array([int(word) for word in words if word.isdigit()], np.int64))
+                members += [own for word in words for own in sets.get(word, [])]
+    return {name: np.concatenate([np.empty(0, np.int64), *members]) for name, members in sets.items()}
+
+
+def _groups(parts: list[_Part], blocks: list[Block]) -> Groups:
+    """`blocks` are those of all parts in turn. A set of an instance is also named as Abaqus does: instance.set."""
+    groups: Groups = defaultdict(list)
+    remaining = iter(blocks)
+    for part in parts:
+        sizes = [_kind(card.options["type"].lower())[1] for card in part.elements]
+        cards = [card for card, size in zip(part.elements, sizes) if size]
+        labels = [card.table(1 + size)[:, 0] for card, size in zip(part.elements, sizes) if size]
+        own_blocks = list(itertools.islice(remaining, len(cards)))
+        for name, members in _element_sets(part, cards, labels).items():
+            chosen = [(kind, cells[np.isin(own, members)]) for (kind, cells), own in zip(own_blocks, labels)]
+            groups[name] += chosen
+            if part.name:
+                groups[f"{part.name}.{name}"] += chosen
+    return dict(groups)
 
 
 def _placed(points: Array, rows: list[list[float]]) -> Array:
@@ -105,23 +147,37 @@ def _placed(points: Array, rows: list[list[float]]) -> Array:
     return points
 
 
+def _owners_of_set(card: _Card, present: _Part, instances: list[_Part]) -> list[_Part]:
+    """A set of the assembly names its instance, or else each of its members does."""
+    if instances and "instance" in card.options:
+        return [each for each in instances if each.name == card.options["instance"].strip().lower()]
+    return [present, *instances]
+
+
 def _assemble(cards: list[_Card], notes: list[str]) -> Iterator[tuple[_Part, list[list[float]]]]:
     """Each mesh with its placement. Without instances, every part stands where it was made."""
     present = loose = _Part()
     parts, used = dict[str, _Part](), set[str]()
+    instances: list[_Part] = []
     for card in cards:
         keyword, options = card.keyword, card.options
         if (keyword in _GENERATORS and card.rows()) or (keyword == "node" and options.get("system", "R") not in "Rr"):
             raise InputError(f"it makes or moves nodes by *{keyword.upper()}; write it again from Abaqus/CAE")
         if keyword in ("node", "element"):
             (present.nodes if keyword == "node" else present.elements).append(card)
+        elif keyword == "elset" and "elset" in options:
+            for owner in _owners_of_set(card, present, instances if present is loose else []):
+                owner.sets.append(card)
         elif keyword == "part":
             present = parts.setdefault(options["name"].upper(), _Part())
         elif keyword == "instance":
             if (name := options.get("part", "").upper()) not in parts:
                 raise InputError(f"instance {options.get('name')} is of a part that the file does not hold")
             used.add(name)
-            yield (present := _Part(parts[name].nodes[:], parts[name].elements[:])), card.numbers()
+            part = parts[name]
+            present = _Part(part.nodes[:], part.elements[:], part.sets[:], options.get("name", "").strip().lower())
+            instances.append(present)
+            yield present, card.numbers()
         elif keyword in ("endpart", "endinstance"):
             present = loose
     yield loose, []
@@ -144,4 +200,5 @@ def read_abaqus(path: Path, raw: bytes) -> Listing:
     whole.notes += notes
     sections = [card for card in cards if card.keyword.endswith("section") and "material" in card.options]
     whole.note_groups({card.options["material"].upper() for card in sections}, "materials")
+    whole.groups = lambda: _groups([part for part, _ in meshes], whole.blocks)
     return whole

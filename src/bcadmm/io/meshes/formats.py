@@ -15,7 +15,7 @@ import numpy as np
 
 from bcadmm.errors import InputError
 from bcadmm.io.meshes import abaqus, gmsh, tables, vtk
-from bcadmm.io.meshes.listing import MAX_BYTES, Listing, check_numbers, joined, limit_cells, polygons
+from bcadmm.io.meshes.listing import MAX_BYTES, Groups, Listing, check_numbers, grouped, joined, limit_cells, polygons
 from bcadmm.io.text import plain_bytes, read_bytes
 
 _FORMATS = (
@@ -113,6 +113,12 @@ def _read_by_meshio(path: Path, raw: bytes) -> Listing:
     labels = found.cell_data.get("medit:ref") or found.cell_data.get("gmsh:physical") or []
     groups = {label for block, own in zip(found.cells, labels) if block.dim == top for label in np.unique(own).tolist()}
     listing.note_groups(groups, "groups of cells")
+
+    def numbered_and_named() -> Groups:
+        numbered = grouped(listing.blocks, labels)
+        return numbered | {name.lower(): numbered.get(str(tag[0]), []) for name, tag in found.field_data.items()}
+
+    listing.groups = numbered_and_named
     return listing
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
-from bcadmm.io.meshes.listing import Listing, by_label, limit_cells
-from bcadmm.io.text import plain_bytes
+from bcadmm.io.meshes.listing import Block, Groups, Listing, by_label, limit_cells
+from bcadmm.io.text import decode, plain_bytes
 
 _NODES_BY_TYPE = {
     "vertex": {15: 1},
@@ -26,8 +26,10 @@ _TYPES = {code: (kind, nodes) for kind, codes in _NODES_BY_TYPE.items() for code
 _DIMENSIONS = {"vertex": 0, "line": 1, "triangle": 2, "quad": 2}
 _FORMAT = re.compile(rb"\$MeshFormat\s+(\S+)\s+(\d)\s+(\d+)[ \t]*\r?\n")
 
-Elements = tuple[str, Array, set[int]]
-"""Their kind, their nodes' labels, and the physical groups that any of them is in."""
+Members = dict[int, Array | slice]
+"""For each physical group, which of some elements are in it."""
+Elements = tuple[str, Array, Members]
+"""Their kind, their nodes' labels, and their groups."""
 
 
 def _type(code: int) -> tuple[str, int]:
@@ -100,7 +102,7 @@ def _elements_2(section: _Section, binary: str | None) -> list[Elements]:
     left = section.count()
     limit_cells(left)
     rows: dict[int, list[list[int]]] = defaultdict(list)
-    groups: dict[int, set[int]] = defaultdict(set)
+    groups: dict[int, list[int]] = defaultdict(list)
     numbers = [] if binary else section.rest()
     at = 0
     while left > 0:
@@ -112,9 +114,14 @@ def _elements_2(section: _Section, binary: str | None) -> list[Elements]:
             table = [numbers[at + 3 : at + 3 + tags + _type(code)[1]]]
             at += 3 + tags + _type(code)[1]
         rows[code] += [row[tags:] for row in table]
-        groups[code].update(row[0] for row in table if tags and row[0])
+        groups[code] += [row[0] if tags else 0 for row in table]
         left -= len(table)
-    return [(_type(code)[0], np.array(cells, np.int64), groups[code]) for code, cells in rows.items()]
+    found = []
+    for code, cells in rows.items():
+        own = np.array(groups[code])
+        members: Members = {group: own == group for group in set(groups[code]) - {0}}
+        found.append((_type(code)[0], np.array(cells, np.int64), members))
+    return found
 
 
 def _groups_4(section: _Section) -> dict[tuple[int, int], set[int]]:
@@ -150,8 +157,24 @@ def _elements_4(section: _Section, groups: dict[tuple[int, int], set[int]]) -> l
         dimension, entity, code = section.take("int", 3).tolist()
         kind, nodes = _type(code)
         cells = section.take("size", section.one("size") * (1 + nodes)).reshape(-1, 1 + nodes)[:, 1:]
-        found.append((kind, cells, groups.get((dimension, entity), set())))
+        members: Members = dict.fromkeys(groups.get((dimension, entity), ()), slice(None))
+        found.append((kind, cells, members))
     return found
+
+
+def _named_groups(raw: bytes, blocks: list[Block], members: list[Members]) -> Groups:
+    """Each dimension numbers its groups anew."""
+    section = re.search(rb"(?s)\$PhysicalNames(.*?)\$EndPhysicalNames", raw)
+    rows = re.findall(r'(\d)\s+(\d+)\s+"(.*)"', decode(section[1])) if section else []
+    names = {(int(dimension), int(number)): name.strip().lower() for dimension, number, name in rows}
+    numbered: Groups = defaultdict(list)
+    named: Groups = defaultdict(list)
+    for (kind, cells), own in zip(blocks, members):
+        for number, chosen in own.items():
+            numbered[str(abs(number))].append((kind, cells[chosen]))
+            if name := names.get((_DIMENSIONS.get(kind, 3), abs(number))):
+                named[name].append((kind, cells[chosen]))
+    return {**numbered, **named}
 
 
 def is_version_4_0(raw: bytes) -> bool:
@@ -190,4 +213,5 @@ def read_gmsh(path: Path, raw: bytes) -> Listing:
     top = max(dimensions, default=0)
     materials = [own for (_, _, own), dimension in zip(elements, dimensions) if dimension == top]
     listing.note_groups(set().union(*materials), "physical groups")
+    listing.groups = lambda: _named_groups(raw, listing.blocks, [members for _, _, members in elements])
     return listing

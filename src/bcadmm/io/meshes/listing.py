@@ -1,6 +1,6 @@
 """A mesh as its file lists it."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,19 +11,34 @@ from bcadmm.errors import InputError
 MAX_BYTES, MAX_CELLS = 500_000_000, 2_000_000
 Block = tuple[str, Array]
 """Cells of one kind, by meshio's name without the count of nodes, and their points (cells, nodes) in VTK's order."""
+Groups = dict[str, list[Block]]
+"""The cells of each group, by its number and by its name in lower case."""
 
 
 @dataclass
 class Listing:
+    """Its `groups` are only looked for when a body has regions."""
+
     points: Array
     blocks: list[Block]
     notes: list[str] = field(default_factory=list)
+    groups: Callable[[], Groups] = dict
+    on_joining: list[str] = field(default_factory=list)  # notes that hold unless a body tells groups apart
 
     def note_groups(self, groups: Collection[object], what: str) -> None:
-        """A body has one material, whatever groups its file puts its cells in."""
+        """These groups look like materials."""
         if len(groups) > 1:
             listed = ", ".join(sorted(map(str, groups))[:8]) + (", ..." if len(groups) > 8 else "")
-            self.notes.append(f"joined its {len(groups)} {what} ({listed}) into one material")
+            self.on_joining.append(f"joined its {len(groups)} {what} ({listed}) into one material")
+
+
+def grouped(blocks: Iterable[Block], labels: Iterable[Array]) -> Groups:
+    """Of blocks with a label for each cell."""
+    groups: Groups = {}
+    for (kind, cells), own in zip(blocks, labels):
+        for label in np.unique(own).tolist():
+            groups.setdefault(f"{label:.0f}", []).append((kind, cells[np.ravel(own) == label]))
+    return groups
 
 
 def limit_cells(count: int) -> None:

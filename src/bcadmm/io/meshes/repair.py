@@ -1,5 +1,6 @@
 """Turning a mesh file into a clean surface or solid, and saying what that took."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ from bcadmm.errors import InputError
 from bcadmm.geometry import mesh
 from bcadmm.io.meshes.cutting import CORNERS, SOLIDS, cut_polygons, cut_solids
 from bcadmm.io.meshes.formats import read_mesh
-from bcadmm.io.meshes.listing import Block
+from bcadmm.io.meshes.listing import Block, Listing
+from bcadmm.settings import unknown_name
 
 _WELD = 1e-7
 """Points closer than this share of the mesh's extent are one point; float32 rounds to about as much."""
@@ -47,8 +49,8 @@ def _weld(points: Array, used: Array) -> tuple[Array, Array]:
     return standing, rank
 
 
-def _simplices(points: Array, blocks: list[Block], notes: list[str]) -> tuple[Array, Array]:
-    """Welded triangles and tetrahedra."""
+def _welding(points: Array, blocks: list[Block], notes: list[str]) -> tuple[Array, Array]:
+    """See `_weld`."""
     if not blocks:
         raise InputError("it has no faces")
     used = np.unique(np.concatenate([cells.ravel() for _, cells in blocks]))
@@ -56,6 +58,13 @@ def _simplices(points: Array, blocks: list[Block], notes: list[str]) -> tuple[Ar
     left = len(np.unique(standing[used]))
     notes += [f"dropped {len(points) - len(used):,} unused vertices"] * (len(used) < len(points))
     notes += [f"welded {len(used):,} vertices to {left:,}"] * (left < len(used))
+    return standing, rank
+
+
+def _simplices(
+    points: Array, blocks: list[Block], standing: Array, rank: Array, notes: list[str]
+) -> tuple[Array, Array]:
+    """Welded triangles and tetrahedra."""
     blocks = [(kind, standing[cells]) for kind, cells in blocks]
     triangles, tetrahedra = [np.empty((0, 3), np.int64)], [np.empty((0, 4), np.int64)]
     given = np.sort(np.concatenate(tetrahedra + [cells for kind, cells in blocks if kind == "tetra"]), axis=1)
@@ -137,8 +146,6 @@ def _folded(elements: Array) -> Array:
 
 
 def _solid(points: Array, triangles: Array, elements: Array, notes: list[str]) -> Array:
-    if not len(elements):
-        raise InputError("it has no tetrahedra; use material: cloth, or fill it with a mesher such as Gmsh")
     notes += [f"ignored {len(triangles):,} triangles beside the tetrahedra"] * (len(triangles) > 0)
     elements = elements[numbers := _distinct(elements, notes)]
     volumes = mesh.volumes(points, elements)
@@ -154,13 +161,45 @@ def _solid(points: Array, triangles: Array, elements: Array, notes: list[str]) -
     return elements
 
 
-def load_mesh(path: Path, solid: bool | None = None) -> Mesh:
-    """A solid or a surface; by default a solid if the file has solid cells."""
-    listing = read_mesh(path)
-    points, notes = listing.points, listing.notes
+def _among(cells: Array, others: Array) -> Array:
+    """A mask of the cells that have the same corners as one of the others."""
+    same = np.unique(np.sort(np.r_[cells, others], axis=1), axis=0, return_inverse=True)[1].ravel()
+    return np.isin(same[: len(cells)], same[len(cells) :])
+
+
+def _group_blocks(listing: Listing, names: Sequence[str]) -> list[list[Block]]:
     try:
-        triangles, tetrahedra = _simplices(points, _corners(listing.blocks, notes), notes)
-        finish = _solid if solid or (solid is None and len(tetrahedra)) else _surface
-        return Mesh(*mesh.compact(points, finish(points, triangles, tetrahedra, notes)), notes)
+        groups = listing.groups() if names else {}
+    except (ValueError, IndexError) as error:
+        raise InputError("its groups cannot be read") from error
+    for name in names:
+        if not groups:
+            raise InputError(f"regions name the group '{name}', but it has no groups; give a box, with min and max")
+        if name.lower() not in groups:
+            raise InputError(f"regions: {unknown_name('group', name.lower(), groups)}")
+    return [groups[name.lower()] for name in names]
+
+
+def load_with_groups(path: Path, solid: bool | None, names: Sequence[str]) -> tuple[Mesh, dict[str, Array]]:
+    """As `load_mesh`, with a mask of its cells for each of these groups."""
+    listing = read_mesh(path)
+    points = listing.points
+    notes = listing.notes + ([] if names else listing.on_joining)
+    try:
+        blocks = _corners(listing.blocks, notes)
+        welding = _welding(points, blocks, notes)
+        triangles, tetrahedra = _simplices(points, blocks, *welding, notes)
+        is_solid = solid is not False and len(tetrahedra) > 0
+        cells = (_solid if is_solid else _surface)(points, triangles, tetrahedra, notes)
+        masks = {
+            name: _among(cells, _simplices(points, _corners(own, []), *welding, [])[is_solid])
+            for name, own in zip(names, _group_blocks(listing, names))
+        }
+        return Mesh(*mesh.compact(points, cells), notes), masks
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def load_mesh(path: Path, solid: bool | None = None) -> Mesh:
+    """A solid if the file has solid cells, unless `solid` is false; otherwise a surface."""
+    return load_with_groups(path, solid, ())[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
-from bcadmm.io.meshes.listing import MAX_BYTES, Listing, by_label, limit_cells, polygons
+from bcadmm.io.meshes.listing import MAX_BYTES, Listing, by_label, grouped, limit_cells, polygons
 from bcadmm.io.text import plain_bytes, read_bytes
 
 _NO_FACES = {b"l": "lines", b"p": "points", b"curv": "free-form curves"}
@@ -89,4 +89,5 @@ def read_tetgen(path: Path, raw: bytes) -> Listing:
     kind = "triangle" if elements.shape[1] in (3, 6) else "tetra"
     listing = Listing(nodes[:, 1:], [(kind, by_label(nodes[:, 0], elements))])
     listing.note_groups(set(regions.ravel().tolist()), "regions")
+    listing.groups = lambda: grouped(listing.blocks, regions.T)
     return listing

@@ -1,7 +1,7 @@
 """What all kinds of scene share: files, placements, keyframes and obstacles."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,9 @@ from scipy.spatial.transform import Rotation
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 from bcadmm.geometry.mesh import box_corners
-from bcadmm.io.meshes.repair import load_mesh
-from bcadmm.motion.bodies.tracks import POSE, Track
+from bcadmm.io.meshes.filling import filled
+from bcadmm.io.meshes.repair import load_with_groups
+from bcadmm.motion.bodies.driven.tracks import POSE, Track
 from bcadmm.scenes.obstacles import Obstacle
 
 Entry = dict[str, Any]
@@ -51,6 +52,10 @@ def _place(points: Array, entry: Entry) -> Array:
     return points + pose[:3]
 
 
+def shown(point: Array) -> str:
+    return f"({', '.join(f'{coordinate:.6g}' for coordinate in point)})"
+
+
 def corners(box: Entry) -> Array:
     if np.greater(box["min"], box["max"]).any():
         raise InputError(f"min {box['min']} exceeds max {box['max']}; swap them")
@@ -81,10 +86,22 @@ class Source:
     def path(self, name: str) -> Path:
         return self._folder / name.replace("\\", "/")
 
-    def mesh(self, entry: Entry, solid: bool | None) -> tuple[Array, Array]:
-        points, cells, notes = load_mesh(self.path(entry["mesh"]), solid)
+    def mesh(
+        self, entry: Entry, solid: bool | None, groups: Sequence[str] = ()
+    ) -> tuple[Array, Array, dict[str, Array]]:
+        """Its placed points, its cells, and a mask of those for each group. A `solid` surface is filled."""
+        (points, cells, notes), masks = load_with_groups(self.path(entry["mesh"]), solid, groups)
+        if solid and cells.shape[1] == 3:
+            scale = entry.get("scale", 1.0)
+            with at(self.path(entry["mesh"])):
+                points, cells = filled(points * scale, cells, entry.get("mesh_size"), notes)
+            points /= scale
+            masks = dict.fromkeys(groups, np.zeros(len(cells), bool))
+        elif "mesh_size" in entry:
+            fault = "this mesh has tetrahedra already" if cells.shape[1] == 4 else "it needs material: solid"
+            raise InputError(f"mesh_size fills a closed surface, and {fault}")
         self.notes += [f"{entry['mesh']}: {note}" for note in notes]
-        return _place(points, entry), cells
+        return _place(points, entry), cells, masks
 
     def require_motion(self, key: str) -> None:
         if "motion" not in self.scene:
@@ -98,6 +115,12 @@ class Source:
                 f"{key}[{row + 1}] has the time {times[row + 1]:g}, after {times[row]:g}; times must increase"
             )
         return Track(np.array(times, float), values)
+
+    def values(self, key: str, given: float | list[list[float]]) -> Track:
+        """Of a number, or of rows [time, value]."""
+        if isinstance(given, list):
+            return self.track(key, [time for time, _ in given], np.array(given, float)[:, 1:])
+        return Track(values=np.array([[given]], float))
 
     def move(self, entry: Entry) -> Track:
         if "move" not in entry:
@@ -113,7 +136,7 @@ class Source:
 
     def _shape(self, entry: Entry) -> Obstacle:
         if "mesh" in entry:
-            return Obstacle(*self.mesh(entry, solid=False))
+            return Obstacle(*self.mesh(entry, solid=False)[:2])
         if "sphere" in entry:
             return _sphere(entry)
         if "cylinder" in entry:

@@ -1,5 +1,5 @@
-"""Cloth and solids in time, by the implicit Euler method.
+"""Cloth and solids in time.
 
-`motion` advances the time and `settling` lets bodies down. Both take their time steps with a `stepper`, which has
-`driving` move the `scenery`, and a `step_solver` minimise each `step_problem` until its `residual` is small.
+`motion` advances the time and `settling` lets bodies down. Both take their time steps with the stepper in `steps/`.
+What follows keyframes or a controller is in `driven/`.
 """

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bcadmm.arrays import Array
+from bcadmm.motion.bodies.driven.tracks import mapped
 from bcadmm.motion.bodies.mechanics import Mechanics
-from bcadmm.motion.bodies.tracks import mapped
 from bcadmm.problem import Objective
 from bcadmm.terms.contact.term import Touches
 from bcadmm.terms.friction import Friction, Grips

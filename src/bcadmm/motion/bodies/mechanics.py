@@ -1,15 +1,16 @@
 """What a scene of bodies has beyond its energy: masses, rough surfaces, and things that are driven."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.motion.bodies.tracks import Track
+from bcadmm.motion.bodies.driven.actuators import Actuators
+from bcadmm.motion.bodies.driven.tracks import Track
 from bcadmm.motion.bodies.tuning import BODIES, BodyTuning
-from bcadmm.terms.cable import Cables
+from bcadmm.terms.base import Term
 from bcadmm.terms.contact.term import Contact
 
 
@@ -42,14 +43,15 @@ class Mechanics:
     velocity: Array
     size: float  # of the smallest body
     widths: Array  # of each body's barrier
-    cables: Cables | None
-    tensions: Sequence[Track]  # of each cable
+    actuators: Actuators
+    viscous_terms: Callable[[Array, float], list[Term]] | None  # of a time step from these points, of this length
     tuning: BodyTuning = BODIES
 
     def translated(self, offset: Array, terms: Mapping[Any, Any]) -> "Mechanics":
         """`terms` has the translated version of each term."""
         surfaces = [surface._replace(term=terms.get(surface.term, surface.term)) for surface in self.surfaces]
-        return replace(self, surfaces=surfaces, obstacles=[vertices + offset for vertices in self.obstacles])
+        obstacles = [vertices + offset for vertices in self.obstacles]
+        return replace(self, surfaces=surfaces, obstacles=obstacles, actuators=self.actuators.translated(offset, terms))
 
     def pin_forces(self, gradient: Array) -> Array:
         """What the bodies exert on each pin. A point in several pins loads them equally."""

@@ -7,16 +7,18 @@ import math
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.motion.bodies.accuracy import Accuracy
 from bcadmm.motion.bodies.contacts import Contacts
+from bcadmm.motion.bodies.driven.substeps import Substeps
 from bcadmm.motion.bodies.mechanics import Mechanics
-from bcadmm.motion.bodies.prediction import Predictor
 from bcadmm.motion.bodies.record import Record, State
-from bcadmm.motion.bodies.residual import Residual
 from bcadmm.motion.bodies.sensitivity import barrier_warning
-from bcadmm.motion.bodies.step_solver import StepSolver, UnfinishedStep
-from bcadmm.motion.bodies.stepper import Stepper
-from bcadmm.motion.bodies.substeps import Substeps
+from bcadmm.motion.bodies.spin import SpinLoss
+from bcadmm.motion.bodies.steps.accuracy import Accuracy
+from bcadmm.motion.bodies.steps.integrator import Pace, Rule
+from bcadmm.motion.bodies.steps.prediction import Predictor
+from bcadmm.motion.bodies.steps.residual import Residual
+from bcadmm.motion.bodies.steps.step_solver import StepSolver, UnfinishedStep
+from bcadmm.motion.bodies.steps.stepper import Stepper
 from bcadmm.motion.schedule import Schedule
 from bcadmm.problem import Problem
 from bcadmm.result import Reason
@@ -25,23 +27,26 @@ from bcadmm.running.scene import Outcome
 
 
 class Motion:
-    """`tensions` and the `tracks` of the stepper's scenery may be replaced between two time steps."""
+    """The actuators' `tracks`, and those of the stepper's scenery, may be replaced between two time steps."""
 
     def __init__(self, run: Run, problem: Problem, mechanics: Mechanics, schedule: Schedule) -> None:
-        # Obstacles' places and cables' tensions are held by their terms, so the motion drives copies of its own.
+        # Obstacles' places and actuators' values are held by their terms, so the motion drives copies of its own.
         problem, mechanics = copy.deepcopy((problem, mechanics))
         run.start_path(problem)
         self._run = run
         self._problem = problem
         self._mechanics = mechanics
         self.schedule = schedule
-        self.tensions = list(mechanics.tensions)
+        self.tracks = list(mechanics.actuators.tracks)
         self.time = 0.0
-        self.velocity = mechanics.velocity
+        self.pace = Pace.at_start(mechanics.velocity)
         self._inexact_steps = 0
         self._substep = schedule.step
-        self._set_tensions(0.0)
-        self.stepper = Stepper(run, problem, mechanics, self._residual(problem), self._rate(schedule.step))
+        self._rate = self._rule(self.pace, schedule.step).rate
+        self._start_actuators(problem.x0)
+        self.stepper = Stepper(run, problem, mechanics, self._residual(problem), self._rate)
+        self._spin_loss = SpinLoss(mechanics, problem.free)
+        self._last_warnings: list[str] = []  # of a time step that was not finished
         self._substeps = Substeps(mechanics, self.stepper.scenery, problem.x0)
         self._predictor = Predictor(mechanics, problem.free)
         self._accuracy = Accuracy(run, problem, mechanics)
@@ -49,6 +54,13 @@ class Motion:
         self._hardest_pressed = self.stepper.x, self.stepper.friction.contacts
         self._latest_contacts = self.stepper.friction.contacts
         self._log([0.0])
+
+    def _start_actuators(self, x: Array) -> None:
+        """No tendon is wound in before the first step."""
+        actuators = self._mechanics.actuators
+        values = self._values_at(0.0)
+        values[np.flatnonzero(actuators.is_pulled)] = 0.0
+        actuators.drive(values, x)
 
     def _residual(self, problem: Problem) -> Residual:
         mechanics = self._mechanics
@@ -61,18 +73,19 @@ class Motion:
         if limit := self._run.limit():
             return limit
         end = (self.record.steps + 1) * self.schedule.step
-        velocity = self.velocity
+        pace = self.pace
         errors = []
         try:
             for stretch_start, stretch_end in self._substeps.stretches(self.time, end):
-                count = self._substeps.count(stretch_start, stretch_end, self.stepper.x, velocity)
+                count = self._substeps.count(stretch_start, stretch_end, self.stepper.x, pace.velocity)
                 for before, after in itertools.pairwise(np.linspace(stretch_start, stretch_end, count + 1)):
-                    velocity = self._take_substep(before, after, velocity)
+                    pace = self._take_substep(before, after, pace)
                     errors.append(self._accuracy.error)
         except UnfinishedStep as unfinished:
+            self._last_warnings = self._mechanics.actuators.warnings(self.stepper.x)
             return unfinished.reason
         self.time = end
-        self.velocity = velocity
+        self.pace = pace
         if max(errors) > 1:
             self._inexact_steps += 1
         self.record.add(self._state())
@@ -83,38 +96,50 @@ class Motion:
         self._log(errors)
         return None
 
-    def _take_substep(self, start: float, end: float, velocity: Array) -> Array:
-        """Returns the new velocity."""
+    def _take_substep(self, start: float, end: float, pace: Pace) -> Pace:
+        mechanics = self._mechanics
+        stepper = self.stepper
         if not math.isclose(end - start, self._substep, rel_tol=1e-6):
             self._substep = end - start
-            self.stepper.set_rate(self._rate(self._substep))
-        step = self._substep
-        self._set_tensions(end)
-        legs = self.stepper.scenery.legs(start, end)
-        last_move = step * velocity
-        self._accuracy.begin_step(self.stepper.x, last_move, self._rate(step), end / step)
-        if legs:
+        rule = self._rule(pace, self._substep)
+        if rule.rate != self._rate:
+            self._rate = rule.rate
+            stepper.set_rate(rule.rate)
+        mechanics.actuators.drive(self._values_at(end), stepper.x, rule.rate)
+        self._spin_loss.note(stepper.x, pace.velocity, rule)
+        legs = stepper.scenery.legs(start, end)
+        unforced = rule.unforced_move(with_drag=False)
+        self._accuracy.begin_step(stepper.x, unforced, rule.rate, end / rule.step)
+        if legs or mechanics.actuators.winches:
             self._accuracy.newton.forget_factor()
-        coasting = last_move / (1 + self.schedule.damping * step)
         with self._run.clock:
-            guess = self._predictor.guess(self.stepper.x, last_move, is_touching=len(self._latest_contacts) > 0)
-        return self.stepper.step(guess, coasting, legs, self._solve_accurately) / step
+            guess = self._predictor.guess(stepper.x, unforced, is_touching=len(self._latest_contacts) > 0)
+            if mechanics.viscous_terms:
+                stepper.viscous_terms = mechanics.viscous_terms(stepper.x, rule.step)
+        move = stepper.step(guess, rule.unforced_move(with_drag=True), legs, self._solve_accurately)
+        return rule.pace_after(pace, move)
 
     def _solve_accurately(self, bodies: StepSolver) -> None:
+        actuators = self._mechanics.actuators
         bodies.solve_until(self._accuracy.test(bodies))
+        while self._accuracy.error <= 1 and not actuators.are_wound(bodies.x):
+            if failure := actuators.adjust(bodies.x):
+                raise UnfinishedStep(failure)
+            self._accuracy.newton.forget_factor()
+            bodies.solve_until(self._accuracy.test(bodies))
 
-    def _rate(self, step: float) -> float:
-        return (1 + self.schedule.damping * step) / step**2
+    def _rule(self, pace: Pace, step: float) -> Rule:
+        return Rule.after(pace, step, self.schedule, self._mechanics.tuning.motion.max_step_growth)
 
-    def _set_tensions(self, time: float) -> None:
-        if self._mechanics.cables:
-            self._mechanics.cables.set_tension(np.concatenate([track.at(time) for track in self.tensions]))
+    def _values_at(self, time: float) -> Array:
+        return np.concatenate([np.empty(0), *(track.at(time) for track in self.tracks)])
 
     def _state(self) -> State:
         stepper = self.stepper
         forces = stepper.friction.forces()
         pin_forces = self._mechanics.pin_forces(stepper.bodies.balance.gradient)
-        return State(stepper.x, forces.on_points, forces.on_obstacles, pin_forces)
+        readings = self._mechanics.actuators.readings(stepper.x)
+        return State(stepper.x, forces.on_points, forces.on_obstacles, pin_forces, readings)
 
     def _log(self, errors: list[float]) -> None:
         """`errors` are those of the substeps."""
@@ -127,18 +152,23 @@ class Motion:
             return [self._hardest_pressed]
         return [self._hardest_pressed, (self.record.latest.x, self._latest_contacts)]
 
-    def crush_warning(self) -> str:
-        return (
-            f"After {self.time:.6g} s a moving obstacle or pin can go no further without crushing or tearing "
-            "a body; shorten its move. The result holds everything up to then."
-        )
+    def warnings_on(self, early_end: Reason | None) -> list[str]:
+        """What stopped the motion, if it was the scene itself."""
+        if early_end is Reason.CRUSHED:
+            return [
+                f"After {self.time:.6g} s a moving obstacle or pin can go no further without crushing or tearing "
+                "a body; shorten its move. The result holds everything up to then."
+            ]
+        if early_end in (Reason.BALLOONED, Reason.OVERPULLED):
+            return [*self._last_warnings, f"The result holds the {self.time:.6g} s before that."]
+        return []
 
     def outcome(self, early_end: Reason | None) -> Outcome:
         """Of the time steps so far. `early_end` is what `advance` last returned."""
         steps = self.record.steps
-        warnings = []
-        if early_end is Reason.CRUSHED:
-            warnings.append(self.crush_warning())
+        warnings = self.warnings_on(early_end)
+        if warning := self._spin_loss.warning(self.schedule.integrator):
+            warnings.append(warning)
         if self._inexact_steps:
             remedy = "raise step_iterations, or shorten the step"
             warnings.append(f"{self._inexact_steps} of {steps} steps missed the tolerance; {remedy}.")
@@ -154,6 +184,7 @@ class Motion:
             "simulated_seconds": self.time,
             "obstacle_forces": self.record.latest.obstacle_forces.tolist(),
             "pin_forces": self.record.latest.pin_forces.tolist(),
+            **self.record.latest.readings.findings(),
             "warnings": warnings,
         }
         arrays = self.record.arrays(self.stepper.driver.path_poses)

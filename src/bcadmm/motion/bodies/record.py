@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.motion.bodies.scenery import Scenery
+from bcadmm.motion.bodies.driven.actuators import Readings
+from bcadmm.motion.bodies.driven.scenery import Scenery
 from bcadmm.running.driver import Run
 
 
@@ -14,10 +15,14 @@ class State(NamedTuple):
     contact_forces: Array  # on each point, friction included
     obstacle_forces: Array
     pin_forces: Array
+    readings: Readings
+
+    def parts(self) -> tuple[Array, ...]:
+        return *self[:4], *self.readings
 
 
-_SERIES = ("states", "contact_forces", "obstacle_forces", "pin_forces")
-"""The result's array for each field of a `State`."""
+_SERIES = ("states", "contact_forces", "obstacle_forces", "pin_forces", *Readings._fields)
+"""The result's array for each of a state's `parts`."""
 
 
 class Record:
@@ -26,7 +31,7 @@ class Record:
     def __init__(self, run: Run, scenery: Scenery, first: State) -> None:
         self._run = run
         self._scenery = scenery
-        self._series = [run.new_frames(part) for part in first]
+        self._series = [run.new_frames(part) for part in first.parts()]
         self._poses = [scenery.pose]
         self._frame_counts = [1]  # of the recorded path, up to each state
         self.latest = first
@@ -37,7 +42,7 @@ class Record:
 
     def add(self, state: State) -> None:
         self.latest = state
-        for series, part in zip(self._series, state):
+        for series, part in zip(self._series, state.parts()):
             series.append(part)
         self._poses.append(self._scenery.pose)
         if self._run.recorder:

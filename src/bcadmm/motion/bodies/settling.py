@@ -5,39 +5,36 @@ still. Solves without the fluid then finish, each with the normal forces of the 
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.motion.bodies.contacts import Contacts, Forces, LaggedFriction
+from bcadmm.motion.bodies.contacts import Contacts, LaggedFriction
 from bcadmm.motion.bodies.mechanics import Mechanics
-from bcadmm.motion.bodies.residual import Residual
-from bcadmm.motion.bodies.step_solver import StepSolver, UnfinishedStep
-from bcadmm.motion.bodies.stepper import Stepper
+from bcadmm.motion.bodies.resting import minimise_and_wind, outcome_at_rest
+from bcadmm.motion.bodies.steps.residual import Residual
+from bcadmm.motion.bodies.steps.step_solver import StepSolver, UnfinishedStep
+from bcadmm.motion.bodies.steps.stepper import Stepper
 from bcadmm.problem import Objective, Problem
 from bcadmm.result import Reason
 from bcadmm.running.driver import Run
 from bcadmm.running.scene import Outcome
-from bcadmm.running.stationarity import Stationarity
-
-
-def outcome_at_rest(reason: Reason, forces: Forces, pin_forces: Array) -> Outcome:
-    """The forces on obstacles and pins are those that the bodies exert."""
-    findings = {"obstacle_forces": forces.on_obstacles.tolist(), "pin_forces": pin_forces.tolist()}
-    return Outcome(reason, findings, {"contact_force": forces.on_points})
+from bcadmm.running.stationarity import Runaway
 
 
 class Settling:
-    """`is_falling(x)` says that a body falls for ever."""
+    """It drives the mechanics' actuators."""
 
-    def __init__(self, run: Run, problem: Problem, mechanics: Mechanics, is_falling: Callable[[Array], object]) -> None:
+    def __init__(self, run: Run, problem: Problem, mechanics: Mechanics, runaway: Runaway) -> None:
         self._run = run
         self._problem = problem
         self._mechanics = mechanics
-        self._is_falling = is_falling
+        self._runaway = runaway
         self._tuning = mechanics.tuning.settling
         self._free_sink = self._tuning.sink * mechanics.size
+        self._rate = self._acceleration() / self._free_sink
+        self._values = mechanics.actuators.values.copy()
+        self._ramp_steps = 0 if mechanics.actuators.is_tension.all() else self._tuning.ramp_steps
 
     def settle(self) -> tuple[Outcome, Contacts]:
         """Also returns the final contacts."""
@@ -54,18 +51,30 @@ class Settling:
         run.keep(run.x, run.log(run.x, energy, self._problem.norm(gradient), objective.contacts(), {}))
         return outcome_at_rest(reason, friction.forces(), self._mechanics.pin_forces(gradient)), friction.contacts
 
-    def _stepper_in_fluid(self) -> Stepper:
+    def _acceleration(self) -> float:
+        """That of the loads, which sets the fluid's thickness."""
         mechanics = self._mechanics
+        actuators = mechanics.actuators
         acceleration = mechanics.gravity
-        if mechanics.cables:
-            pulled = np.isin(mechanics.piece, mechanics.piece[mechanics.cables.indices])
-            acceleration = max(acceleration, mechanics.cables.tension.max() / mechanics.masses[pulled].sum())
-        if not acceleration:  # Only strain and contact can move anything.
-            acceleration = float((self._problem.load * self._problem.load_shares / mechanics.masses).min())
+        if tension := actuators.values[actuators.is_tension].max(initial=0.0):
+            guides = actuators.guides
+            pulled = np.isin(mechanics.piece, mechanics.piece[guides.points[guides.is_carried]])
+            acceleration = max(acceleration, tension / mechanics.masses[pulled].sum())
+        return acceleration or float((self._problem.load * self._problem.load_shares / mechanics.masses).min())
+
+    def _stepper_in_fluid(self) -> Stepper:
         tuning = self._tuning
-        tolerance = tuning.tolerance * acceleration
-        residual = Residual(mechanics, self._problem.free, tolerance, tuning.scatter, tuning.rough_share)
-        return Stepper(self._run, self._problem, mechanics, residual, acceleration / self._free_sink)
+        tolerance = tuning.tolerance * self._acceleration()
+        residual = Residual(self._mechanics, self._problem.free, tolerance, tuning.scatter, tuning.rough_share)
+        self._ramp(0, self._problem.x0)
+        return Stepper(self._run, self._problem, self._mechanics, residual, self._rate)
+
+    def _ramp(self, step: int, x: Array) -> None:
+        """Give pulls and pressures their values for this step."""
+        actuators = self._mechanics.actuators
+        if self._ramp_steps:
+            shares = np.where(actuators.is_tension, 1.0, min(1.0, step / self._ramp_steps))
+            actuators.drive(shares * self._values, x, self._rate)
 
     def _speed(self, move: Array) -> float:
         """The fastest point's, over that of a free body."""
@@ -77,12 +86,13 @@ class Settling:
         energy_before = math.inf
         energy = stepper.log({})["energy"]
         still_steps = 0
+        steps = 0
         while True:
-            if self._is_falling(stepper.x):
-                return Reason.FALLING
-            limit = self._run.limit()
-            if limit or still_steps >= 2:
-                return limit
+            early_end = self._runaway(stepper.x) or self._run.limit()
+            if early_end or (still_steps >= 2 and steps > self._ramp_steps):
+                return early_end
+            steps += 1
+            self._ramp(steps, stepper.x)
             try:
                 move = self._sink_once(stepper, move, is_descending=energy < energy_before)
             except UnfinishedStep as unfinished:
@@ -91,6 +101,8 @@ class Settling:
                 return unfinished.reason
             energy_before = energy
             energy = stepper.log({})["energy"]
+            if self._mechanics.actuators.is_overpulled(stepper.x):
+                return Reason.OVERPULLED
             still_steps = still_steps + 1 if self._speed(move) < self._tuning.still_speed else 0
 
     def _sink_once(self, stepper: Stepper, last_move: Array, is_descending: bool) -> Array:
@@ -109,9 +121,8 @@ class Settling:
             friction.update()
             terms = [*self._problem.terms, friction.term] if friction.term else self._problem.terms
             problem = self._problem.replace(x0=run.x, terms=terms)
-            reason = Stationarity(run, problem, self._is_falling).minimise(warm_start=True)
-            if run.recorder:
-                run.recorder.rewind()
+            reason = minimise_and_wind(run, problem, self._mechanics.actuators, self._runaway, warm_start=True)
+            assert reason
             objective.settle(run.x)
             friction.end_step(run.x)
             friction.contacts = Contacts(self._mechanics, objective, run.x)

@@ -94,6 +94,10 @@ class MotionTuning:
     """See `Residual`. Most of the scatter is in stiff modes, where it moves next to nothing."""
     rough_share: float = 0.1
     """Friction is renewed once in a step, when the error has fallen to this share and normal forces are about right."""
+    max_step_growth: float = 2.01
+    """BDF2 starts afresh at a substep that is so many times the last, as it is unstable from 2.41 on."""
+    max_spin_loss: float = 0.2
+    """A warning comes when turns have lost a loose solid this share of its greatest kinetic energy."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,8 @@ class SettlingTuning:
     """See `Residual`. With more, a step can pass untouched, and a cloth swings for ever."""
     rough_share: float = 0.0
     """As in a motion. A body that only just holds would slip on rough normal forces, and never come back."""
+    ramp_steps: int = 12
+    """Pulls and pressures rise over so many steps, as the way decides what sticks."""
     friction_agreement: float = 0.01
     """At the end, the friction that was held differs from that of the final contacts by this share of their forces."""
     max_final_solves: int = 40
@@ -131,7 +137,38 @@ class SensitivityTuning:
 
 
 @dataclass(frozen=True)
+class ActuatorTuning:
+    """Tendons with a pull, and cavities. A tendon's reach is the most that one solve may add to its tension."""
+
+    pull_tolerance: float = 1e-3
+    """A taut tendon's length is right within this share of its pull."""
+    length_tolerances: tuple[float, float] = (1e-6, 1e-4)
+    """That tolerance lies between these shares of its whole length."""
+    give: float = 0.01
+    """Its tension rises by the reach over this share of its length. A stiffer one would cut Newton's steps short."""
+    reach_per_weight: float = 3.0
+    """The reach is at least so many times the weight of what it pulls, or that could fall for ever."""
+    least_strain: float = 0.01
+    """It is also at least the force of this strain in one element, so that something moves without gravity."""
+    reach_per_tension: float = 2.0
+    """It is also so many times the tension, which thus finds any size in a few rounds."""
+    over_inertia: float = 10.0
+    """In a time step, it is so many times as stiff as the inertia of what it pulls, or its tension would swing."""
+    least_gain: float = 0.25
+    """A round should leave under this share of the miss."""
+    reach_rise: float = 3.0
+    """The factor on the reach after one that did not."""
+    reach_fall: float = 0.5
+    """The factor on it from one time step to the next."""
+    max_reach: float = 1e6
+    """A reach of so many times the greatest tension has failed to close in on the length."""
+    max_wall_stretch: float = 5.0
+    """A cavity balloons once its wall has this stretch. A thin one can bear no more pressure from about 2 on."""
+
+
+@dataclass(frozen=True)
 class BodyTuning:
+    actuators: ActuatorTuning = ActuatorTuning()
     step: StepTuning = StepTuning()
     driving: DrivingTuning = DrivingTuning()
     accuracy: AccuracyTuning = AccuracyTuning()

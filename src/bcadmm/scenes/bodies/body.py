@@ -1,13 +1,24 @@
 """Bodies, and all of a scene's bodies with their points in one array."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.geometry import mesh
-from bcadmm.motion.bodies.tracks import Track
+from bcadmm.motion.bodies.driven.tracks import Track
+
+
+class Region(NamedTuple):
+    """The `cells` of a mask have these constants, where they are given."""
+
+    cells: Array
+    youngs_modulus: float | None = None
+    poisson_ratio: float | None = None
+    density: float | None = None
 
 
 @dataclass
@@ -34,19 +45,34 @@ class Body:
     inversion_limit: bool = True
     limit_width: float | None = None
     limit_weight: float | None = None
+    regions: list[Region] = field(default_factory=list)  # a later one overrides an earlier one
+    relaxation_time: float = 0.0
+
+    def of_cells(self, name: str, usual: float) -> Array:
+        """One of the regions' constants for each cell. It is the `usual` one where no region gives it."""
+        values = np.full(len(self.cells), usual)
+        for region in self.regions:
+            if getattr(region, name) is not None:
+                values[region.cells] = getattr(region, name)
+        return values
+
+    def stiffness_shares(self) -> Array:
+        """Each cell's stiffness, over the body's own."""
+        own = self.youngs_modulus or 1.0
+        return self.of_cells("youngs_modulus", own) / own
 
     def sizes(self) -> Array:
         return mesh.volumes(self.points, self.cells) if self.solid else mesh.areas(self.points, self.cells)
 
-    def point_sizes(self) -> Array:
-        """Each point's share of the area or the volume."""
-        shares = np.repeat(self.sizes() / self.cells.shape[1], self.cells.shape[1])
+    def point_sizes(self, weights: Array | float = 1.0) -> Array:
+        """Each point's share of the area or the volume, in which each cell counts with its weight."""
+        shares = np.repeat(weights * self.sizes() / self.cells.shape[1], self.cells.shape[1])
         return np.bincount(self.cells.ravel(), shares, len(self.points))
 
     def masses(self) -> Array:
-        return (
-            self.density * self.point_sizes() if self.point_mass is None else np.full(len(self.points), self.point_mass)
-        )
+        if self.point_mass is not None:
+            return np.full(len(self.points), self.point_mass)
+        return self.density * self.point_sizes(self.of_cells("density", self.density) / self.density)
 
     def surface(self) -> Array:
         return mesh.boundary(self.cells) if self.solid else self.cells
@@ -82,6 +108,13 @@ class Assembly:
         face_owner = self.owner[self.faces[:, 0]]
         self.body_edges = np.array([np.median(lengths[face_owner == number]) for number in range(len(bodies))])
         """The median edge of each body's surface."""
+
+    def reshaped(self, bodies: Sequence[Body], rest: Array) -> "Assembly":
+        """The same cells, as other bodies with another rest shape."""
+        other = copy.copy(self)
+        other.bodies = bodies
+        other.rest = rest
+        return other
 
     def velocities(self) -> Array:
         own = np.array([np.broadcast_to(body.velocity, self.rest.shape[1]) for body in self.bodies], float)

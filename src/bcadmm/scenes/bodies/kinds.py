@@ -1,5 +1,6 @@
 """The kinds of scene of cloth and solids: at rest, settling with friction, and in motion."""
 
+import copy
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -10,14 +11,15 @@ from bcadmm.arrays import Array
 from bcadmm.motion.bodies.contacts import Contacts
 from bcadmm.motion.bodies.mechanics import Mechanics
 from bcadmm.motion.bodies.motion import Motion
+from bcadmm.motion.bodies.resting import minimise_and_wind, outcome_at_rest
 from bcadmm.motion.bodies.sensitivity import barrier_warning
-from bcadmm.motion.bodies.settling import Settling, outcome_at_rest
+from bcadmm.motion.bodies.settling import Settling
 from bcadmm.motion.schedule import Schedule
 from bcadmm.problem import Objective, Problem
 from bcadmm.result import Reason
 from bcadmm.running.driver import Run
 from bcadmm.running.scene import Description, Outcome, Scene
-from bcadmm.running.stationarity import Stationarity, UntilContact
+from bcadmm.running.stationarity import UntilContact
 from bcadmm.scenes.bodies.fields import Fields
 from bcadmm.scenes.bodies.loose import LoosePieces
 from bcadmm.terms.base import Term
@@ -71,7 +73,20 @@ class RestingBodies(Bodies):
 
     def lead(self, run: Run) -> Outcome:
         run.start_path(self)
-        return self.outcome(run, Stationarity(run, self, self.parts.loose.fall_warning).minimise())
+        scene = self._to_drive()
+        reason = minimise_and_wind(run, scene, scene.parts.mechanics.actuators, scene._runaway)
+        assert reason
+        return scene.outcome(run, reason)
+
+    def _to_drive(self) -> Self:
+        """The scene, with terms of its own if a run changes their pulls or pressures."""
+        if self.parts.mechanics.actuators.is_tension.all():
+            return self
+        terms, mechanics = copy.deepcopy((self.terms, self.parts.mechanics))
+        return self._with({"terms": terms, "parts": self.parts._replace(mechanics=mechanics)})
+
+    def _runaway(self, x: Array) -> Reason | None:
+        return Reason.FALLING if self.parts.loose.fall_warning(x) else self.parts.mechanics.actuators.runaway(x)
 
     def outcome(self, run: Run, reason: Reason) -> Outcome:
         mechanics = self.parts.mechanics
@@ -84,7 +99,10 @@ class RestingBodies(Bodies):
 
     def _completed(self, run: Run, outcome: Outcome, contacts: Contacts) -> Outcome:
         parts = self.parts
-        outcome = outcome.warning_of(*parts.warnings, parts.loose.fall_warning(run.x))
+        actuators = parts.mechanics.actuators
+        readings = actuators.readings(run.x)
+        outcome = outcome.including(readings.findings(), readings._asdict())
+        outcome = outcome.warning_of(*actuators.warnings(run.x), *parts.warnings, parts.loose.fall_warning(run.x))
         if parts.has_own_barrier and outcome.reason is Reason.STATIONARY:
             outcome = outcome.warning_of(barrier_warning(self, parts.mechanics, [(run.x, contacts)]))
         return outcome.including(arrays=parts.fields.at(run.x))
@@ -94,11 +112,12 @@ class SettlingBodies(RestingBodies):
     """With friction, the bodies are let down slowly. Those that never touch anything need only the minimisation."""
 
     def lead(self, run: Run) -> Outcome:
-        is_falling = self.parts.loose.fall_warning
         run.start_path(self)
-        if reason := UntilContact(run, self, is_falling).minimise_in_the_air():
-            return self.outcome(run, reason)
-        return self._completed(run, *Settling(run, self, self.parts.mechanics, is_falling).settle())
+        scene = self._to_drive()
+        if reason := minimise_and_wind(run, scene, scene.parts.mechanics.actuators, scene._runaway, UntilContact):
+            return scene.outcome(run, reason)
+        scene = self._to_drive()
+        return scene._completed(run, *Settling(run, scene, scene.parts.mechanics, scene._runaway).settle())
 
 
 class MovingBodies(Bodies):

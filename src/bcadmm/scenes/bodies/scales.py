@@ -16,7 +16,7 @@ _OF_A_MOVE = 0.01
 _NARROWEST = 0.05
 """Thin sheets and short moves narrow the barrier to this share at most, as a narrow one costs iterations."""
 _OF_A_TENSION = 0.05
-"""The share of a cable's tension that counts as a typical force on one point."""
+"""The share of an actuator's force that counts as a typical force on one point."""
 _IDLE_STRAIN = 1e-3
 """A piece that bears neither weight nor cable takes the force of this strain as typical."""
 _STRENGTH = 2.5
@@ -45,12 +45,12 @@ def _width(body: Body, edge: float, shortest_move: float) -> float:
     return min(usual, max(_NARROWEST * usual, min(thinnest, _OF_A_MOVE * shortest_move)))
 
 
-def _loads(assembly: Assembly, stiffnesses: Sequence[float], gravity: float, cables: Array) -> Array:
+def _loads(assembly: Assembly, stiffnesses: Sequence[float], gravity: float, forces: Array) -> Array:
     piece = assembly.piece
     loads = gravity * np.bincount(piece, assembly.masses) / np.bincount(piece)
-    np.maximum.at(loads, piece[cables[:, :2].astype(int)], _OF_A_TENSION * cables[:, 2:])
+    np.maximum.at(loads, piece, _OF_A_TENSION * forces)
     idle = [
-        _IDLE_STRAIN * stiffness * edge ** (2 if body.solid else 1)
+        _IDLE_STRAIN * stiffness * body.stiffness_shares().min() * edge ** (2 if body.solid else 1)
         for body, edge, stiffness in zip(assembly.bodies, assembly.body_edges, stiffnesses)
     ]
     return np.where(loads[piece] > 0, loads[piece], np.array(idle)[assembly.owner])
@@ -60,14 +60,14 @@ def own_scales(
     assembly: Assembly,
     stiffnesses: Sequence[float],
     gravity: float,
-    cables: Array,
+    forces: Array,
     shortest_move: float,
     width: float | None,
     weight: float | None,
 ) -> Scales:
-    """`cables` has rows of two points and a tension. A `width` or a `weight` that is given holds for all."""
+    """`forces` are those of the actuators, at each point. A `width` or a `weight` that is given holds for all."""
     bodies_and_edges = list(zip(assembly.bodies, assembly.body_edges.tolist()))
-    loads = _loads(assembly, stiffnesses, gravity, cables)
+    loads = _loads(assembly, stiffnesses, gravity, forces)
     widths = np.array([width or _width(body, edge, shortest_move) for body, edge in bodies_and_edges])
     weights = np.full(len(loads), weight) if weight else _STRENGTH * loads * widths[assembly.owner] ** 2
     length = min(_length(edge, body.extent()) for body, edge in bodies_and_edges)
@@ -75,11 +75,11 @@ def own_scales(
 
 
 def shared_scales(
-    assembly: Assembly, gravity: float, cables: Array, width: float | None, weight: float | None
+    assembly: Assembly, gravity: float, forces: Array, width: float | None, weight: float | None
 ) -> Scales:
     """One set for all bodies, as in the paper, whose steps are as long as the barrier is wide."""
     count = len(assembly.rest)
-    load = max(gravity * float(assembly.masses.mean()), _OF_A_TENSION * float(cables[:, 2].max(initial=0.0)))
+    load = max(gravity * float(assembly.masses.mean()), _OF_A_TENSION * float(forces.max()))
     width = width or _length(assembly.median_edge(), min(body.extent() for body in assembly.bodies))
     weights = np.full(count, weight or _STRENGTH * load * width**2)
     return Scales(np.full(count, load), np.full(len(assembly.bodies), width), weights, width)

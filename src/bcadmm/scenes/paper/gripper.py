@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from bcadmm.arrays import Array
 from bcadmm.geometry.mesh import grid, orient
 from bcadmm.running.scene import Scene
+from bcadmm.scenes.bodies.actuation import Cable
 from bcadmm.scenes.bodies.body import Body
 from bcadmm.scenes.deformable import deformable
 from bcadmm.scenes.obstacles import Obstacle
@@ -70,10 +71,8 @@ class Gripper:
         ]
         ball, ball_elements = _ball(self.size)
         bodies.append(Body(1.98 * ball + [0, 0, 4], ball_elements, True, 10.0))
-        cables = np.concatenate([ends + finger * len(points) for finger in range(3)])
+        cables = [Cable.between(own + finger * len(points), self.tension) for finger in range(3) for own in ends]
         plate = Obstacle.box([-4.2, -4.2, -0.45], [4.2, 4.2, -0.05])
-        scene = deformable(
-            bodies, np.zeros(3), [plate], np.c_[cables, np.full(len(cables), self.tension)],
-            cable_smoothing=0.01, width=0.02, weight=self.tension / 3e4,
-        )  # fmt: skip
+        weight = self.tension / 3e4
+        scene = deformable(bodies, np.zeros(3), [plate], cables, cable_smoothing=0.01, width=0.02, weight=weight)
         return scene.described(defaults={"beta": 12.0, "beta_x": 1.0})

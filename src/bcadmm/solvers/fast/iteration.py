@@ -25,12 +25,16 @@ class Iteration:
     def __init__(self, problem: Problem, x: Array, tuning: IterationTuning) -> None:
         self.force = np.empty_like(x)
         self._splits_of: dict[Term, list[Split]] = {}
-        self.resume(problem, x)
+        self._take_terms(problem, x)
         self.x_step = XStep(problem, self._splits, tuning)
         self.limiter = Limiter(problem.free, tuning.max_halvings)
 
     def resume(self, problem: Problem, x: Array) -> None:
-        """Go on from x, with the multipliers so far. Terms that have no part in the matrix may have come and gone."""
+        """Go on from x, with the multipliers so far. Terms may have come and gone."""
+        self._take_terms(problem, x)
+        self.x_step.follow(problem, self._splits)
+
+    def _take_terms(self, problem: Problem, x: Array) -> None:
         kept = {term: splits for term, splits in self._splits_of.items() if term in problem.terms}
         for splits in kept.values():
             for split in splits:

@@ -97,6 +97,15 @@ class XStep:
         self._last_solution = np.zeros_like(problem.x0)  # u, which is the step without Nesterov's momentum
         self._steps_downhill = 0
 
+    def follow(self, problem: Problem, splits: Sequence[Split]) -> None:
+        """Go on with these splits, of which some that have a part in the matrix may be new."""
+        elastic = [split for split in splits if split.penalties is not None]
+        if elastic != self._elastic:
+            self._elastic = elastic
+            self.matrix = PenaltyMatrix(problem.quadratic, [split.map for split in elastic])
+            self.system.update(self._assemble())
+            self.system.plan(self.weight.total)
+
     def _assemble(self) -> Array:
         return self.matrix.assemble([split.penalties for split in self._elastic])
 

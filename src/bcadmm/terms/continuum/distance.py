@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
@@ -13,6 +12,7 @@ from bcadmm.compiled.memory import as_lanes
 from bcadmm.errors import InputError
 from bcadmm.linalg.vec import add, add_scaled, dot, scale, sub
 from bcadmm.terms.element.blocks import BlockTerm
+from bcadmm.terms.element.copies import stencils_of
 from bcadmm.terms.element.kernels import Blocks, Y
 
 
@@ -78,16 +78,7 @@ class DistanceTerm(BlockTerm):
     """`rows` is the sparse matrix of y = A x, with `height` rows for each element; `constants` is (elements, n, 3)."""
 
     def __init__(self, rows: sp.sparray, constants: Array) -> None:
-        entries, count = sp.coo_array(rows), len(constants)
-        element, points = entries.row // self.height, rows.shape[1]
-        keys, number = np.unique(element.astype(np.int64) * points + entries.col, return_inverse=True)
-        starts = np.searchsorted(keys, points * np.arange(count + 1))
-        width = np.diff(starts).max()
-        # An element with fewer points repeats its last, with no weight.
-        indices = keys[np.minimum(starts[:-1, None] + np.arange(width), starts[1:, None] - 1)] % points
-        stencil = np.zeros((count, self.height, width))
-        np.add.at(stencil, (element, entries.row % self.height, number - starts[element]), entries.data)
-        super().__init__(indices, stencil)
+        super().__init__(*stencils_of(rows, self.height))
         self._lanes = in_lanes(constants)
 
     def constants(self) -> Array:

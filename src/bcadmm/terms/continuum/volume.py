@@ -66,7 +66,8 @@ class Volume(DistanceTerm):
     """On tetrahedra `elements` (count, 4) with the rest positions `rest`. `modulus` is Lame's lambda.
 
     A mesh has about twice as many tetrahedra as ways to move, so it locks if each must keep its volume. With
-    `patches`, the term takes the mean F of all that have the same lowest corner: one constraint for each point.
+    `patches`, the term takes the mean F of all that have the same lowest corner and modulus: one constraint for each
+    point.
     """
 
     blocks_type, height = VolumeBlocks, 3
@@ -74,10 +75,12 @@ class Volume(DistanceTerm):
     def __init__(self, elements: ArrayLike, rest: ArrayLike, modulus: ArrayLike, *, patches: bool = False) -> None:
         elements, rest = checked_simplices(elements, rest, 4)
         size, count = volumes(rest, elements), len(elements)
-        stiffness, patch = 3.0 * one_each(modulus, count, "modulus") * size, np.arange(count)
+        moduli = one_each(modulus, count, "modulus")
+        stiffness, patch = 3.0 * moduli * size, np.arange(count)
         if patches:
             lowest = elements[patch, (rest @ [1.0, 0.61, 0.37])[elements].argmin(axis=1)]
-            patch = np.unique(lowest, return_inverse=True)[1]
+            material = np.unique(moduli, return_inverse=True)[1]
+            patch = np.unique(lowest * count + material, return_inverse=True)[1]
         self.members = sp.csr_array((size / np.bincount(patch, size)[patch], (patch, np.arange(count))))
         """Each tetrahedron's share in each of the term's elements."""
         constants = np.bincount(patch, stiffness)[:, None, None] * [1.0, 0.0, 0.0]

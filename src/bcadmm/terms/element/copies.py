@@ -18,6 +18,22 @@ def row_map(indices: Array, stencil: Array, points: int) -> PointMap:
     return PointMap(matrix)
 
 
+def stencils_of(rows: sp.sparray, height: int) -> tuple[Array, Array]:
+    """The indices and the stencils of the matrix A, which has `height` rows for each element."""
+    entries = sp.coo_array(rows)
+    count = rows.shape[0] // height
+    points = rows.shape[1]
+    element = entries.row // height
+    keys, number = np.unique(element.astype(np.int64) * points + entries.col, return_inverse=True)
+    starts = np.searchsorted(keys, points * np.arange(count + 1))
+    width = np.diff(starts).max()
+    # An element with fewer points repeats its last, with no weight.
+    indices = keys[np.minimum(starts[:-1, None] + np.arange(width), starts[1:, None] - 1)] % points
+    stencil = np.zeros((count, height, width))
+    np.add.at(stencil, (element, entries.row % height, number - starts[element]), entries.data)
+    return indices, stencil
+
+
 class ElementCopies:
     """g depends on the copies only through the rows L y, so the y-step is the rows' own proximal step
     in the metric (L L')^-1, lifted back by the pseudo-inverse of L. See `terms.base.Copies`."""

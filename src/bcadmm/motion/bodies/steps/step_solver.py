@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bcadmm.arrays import Array
-from bcadmm.motion.bodies.residual import Residual, ResidualTest
-from bcadmm.motion.bodies.step_problem import StepProblem
+from bcadmm.motion.bodies.steps.residual import Residual, ResidualTest
+from bcadmm.motion.bodies.steps.step_problem import StepProblem
 from bcadmm.problem import Objective
 from bcadmm.result import Reason
 from bcadmm.running.driver import Run, StoppingTest
+from bcadmm.running.stationarity import Runaway
 from bcadmm.solvers.base import Solver
 from bcadmm.terms.friction import Friction
 
@@ -36,11 +37,14 @@ class Balance(NamedTuple):
 class StepSolver:
     """Minimises a `step` with its `friction`, from `x`. The caller may replace all three between two solves.
 
-    `balance` is that at the last point measured, at which the `objective` is settled.
+    `balance` is that at the last point measured, at which the `objective` is settled. `runaway` ends the step early.
     """
 
-    def __init__(self, run: Run, residual: Residual, step: StepProblem, friction: Friction | None) -> None:
+    def __init__(
+        self, run: Run, residual: Residual, step: StepProblem, friction: Friction | None, runaway: Runaway
+    ) -> None:
         self._run = run
+        self._runaway = runaway
         self._residual = residual
         self._last_iteration = math.inf
         self.step = step
@@ -60,8 +64,9 @@ class StepSolver:
         return self.balance.error
 
     def potential_energy(self) -> float:
-        """E at x, without inertia and friction."""
-        return self.step.potential_energy(self.x, self.balance.energy)
+        """E at x, without inertia, friction and viscosity."""
+        viscous = sum(self.objective.working(term).energy(self.x) for term in self.step.viscous_terms)
+        return self.step.potential_energy(self.x, self.balance.energy - viscous)
 
     @property
     def blind_interval(self) -> int:
@@ -102,6 +107,9 @@ class StepSolver:
         last_work = self.solver.work + max_work
 
         def is_exhausted(solver: Solver) -> bool:
+            if reason := self._runaway(solver.x):
+                self.x = solver.x
+                raise UnfinishedStep(reason)
             return solver.stalled or solver.work >= last_work or run.iteration >= self._last_iteration
 
         if limit := run.minimise(self.solver, make_test(is_exhausted)):

@@ -5,6 +5,7 @@
 where the target is the place to which the points would coast. f is written about the step's start, to keep it small.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import scipy.sparse as sp
 
 from bcadmm.arrays import Array
 from bcadmm.problem import Problem
+from bcadmm.terms.base import Term
 
 
 class StepProblem(NamedTuple):
@@ -20,9 +22,10 @@ class StepProblem(NamedTuple):
     start: Array
     target: Array
     static_energy: float  # the scene's own f at the start
+    viscous_terms: Sequence[Term]  # those of the problem's that are no part of E
 
     def potential_energy(self, x: Array, energy: float) -> float:
-        """E(x), from the `energy` that this problem has at x."""
+        """E(x), from the `energy` that this problem has at x without its viscous terms."""
         inertia = np.vdot(self.weight * (x - self.start), 0.5 * (x + self.start) - self.target)
         return energy - float(inertia) + self.static_energy - self.problem.constant
 
@@ -35,9 +38,10 @@ class StepProblems:
         self._weight = rate * masses[:, None]
         self._with_inertia = static.replace(quadratic=static.quadratic + sp.diags_array(self._weight[:, 0]))
 
-    def between(self, start: Array, target: Array) -> StepProblem:
+    def between(self, start: Array, target: Array, viscous_terms: Sequence[Term] = ()) -> StepProblem:
         linear = np.empty_like(start)
         static_energy = self._static.smooth(start, linear)
         linear -= self._weight * (target - start)
-        problem = self._with_inertia.replace(x0=start, centre=start, linear=linear)
-        return StepProblem(problem, self._weight, start, target, static_energy)
+        terms = [*self._static.terms, *viscous_terms]
+        problem = self._with_inertia.replace(x0=start, centre=start, linear=linear, terms=terms)
+        return StepProblem(problem, self._weight, start, target, static_energy, viscous_terms)

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from bcadmm.arrays import Array
+from bcadmm.motion.bodies.driven.tracks import POSE, arm_of, centre_of, degrees_of, mapped, maps_at, poses_at, reach_of
 from bcadmm.motion.bodies.mechanics import Mechanics
-from bcadmm.motion.bodies.tracks import POSE, arm_of, centre_of, degrees_of, mapped, maps_at, poses_at, reach_of
 
 
 class Scenery:

@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bcadmm.arrays import Array
+from bcadmm.motion.bodies.driven.scenery import Scenery
 from bcadmm.motion.bodies.mechanics import Mechanics
-from bcadmm.motion.bodies.scenery import Scenery
-from bcadmm.motion.bodies.step_solver import StepSolver, UnfinishedStep
+from bcadmm.motion.bodies.steps.step_solver import StepSolver, UnfinishedStep
 from bcadmm.result import Reason
 from bcadmm.running.driver import Run
 

@@ -18,8 +18,8 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.linalg.newton_system import NewtonSystem
 from bcadmm.motion.bodies.mechanics import Mechanics
-from bcadmm.motion.bodies.residual import Pieces
-from bcadmm.motion.bodies.step_solver import StepSolver, TestMaker
+from bcadmm.motion.bodies.steps.residual import Pieces
+from bcadmm.motion.bodies.steps.step_solver import StepSolver, TestMaker
 from bcadmm.problem import Problem
 from bcadmm.result import Reason
 from bcadmm.running.driver import Run, StoppingTest

@@ -8,25 +8,30 @@ from collections.abc import Callable
 
 from bcadmm.arrays import Array
 from bcadmm.motion.bodies.contacts import Contacts, LaggedFriction
-from bcadmm.motion.bodies.driving import Driver
+from bcadmm.motion.bodies.driven.scenery import Scenery
 from bcadmm.motion.bodies.mechanics import Mechanics
-from bcadmm.motion.bodies.residual import Residual
-from bcadmm.motion.bodies.scenery import Scenery
-from bcadmm.motion.bodies.step_problem import StepProblems
-from bcadmm.motion.bodies.step_solver import StepSolver
+from bcadmm.motion.bodies.steps.driving import Driver
+from bcadmm.motion.bodies.steps.residual import Residual
+from bcadmm.motion.bodies.steps.step_problem import StepProblems
+from bcadmm.motion.bodies.steps.step_solver import StepSolver
 from bcadmm.problem import Problem
 from bcadmm.running.driver import Row, Run
+from bcadmm.terms.base import Term
 from bcadmm.terms.friction import Friction
 
 
 class Stepper:
-    """Takes time steps from the start of the `static` problem. `rate` is the inertia over the mass: 1 / step^2."""
+    """Takes time steps from the start of the `static` problem. `rate` is the inertia over the mass: 1 / step^2.
+
+    The caller may replace the `viscous_terms` between two steps.
+    """
 
     def __init__(self, run: Run, static: Problem, mechanics: Mechanics, residual: Residual, rate: float) -> None:
         self._run = run
         self._static = static
         self._mechanics = mechanics
         self._residual = residual
+        self.viscous_terms: list[Term] = []
         self.scenery = Scenery(mechanics, static.x0)
         self.driver = Driver(run, mechanics, self.scenery)
         self._start_solver(static.x0, rate, None)
@@ -73,7 +78,7 @@ class Stepper:
         self.driver.drive(self.bodies, legs, guess, set_up)
 
     def _set_up_solve(self, start: Array, target: Array, first_pose: Array) -> None:
-        self.bodies.step = self._problems.between(start, target)
+        self.bodies.step = self._problems.between(start, target, self.viscous_terms)
         self._update_friction(first_pose)
 
     def _solve_with_friction(self, first_pose: Array, final_solve: Callable[[StepSolver], None]) -> None:
@@ -104,7 +109,8 @@ class Stepper:
 
     def _start_solver(self, x: Array, rate: float, friction: Friction | None) -> None:
         self._problems = StepProblems(self._static, self._mechanics.masses, rate)
-        self.bodies = StepSolver(self._run, self._residual, self._problems.between(x, x), friction)
+        step = self._problems.between(x, x)
+        self.bodies = StepSolver(self._run, self._residual, step, friction, self._mechanics.actuators.runaway)
 
     def accept_unfinished_step(self) -> None:
         """Take the point that an unfinished time step has reached, where no scenery moves."""

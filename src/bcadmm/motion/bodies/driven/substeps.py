@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.motion.bodies.impacts import Impacts
+from bcadmm.motion.bodies.driven.impacts import Impacts
+from bcadmm.motion.bodies.driven.scenery import Scenery
 from bcadmm.motion.bodies.mechanics import Mechanics
-from bcadmm.motion.bodies.scenery import Scenery
 
 
 class Substeps:

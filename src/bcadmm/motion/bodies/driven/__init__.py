@@ -1,0 +1,1 @@
+"""What follows keyframes or a controller: obstacles, pins, cables and cavities."""
