@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from bcadmm.artifact.studies.files import block, box, scene
-from bcadmm.geometry.mesh import box_corners
+from bcadmm.geometry.mesh import boundary, box_corners
 
 
 def log_uniform(random, low, high):
@@ -54,6 +54,9 @@ class Solid:
     density: float
     pinned: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     velocity: tuple = (0.0, 0.0, 0.0)
+    stiffer: tuple = ()  # the cells of a region with ten times the modulus and twice the density
+    relaxation_time: float = 0.0
+    mesh_size: float = 0.0  # if only its surface is given
 
     def masses(self):
         volumes = np.linalg.det(self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]) / 6
@@ -68,6 +71,8 @@ class Bodies:
     cables: list = field(default_factory=list)  # two ends and a tension
     floor: bool = False
     friction: float = 0.0
+    tendons: list = field(default_factory=list)  # a path, "pull" or "tension", and its value
+    cavities: list = field(default_factory=list)  # a point and a pressure
 
     def scene(self, saying=None):
         saying = saying or Saying()
@@ -79,13 +84,16 @@ class Bodies:
             {"from": saying.points(a), "to": saying.points(b), "tension": tension * saying.unit}
             for a, b, tension in self.cables
         ]
+        cables += [{"path": saying.points(path), key: value * saying.unit} for path, key, value in self.tendons]
+        cavities = [{"at": saying.points(at), "pressure": pressure / saying.unit} for at, pressure in self.cavities]
         floor = {"hull": saying.points(box_corners([-5, -5, -0.5], [5, 5, 0]))}
         return scene(
             kind="deformable",
             bodies=[self._entry(solid, saying) for solid in solids],
             gravity=saying.vectors(self.gravity),
             friction=self.friction,
-            cables=cables,
+            cables=cables[:: saying.order],
+            cavities=cavities,
             obstacles=[floor] if self.floor else [],
             **({"motion": self.motion} if self.motion else {}),
         )
@@ -102,7 +110,18 @@ class Bodies:
                 box(point - 1e-5 * saying.unit, point + 1e-5 * saying.unit) for point in points[solid.pinned]
             ]
         if self.motion:
-            entry["velocity"] = saying.vectors(solid.velocity)
+            entry |= {"velocity": saying.vectors(solid.velocity), "relaxation_time": solid.relaxation_time}
+        stiffer = {"youngs_modulus": 10 * entry["youngs_modulus"], "density": 2 * entry["density"]}
+        entry["regions"] = [
+            box(centre - 1e-5 * saying.unit, centre + 1e-5 * saying.unit) | stiffer
+            for centre in points[solid.cells[list(solid.stiffer)]].mean(axis=1)
+        ]
+        if solid.mesh_size:
+            entry |= {
+                "mesh": (points, boundary(solid.cells)),
+                "material": "solid",
+                "mesh_size": solid.mesh_size * saying.unit,
+            }
         return entry
 
     def moves(self, result, saying=None):
@@ -166,6 +185,24 @@ def resting_blocks(random):
     return Bodies(solids, 9.81 * np.array([random.uniform(0, 0.1), 0, -1]), floor=True, friction=0.5)
 
 
+def soft_robot(random, in_motion):
+    """A finger with a chamber, a stiff layer and two tendons, of which one comes in from the world."""
+    points, cells = block([0.1, 0.03, 0.03], [5, 3, 3])
+    cells = cells[(np.abs(points[cells].mean(axis=1) - [0.05, 0.015, 0.015]) > [0.03, 0.005, 0.005]).any(axis=1)]
+    modulus = log_uniform(random, 1e5, 1e7)
+    layer = np.flatnonzero(points[cells, 2].mean(axis=1) < 0.01)
+    finger = Solid(points, cells, modulus, 1000, np.flatnonzero(points[:, 0] == 0), stiffer=tuple(layer))
+    finger.relaxation_time = log_uniform(random, 1e-3, 0.1)
+    along = np.linspace(0.005, 0.095, 4)[:, None] * [1, 0, 0] + random.uniform(-0.002, 0.002, (4, 3))
+    tendons = [
+        (np.r_[[[-0.05, 0, 0.03]], along + [0, 0.005, 0.025]], "pull", log_uniform(random, 5e-4, 8e-3)),
+        (along + [0, 0.025, 0.015], "tension", modulus * log_uniform(random, 1e-7, 5e-6)),
+    ]
+    motion = _motion(random) | {"integrator": str(random.choice(["euler", "bdf2"]))} if in_motion else None
+    cavities = [([0.05, 0.015, 0.015], modulus * random.uniform(-0.1, 0.1))]
+    return Bodies([finger], np.array([0, 0, -9.81]), motion, tendons=tendons, cavities=cavities)
+
+
 def with_one_answer(seed):
     kinds = [pulled_blocks, cantilevers, sliding_blocks, lambda random: cantilevers(random, in_motion=False)]
     return kinds[seed % len(kinds)](np.random.default_rng(seed))
@@ -205,6 +242,27 @@ def any_bodies(random):
                 for time in np.sort(random.uniform(0.01, 0.25, random.integers(1, 4)))
             ]
     return dict(kind="deformable", bodies=bodies, obstacles=obstacles, **({"motion": motion} if motion else {}))
+
+
+def any_robot(random):
+    """Pulls and pressures that may crush or burst it, against a floor."""
+    robot = soft_robot(random, in_motion=random.random() < 0.5)
+    (finger,) = robot.solids
+    finger.points[:, 2] += 0.002
+    path, _, pull = robot.tendons[0]
+    body = {"mesh": (finger.points, finger.cells), "youngs_modulus": finger.modulus, "density": 1000}
+    body |= {
+        "relaxation_time": finger.relaxation_time,
+        "pin": box([-1] * 3, [0, 1, 1]) if random.random() < 0.7 else [],
+    }
+    return dict(
+        kind="deformable",
+        bodies=[body],
+        cables=[{"path": path, "pull": pull * log_uniform(random, 1, 15)}],
+        cavities=[{"at": at, "pressure": pressure * log_uniform(random, 1, 30)} for at, pressure in robot.cavities],
+        obstacles=[{"box": box([-9, -9, -0.5], [9, 9, 0])}],
+        **({"motion": robot.motion} if robot.motion else {}),
+    )
 
 
 def any_crowd(random):

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from random_scenes import any_bodies, any_crowd, any_flight
+from random_scenes import any_bodies, any_crowd, any_flight, any_robot
 
 import bcadmm
 from bcadmm.artifact.studies.files import scene
 
 
-@pytest.mark.parametrize("kind", [any_bodies, any_crowd, any_flight])
+@pytest.mark.parametrize("kind", [any_bodies, any_robot, any_crowd, any_flight])
 def test_a_result_is_verified_or_the_input_refused(property_seed, kind):
     document = kind(np.random.default_rng(property_seed))
     try:

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from random_scenes import Saying, log_uniform, sayings, with_one_answer
+from random_scenes import Bodies, Saying, Solid, log_uniform, sayings, soft_robot, with_one_answer
 
 import bcadmm
-from bcadmm.artifact.studies.files import scene
+from bcadmm.artifact.studies.files import block, scene
+from bcadmm.geometry import mesh
 
 
 def solved(problem, solver="bcadmm", **settings):
@@ -21,8 +22,13 @@ def differences(bodies, moves, right):
     return [np.linalg.norm(a - b, axis=2).max() / np.linalg.norm(b, axis=2).max() for a, b in parts]
 
 
-def test_bodies_said_differently(property_seed):
-    bodies = with_one_answer(property_seed)
+def robot(seed):
+    return soft_robot(np.random.default_rng(seed), in_motion=seed % 2)
+
+
+@pytest.mark.parametrize("kind", [with_one_answer, robot])
+def test_bodies_said_differently(property_seed, kind):
+    bodies = kind(property_seed)
     plain = bodies.moves(solved(bodies.scene()))
     for name, saying in sayings(np.random.default_rng(property_seed)).items():
         moves = bodies.moves(solved(bodies.scene(saying)), saying)
@@ -31,8 +37,21 @@ def test_bodies_said_differently(property_seed):
         assert max(differences(bodies, moves, plain)) < 0.03, name
 
 
-def test_the_defaults_give_what_a_tight_newton_gives(property_seed):
-    bodies = with_one_answer(property_seed)
+def test_a_filled_surface_said_differently(property_seed):
+    """Its tetrahedra may differ, but not its volume, and hardly their number."""
+    random = np.random.default_rng(property_seed)
+    points, cells = block([0.1, *random.uniform(0.02, 0.04, 2)], [1, 1, 1])
+    saying = list(sayings(random).values())[property_seed % 3]
+    solid = Solid(points, cells, 1e6, 1000, mesh_size=0.01)
+    plain, other = (Bodies([solid], np.zeros(3)).scene(each).description.arrays for each in (Saying(), saying))
+    volumes = [mesh.volumes(each["rest"], each["elements"]) for each in (plain, other)]
+    assert volumes[1].sum() / saying.unit**3 == pytest.approx(points[-1].prod(), rel=1e-6)
+    assert len(volumes[1]) == pytest.approx(len(volumes[0]), rel=0.25)
+
+
+@pytest.mark.parametrize("kind", [with_one_answer, robot])
+def test_the_defaults_give_what_a_tight_newton_gives(property_seed, kind):
+    bodies = kind(property_seed)
     usual = solved(bodies.scene())
     tight = bcadmm.solve(bodies.scene(), "projected-newton", tolerance=usual.summary["settings"]["tolerance"] / 1000)
     assert max(differences(bodies, bodies.moves(usual), bodies.moves(tight))) < 0.03

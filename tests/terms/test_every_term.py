@@ -21,6 +21,9 @@ from bcadmm import (
     check_term,
     solve,
 )
+from bcadmm.geometry.mesh import faces_of
+from bcadmm.terms.pressure import Pressure
+from bcadmm.terms.tendons import Tendons
 
 TETRAHEDRON = np.array([[0, 0, 0], [1, 0.1, 0], [0.2, 1, 0.1], [0.1, 0.3, 0.9]])
 TRIANGLE = TETRAHEDRON[:3, :2]
@@ -45,7 +48,20 @@ class Quartic(ElementTerm):
         return 12 * y**2 * np.eye(y.shape[2])
 
 
+def tendons(allowed, stiffness):
+    """One with a guide in the world and one between two points, and a shorter one."""
+    spans = sp.csr_array([[1, 0, 0, 0], [-1, 0.5, 0.5, 0], [0, -0.5, -0.5, 1], [0, 0, -1, 1]])
+    term = Tendons(spans, np.outer([1, 0, 0, 0], [0.3, 0.1, -0.2]), np.array([0, 0, 0, 1]), TETRAHEDRON)
+    for values, given in zip(term.law, (2.0, stiffness, 10.0, allowed)):
+        values[:] = given
+    return term
+
+
 CASES = {
+    "taut tendons": (tendons([1.8, 0.9], 5.0), TETRAHEDRON),
+    "tendons at their reach": (tendons([0.5, 0.1], 50.0), TETRAHEDRON),
+    "tendons with a tension": (tendons(0.0, 0.0), TETRAHEDRON),
+    "pressure": (Pressure(faces_of(np.arange(4)[None]), np.zeros(4, int), [3.0], 1.1 * TETRAHEDRON), TETRAHEDRON),
     "spring": (Springs([[0, 1]], 1.0, 5.0), [[0, 0, 0], [0.9, 0.5, 0.4]]),
     "short spring": (Springs([[0, 1]], 1.0, 5.0, width=0.3, weight=1.0), [[0, 0], [0.3, 0.3]]),
     "taut spring": (Springs([[0, 1]], 1.0, 5.0, longest=1.2, weight=0.1), [[0, 0, 0], [1, 0.4, 0.3]]),
@@ -157,7 +173,7 @@ def test_y_step_matches_a_general_optimiser(case, penalty, spread):
         y = start.copy()
         copies.y_step(target, penalty, y)
         best = min(minimize(objective, guess.ravel()).fun for guess in (start, y))
-        assert objective(y.ravel()) <= best * (1 + 1e-5) + 1e-9
+        assert objective(y.ravel()) <= best + 1e-5 * abs(best) + 1e-9
 
 
 def test_safe_fraction_keeps_the_whole_step_feasible(case):
@@ -228,6 +244,13 @@ def test_a_subclass_of_a_built_in_term_keeps_its_own_formulas(solver):
 
     problem = Problem([[0, 0], [9, 0]], [Doubled([[0, 1]], 1.0, 1e-6)], quadratic=1.0, centre=[9, 0], fixed=[0])
     assert solve(problem, solver).x[1] == pytest.approx([7, 0], abs=1e-2)
+
+
+def test_a_pressures_convex_form_lies_above_its_energy():
+    term, x = CASES["pressure"]
+    held = term.start(x)
+    for move in 0.2 * np.random.default_rng(0).normal(size=(200, *x.shape)):
+        assert held.energy(x + move) >= term.start(x).settle(x + move)
 
 
 def test_a_block_of_unlike_elements_gives_what_each_gives_alone():

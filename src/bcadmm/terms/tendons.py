@@ -62,7 +62,7 @@ class Tendons(ElementTerm):
 
     def _spans(self, y: Array) -> tuple[Array, Array]:
         """Their vectors and their lengths."""
-        vectors = y + self._offsets
+        vectors = self._is_real[..., None] * (y + self._offsets)
         return vectors, np.sqrt(np.einsum("eki,eki->ek", vectors, vectors))
 
     def _summed(self, lengths: Array) -> Array:
