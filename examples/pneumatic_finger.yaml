@@ -1,4 +1,5 @@
 kind: deformable
+barrier: {width: 5.0e-5}
 bodies:
   - mesh: pneumatic_finger.msh    # nine chambers on one channel, in millimetres
     scale: 0.001

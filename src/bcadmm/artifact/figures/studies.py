@@ -11,10 +11,10 @@ from bcadmm.viewing.style import BLUE, DARK, GREEN, GREY, ORANGE, PAGE, RED, SOL
 def validation(store: Store) -> Figure:
     table = store.table("validation")
     refined = [(check, own) for check, own in table.groupby("check", sort=False) if own.case.duplicated().any()]
-    figure, _ = new_figure(PAGE, 7.0)
+    figure, _ = new_figure(PAGE, 10.0)
     figure.clear()
-    grid = figure.add_gridspec(len(refined), 2, width_ratios=[1.1, 1])
-    finest, axes = table.groupby(["check", "case"], sort=False).last(), figure.add_subplot(grid[:, 0])
+    upper, lower = figure.subfigures(2, height_ratios=[1, 1.15])
+    finest, axes = table.groupby(["check", "case"], sort=False).last(), upper.add_subplot()
     rows, used = np.arange(len(finest)), (finest.error / finest.allowed).abs()
     axes.barh(rows, used, color=np.where(finest.passed, BLUE, RED))
     for row, check in enumerate(finest.itertuples()):
@@ -22,10 +22,10 @@ def validation(store: Store) -> Figure:
         text = text if check.right else f"{abs(check.error):.1g} of {check.allowed:g} m/s"
         axes.text(1.04, row, text, va="center", size=7)
     axes.axvline(1.0, color=DARK, lw=0.8)
-    axes.set(xlim=(0, 1.8), xticks=[0, 0.5, 1], ylim=(len(rows) - 0.4, -0.6), xlabel="error over the error allowed")
+    axes.set(xlim=(0, 1.3), xticks=[0, 0.5, 1], ylim=(len(rows) - 0.4, -0.6), xlabel="error over the error allowed")
     axes.set_yticks(rows, [f"{check}: {case}" for check, case in finest.index])
     for place, (check, own) in enumerate(refined):
-        axes = figure.add_subplot(grid[place, 1])
+        axes = lower.add_subplot(-(-len(refined) // 3), 3, place + 1)
         axes.axhspan(1 - own.allowed.iloc[0], 1 + own.allowed.iloc[0], color=GREY, alpha=0.25, lw=0)
         for colour, marker, (case, curve) in zip(
             (BLUE, ORANGE, GREEN), ("o-", "s--", "x:"), own.groupby("case", sort=False)
