@@ -82,7 +82,8 @@ def test_every_solver_winds_a_tendon_round_a_chamber(solver, motion):
         {"path": [[0.028, 0.015, 0.005], [0.028, 0.1, 0]], "tension": 0.02},
     ]
     problem = bodies(body, cables=cables, cavities=[{"at": [0.015] * 3, "pressure": 1000}], **motion)
-    found = solve_checked(problem, solver, tolerance=0.003, max_iterations=5000)
+    penalties = {"beta": 20, "beta_x": 1} if solver == "bcadmm-paper" else {}
+    found = solve_checked(problem, solver, tolerance=0.003, max_iterations=5000, **penalties)
     right = bcadmm.solve(problem, "projected-newton", tolerance=1e-6)
     assert np.abs(found.x - right.x).max() < 0.03 * np.abs(right.x - problem.x0).max()
 
