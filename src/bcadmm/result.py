@@ -42,6 +42,8 @@ class Reason(StrEnum):
     OVERPULLED = "overpulled", "stalled", "A tendon cannot be wound in as far as asked without crushing a body."
     INEXACT_STEPS = "inexact_steps", "stalled", _NOT_AS_ASKED
     DURATION_OVER = "duration_over", "stalled", "The duration ended the run."
+    NO_WAY = "no_way", "stalled", "Some agents cannot get past each other."
+    SEARCH_GAVE_UP = "search_gave_up", "stalled", "The duration ended the run, with agents in a jam."
     UNRECORDED = "unrecorded", "stalled", _NO_PROGRESS
     TIME_LIMIT = "time_limit", "time_limit", "The time limit ended the run; raise it to go on."
     ITERATION_LIMIT = "iteration_limit", "iteration_limit", "The iteration limit ended the run; raise it to go on."

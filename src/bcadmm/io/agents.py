@@ -59,44 +59,48 @@ def _key(cell: str) -> str:
     return re.sub(r"[\s_-]|[(\[].*", "", cell.lower())
 
 
-def _locate(path: Path, lines: list[str]) -> tuple[Iterator[Row], dict[str, int], int]:
-    """The data rows, the place of each known column, and the number of columns."""
+def _locate(path: Path, lines: list[str], needed: int) -> tuple[Iterator[Row], dict[str, int], int]:
+    """The data rows, the place of each known column, and the number of columns. So many are `needed`."""
     for delimiter in _DELIMITERS:
         rows = _rows(lines, delimiter)
         for number, cells in itertools.islice(rows, 20):
             keys = [_key(cell) for cell in cells]
-            if set(_KEYS[:4]) <= set(keys):
+            if set(_KEYS[:needed]) <= set(keys):
                 if any(keys.count(key) > 1 for key in _KEYS):
                     raise InputError(f"{path}, line {number}: a column is named twice")
                 places = {name: keys.index(key) for name, key in zip(_COLUMNS, _KEYS) if key in keys}
                 return (row for row in rows if row[1] != cells), places, len(cells)
     for delimiter in _DELIMITERS:
         _, cells = next(_rows(lines, delimiter), (0, []))
-        if len(cells) in (4, 5, 6) and all(parse_number(cell) is not None for cell in cells):
+        if len(cells) in (needed, 4, 5, 6) and all(parse_number(cell) is not None for cell in cells):
             return _rows(lines, delimiter), {name: at for at, name in enumerate(_COLUMNS[: len(cells)])}, len(cells)
     raise InputError(
         f"{path} needs a header row with the columns x, y, goal_x, goal_y and, if wanted, radius and max_speed"
     )
 
 
-def _column(path: Path, name: str, cells: list[str], rows: list[Row]) -> Array:
+def _column(path: Path, name: str, cells: list[str], rows: list[Row], may_be_blank: bool) -> Array:
     try:
         values = np.array(list(map(float, cells)))
     except ValueError:
         values = np.array(list(map(parse_number, cells)), float)
     wrong = ~np.isfinite(values)
-    if positive := name in _COLUMNS[4:]:
-        wrong = (wrong & np.array(list(map(bool, cells)))) | (values <= 0)
+    positive = name in _COLUMNS[4:]
+    if may_be_blank:
+        wrong &= np.array(list(map(bool, cells)))
+    if positive:
+        wrong |= values <= 0
     if wrong.any():
         at, wanted = wrong.argmax(), "a positive number" if positive else "a plain number"
         raise InputError(f"{path}, line {rows[at][0]}: {name} is '{cells[at]}'; write {wanted} such as 1.5")
     return values
 
 
-def read_agents(path: Path, count: int | None = None, timed: bool = False) -> Agents:
-    """The first `count` of them. Their speeds are read only if they are `timed`."""
+def read_agents(path: Path, count: int | None = None, timed: bool = False, has_exits: bool = False) -> Agents:
+    """The first `count` of them. Their speeds are read only if they are `timed`. With exits, they need no goals."""
+    needed = 2 if has_exits else 4
     try:
-        listed, places, columns = _locate(path, read_text(path).split("\n"))
+        listed, places, columns = _locate(path, read_text(path).split("\n"), needed)
         rows = list(itertools.islice(listed, MAX_AGENTS + 1))
     except csv.Error as error:
         raise InputError(f"{path} is not a table of text: {error}") from error
@@ -115,10 +119,12 @@ def read_agents(path: Path, count: int | None = None, timed: bool = False) -> Ag
     table, marks = np.full((len(rows), 6), np.nan), dict[str, str]()
     for name, place in [each for each in places.items() if timed or each[0] != "max_speed"]:
         cells = [cells[place] if place < len(cells) else "" for _, cells in rows]
-        table[:, _COLUMNS.index(name)] = _column(path, name, cells, rows)
+        table[:, _COLUMNS.index(name)] = _column(path, name, cells, rows, name in _COLUMNS[needed:])
         for mark in [mark for mark in ".," if mark in "".join(cells)]:
             at = next(at for at, cell in enumerate(cells) if mark in cell)
             marks[mark] = f"'{cells[at]}' on line {rows[at][0]}"
+    for row in np.flatnonzero(np.isnan(table[:, 2]) != np.isnan(table[:, 3])):
+        raise InputError(f"{path}, line {rows[row][0]}: give both goal_x and goal_y, or neither")
     if len(marks) == 2:
         raise InputError(f"{path} mixes {marks['.']} with {marks[',']}; use one decimal mark, and no thousands mark")
     # Only the radii, which cannot cancel, tell a row of totals without a label from an agent.

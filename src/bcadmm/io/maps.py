@@ -169,7 +169,8 @@ def read_scenario(path: Path, grid: Grid, map_name: str, count: int | None) -> t
                 f"{path}, line {number}: a row is bucket, map, width, height, start column and row, "
                 "goal column and row, and length"
             )
-        if _stem(name := " ".join(words[1:-7])) != _stem(map_name) or tuple(values[:2]) != grid.blocked.shape[::-1]:
+        has_its_size = all(size in (0, own) for size, own in zip(values, grid.blocked.shape[::-1]))
+        if _stem(name := " ".join(words[1:-7])) != _stem(map_name) or not has_its_size:
             raise InputError(
                 f"{path}, line {number}: the scenario is for {name} ({words[-7]} by {words[-6]}), "
                 f"and the map is {map_name} ({grid.blocked.shape[1]} by {grid.blocked.shape[0]})"

@@ -7,6 +7,7 @@ $defs:
   xy: {type: array, items: {type: number}, minItems: 2, maxItems: 2, description: "two numbers [x, y]"}
   xyz: {type: array, items: {type: number}, minItems: 3, maxItems: 3, description: "three numbers [x, y, z]"}
   agents: {type: array, items: {$ref: "#/$defs/xy"}, minItems: 1, description: "a list with one [x, y] per agent"}
+  outline: {type: array, items: {$ref: "#/$defs/xy"}, minItems: 3, description: "three or more corners [x, y]"}
   each:
     description: a number above 0, or one per agent
     anyOf: [{$ref: "#/$defs/positive"}, {type: array, items: {$ref: "#/$defs/positive"}}]
@@ -93,7 +94,7 @@ $defs:
 
   navigation:
     type: object
-    description: either agents (a CSV or MovingAI scenario file), or start and goal
+    description: either agents (a CSV or MovingAI scenario file), or start with goal or exits
     properties:
       kind: {}
       format_version: {$ref: "#/$defs/version"}
@@ -101,15 +102,29 @@ $defs:
       map: {$ref: "#/$defs/file"}
       cell_size: {$ref: "#/$defs/positive"}
       count: {type: integer, minimum: 1, description: a whole number above 0}
-      boundary: {type: array, items: {$ref: "#/$defs/xy"}, minItems: 3, description: "three or more corners [x, y]"}
+      boundary: {$ref: "#/$defs/outline"}
       max_speed: {$ref: "#/$defs/each"}
+      max_acceleration: {$ref: "#/$defs/each"}
+      exits:
+        type: array
+        description: "a list of polygons, each a list of three or more corners [x, y]"
+        minItems: 1
+        items:
+          description: "three or more corners [x, y]"
+          if: {type: object}
+          then: {properties: {polygon: {$ref: "#/$defs/outline"}}, required: [polygon], additionalProperties: false}
+          else: {$ref: "#/$defs/outline"}
       motion:
         type: object
         description: "{step: seconds, duration: seconds}"
         properties: {duration: {$ref: "#/$defs/positive"}, step: {$ref: "#/$defs/positive"}}
         additionalProperties: false
       start: {$ref: "#/$defs/agents"}
-      goal: {$ref: "#/$defs/agents"}
+      goal:
+        type: array
+        description: "a list with one [x, y] per agent, or null for one that heads for an exit"
+        minItems: 1
+        items: {if: {not: {type: "null"}}, then: {$ref: "#/$defs/xy"}}
       radius: {$ref: "#/$defs/each"}
       obstacles:
         type: array
@@ -132,7 +147,7 @@ $defs:
       settings: {$ref: "#/$defs/settings"}
     oneOf:
       - {required: [agents], not: {anyOf: [{required: [start]}, {required: [goal]}]}}
-      - {required: [start, goal], not: {required: [agents]}}
+      - {required: [start], anyOf: [{required: [goal]}, {required: [exits]}], not: {required: [agents]}}
     additionalProperties: false
 
   poisson_ratio: {type: number, minimum: 0, maximum: 0.499, description: a number from 0 to 0.499}

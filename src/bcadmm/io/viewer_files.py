@@ -39,7 +39,10 @@ def _agents(result: Result, folder: Path) -> None:
             "motion"
         ]["step"]
         table |= {"time": np.repeat(times[kept].round(12), agents), "vx": vx, "vy": vy}
-    pd.DataFrame(table).to_csv(folder / "trajectory.csv", index=False)
+    rows = pd.DataFrame(table)
+    if "exit_times" in result.arrays:
+        rows = rows[~(result.arrays["times"][rows.frame] > result.arrays["exit_times"][rows.agent])]
+    rows.to_csv(folder / "trajectory.csv", index=False)
 
 
 def _flight(result: Result, folder: Path) -> None:

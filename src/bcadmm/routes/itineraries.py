@@ -68,7 +68,7 @@ class Itineraries:
 
     def __init__(self, roadmap: Roadmap, goals: Array, radii: Array) -> None:
         self.roadmap, count = roadmap, len(goals)
-        self.goals = self._off_the_walls(goals, radii)
+        self.goals = self.off_the_walls(goals, radii)
         self.aims = goals.copy()
         self.left = np.zeros(count)
         self.lost = np.zeros(count, bool)
@@ -83,7 +83,7 @@ class Itineraries:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_work": None}
 
-    def _off_the_walls(self, goals: Array, radii: Array) -> Array:
+    def off_the_walls(self, goals: Array, radii: Array) -> Array:
         """A goal too near a wall stands for a point close by, from which it counts as reached."""
         goals, shape = goals.copy(), self.roadmap.shape
         for agent in np.flatnonzero(clearances(self.roadmap.walls, goals, goals) < FITS * radii):

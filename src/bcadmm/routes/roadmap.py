@@ -112,6 +112,14 @@ class Roadmap:
             return apart[seen] + dijkstra(self._lengths, indices=near[seen], limit=reach)
         return np.full(self.tree.n, np.inf)
 
+    def edges_among(self, nodes: Array, radius: float) -> Array:
+        """Those that an agent of this radius can take, as pairs of places in `nodes`."""
+        graph = self.graph
+        among = sp.triu(
+            sp.csr_array((graph.clearances, graph.ends, graph.starts), self._lengths.shape)[nodes][:, nodes]
+        )
+        return np.c_[among.row, among.col][among.data >= FITS * radius]
+
     def is_narrow(self, places: Array, radii: Array) -> Array:
         """Whether an agent that stands there bars the way of another."""
         turns = np.exp(0.25j * np.pi * np.arange(8)).view(float).reshape(-1, 2)

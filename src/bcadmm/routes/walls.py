@@ -41,6 +41,15 @@ def distance(a: Point, b: Point) -> float:
     return math.sqrt(_squared((a[0] - b[0], a[1] - b[1])))
 
 
+@inline
+def between_segments(a: Point, b: Point, c: Point, d: Point) -> float:
+    """The distance from the segment between a and b to that between c and d."""
+    apart = min(_squared(from_segment(a, c, d)), _squared(from_segment(b, c, d)))
+    apart = min(apart, min(_squared(from_segment(c, a, b)), _squared(from_segment(d, a, b))))
+    crossing = (_side(c, a, b) * _side(d, a, b) < 0.0) & (_side(a, c, d) * _side(b, c, d) < 0.0)
+    return 0.0 if crossing else math.sqrt(apart)
+
+
 class Walls(NamedTuple):
     """A bucket lists the segments within `reach` plus half a `spacing` of it."""
 
@@ -65,7 +74,7 @@ class Walls(NamedTuple):
 
 
 @routine
-def _least_distance(walls: Walls, a: Point, b: Point, least: float, enough: float) -> float:
+def least_distance(walls: Walls, a: Point, b: Point, least: float, enough: float) -> float:
     """From the segment between a and b, if under `least`. It stops looking once that is under `enough`."""
     length = distance(a, b)
     samples = 1 + int(length / walls.spacing)
@@ -77,10 +86,7 @@ def _least_distance(walls: Walls, a: Point, b: Point, least: float, enough: floa
             first, second = _side(c, a, b), _side(d, a, b)
             if min(first, second) > wide or max(first, second) < -wide:
                 continue
-            apart = min(_squared(from_segment(a, c, d)), _squared(from_segment(b, c, d)))
-            apart = min(apart, min(_squared(from_segment(c, a, b)), _squared(from_segment(d, a, b))))
-            crossing = (first * second < 0.0) & (_side(a, c, d) * _side(b, c, d) < 0.0)
-            least = min(least, (0.0 if crossing else math.sqrt(apart)) - walls.segments[k, 4])
+            least = min(least, between_segments(a, b, c, d) - walls.segments[k, 4])
         if least < enough:
             break
     return least
@@ -89,13 +95,13 @@ def _least_distance(walls: Walls, a: Point, b: Point, least: float, enough: floa
 @inline
 def is_clear(walls: Walls, a: Point, b: Point, clearance: float) -> bool:
     """The clearance must be within the walls' reach."""
-    return _least_distance(walls, a, b, clearance, clearance) >= clearance
+    return least_distance(walls, a, b, clearance, clearance) >= clearance
 
 
 @batched(grain=500, uneven=True)
 def _clearances(first: int, last: int, walls: Walls, a: Array, b: Array, out: Array) -> None:
     for i in range(first, last):
-        out[i] = _least_distance(walls, point(a, i), point(b, i), walls.reach, 1e-300)
+        out[i] = least_distance(walls, point(a, i), point(b, i), walls.reach, 1e-300)
 
 
 def clearances(walls: Walls, a: Array, b: Array) -> Array:

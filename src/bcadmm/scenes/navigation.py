@@ -1,7 +1,8 @@
 """Discs in the plane that head for their goals: f = sum |x_i - goal_i|^2 / 2."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ from bcadmm.arrays import Array
 from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.geometry.mesh import encloses
 from bcadmm.motion.crowds.arrivals import Arrivals
-from bcadmm.motion.crowds.walk import Crowd, Walk
+from bcadmm.motion.crowds.crowd import Crowd
+from bcadmm.motion.crowds.exits import Exits
+from bcadmm.motion.crowds.walk import Walk
 from bcadmm.motion.schedule import Schedule
 from bcadmm.problem import Problem
 from bcadmm.result import Reason
@@ -48,6 +51,18 @@ class WalkingAgents(Scene):
         defaults = {"tolerance": tuning.tolerance, "step_iterations": tuning.step_iterations}
         super().__init__(problem, description, defaults)
         self.crowd = crowd
+
+    def with_step(self, step: float | None) -> "WalkingAgents":
+        """The same crowd, for a caller who takes time steps of this length."""
+        crowd = replace(self.crowd, schedule=self.crowd.schedule._replace(step=step or self.crowd.schedule.step))
+        motion = {"duration": crowd.schedule.duration, "step": crowd.schedule.step}
+        return self.described(parameters={"motion": motion})._with({"crowd": crowd})
+
+    def refuse_cut_off(self, agent: int, place: Array, goal: Array) -> None:
+        """If that agent cannot get from this place to this goal."""
+        _planned(
+            self.crowd.ways.roadmap, place[None], goal[None], self.crowd.radii[[agent]], lambda _: f"agent {agent}"
+        )
 
     def lead(self, run: Run) -> Outcome:
         run.count_time_steps(self.crowd.schedule.steps)
@@ -105,8 +120,16 @@ def _contact(ground: Ground, radius: Array, name: Callable[[int], str], margin: 
     )  # fmt: skip
 
 
-def _planned(ground: Ground, start: Array, goal: Array, radius: Array, name: Callable[[int], str]) -> Itineraries:
-    ways = Itineraries(Roadmap(ground, np.r_[start, goal], radius), goal, radius)
+def _with_exits(roadmap: Roadmap, exits: Exits, start: Array, goal: Array, name: Callable[[int], str]) -> Array:
+    goal = goal.copy()
+    goal[exits.is_leaving] = exits.nearest(roadmap, start)
+    for agent in np.flatnonzero(np.isnan(goal[:, 0])).tolist():
+        raise InputError(f"{name(agent)} has no goal, and no way to an exit is wide enough for it")
+    return goal
+
+
+def _planned(roadmap: Roadmap, start: Array, goal: Array, radius: Array, name: Callable[[int], str]) -> Itineraries:
+    ways = Itineraries(roadmap, goal, radius)
     if len(cut_off := np.flatnonzero(~ways.plan(np.arange(len(start)), start))):
         first, more = cut_off[0], f"; nor can {len(cut_off) - 1} more agents" * (len(cut_off) > 1)
         raise InputError(
@@ -125,11 +148,16 @@ def navigation(
     name: Callable[[int], str] = "agent {}".format,
     schedule: Schedule | None = None,
     speeds: Array | None = None,
+    accelerations: Array | None = None,
+    exits: Sequence[Array] = (),
     width: float | None = None,
     weight: float | None = None,
     obstacle_margin: float = 0.0,
 ) -> Scene:
-    """Polygons need not be convex. With a `schedule`, agents walk along their ways at up to their `speeds`."""
+    """Polygons need not be convex. With a `schedule`, agents walk along their ways at up to their `speeds`.
+
+    One whose goal is NaN then heads for the nearest of the `exits`.
+    """
     speeds = np.ones(len(start)) if speeds is None else speeds
     if schedule:
         schedule.refuse_too_long(len(start))
@@ -140,17 +168,28 @@ def navigation(
     weight = weight or 0.5 * load * width**2
     _refuse_misplaced(ground, start, name)
     contact = _contact(ground, radius, name, obstacle_margin, width=width, weight=weight, flat=bool(schedule))
-    problem = Problem(start, [contact], quadratic=1.0, centre=goal, load=load, length=load if schedule else None)
-    arrivals = Arrivals(goal, radius, width, ground)
+    problem = Problem(
+        start, [contact], quadratic=1.0, centre=np.nan_to_num(goal), load=load, length=load if schedule else None
+    )
     arrays = {"goal": goal, "radius": radius, "discs": ground.discs}
-    for kind, outlines in {"polygon": ground.polygons, "boundary": ground.boundaries}.items():
+    for kind, outlines in {"polygon": ground.polygons, "boundary": ground.boundaries, "exit": exits}.items():
         arrays[f"{kind}_vertices"] = np.concatenate([np.empty((0, 2)), *outlines])
         arrays[f"{kind}_starts"] = np.cumsum([0, *map(len, outlines)])
     parameters: dict[str, Any] = {"barrier_width": width, "barrier_weight": weight}
     if not schedule:
+        arrivals = Arrivals(goal, radius, width, ground)
         return StandingAgents(problem, Description("custom", "navigation", parameters, arrays), arrivals)
-    ways = _planned(ground, start, goal, radius, name)
-    crowd = Crowd(ways, ways.lengths(start), radius, speeds, arrivals, schedule)
-    arrays |= {"max_speed": speeds, "route_lengths": crowd.route_lengths}
+    is_leaving = np.isnan(goal[:, 0])
+    roadmap = Roadmap(ground, np.concatenate([start, goal[~is_leaving], *exits]), radius)
+    way_out = Exits(exits, is_leaving, radius, roadmap.graph.nodes) if len(exits) else None
+    if way_out:
+        goal = _with_exits(roadmap, way_out, start, goal, name)
+        problem = problem.replace(centre=goal)
+    arrivals = Arrivals(np.where(is_leaving[:, None], way_out.wings, goal) if way_out else goal, radius, width, ground)
+    ways = _planned(roadmap, start, goal, radius, name)
+    crowd = Crowd(goal, ways, ways.lengths(start), radius, speeds, arrivals, schedule, accelerations, way_out)
+    arrays |= {"goal": goal, "max_speed": speeds, "route_lengths": crowd.route_lengths}
+    if accelerations is not None:
+        arrays["max_acceleration"] = accelerations
     parameters["motion"] = {"duration": schedule.duration, "step": schedule.step}
     return WalkingAgents(problem, Description("custom", "navigation", parameters, arrays), crowd)

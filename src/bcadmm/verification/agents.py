@@ -55,6 +55,43 @@ def _check_speed(result: Result, frames: Array, report: Report) -> None:
     )
 
 
+def _last_steps(result: Result) -> Array:
+    """For each agent, the number of the step from which on it has left the scene; infinite if it has not."""
+    if "exit_times" not in result.arrays:
+        return np.full(len(result.x), np.inf)
+    times = result.arrays["exit_times"]
+    return np.where(np.isnan(times), np.inf, result.arrays["times"].searchsorted(times))
+
+
+def _check_acceleration(result: Result, frames: Array, report: Report) -> None:
+    """Agents start at rest."""
+    limits = result.arrays["max_acceleration"]
+    last_steps = _last_steps(result)
+    before = np.zeros_like(result.x)
+    greatest = 0.0
+    count = 0
+    for step, ((a, b), seconds) in enumerate(zip(steps(frames), np.diff(result.arrays["times"]))):
+        accelerations = np.linalg.norm(b - a - before, axis=1) * (step < last_steps) / seconds**2
+        count += (accelerations > limits * (1 + 1e-6) + 64 * np.spacing(np.abs(b).max()) / seconds**2).any()
+        greatest = max(greatest, accelerations.max())
+        before = b - a
+    report.measures["greatest_acceleration"] = greatest
+    reported = result.summary["steps_over_max_acceleration"]
+    report.require(count <= reported, f"{count} steps exceed max_acceleration, and {reported} are reported")
+
+
+def _check_exits(result: Result, frames: Array, report: Report) -> None:
+    exits = shapely.union_all(
+        [shapely.make_valid(shapely.Polygon(each)) for each in polygons_in(result.arrays, "exit")]
+    )
+    rounding = 1e-9 * result.arrays["radius"].max()
+    for agent, step in enumerate(_last_steps(result)):
+        if step < np.inf:
+            move = frames[[max(int(step) - 1, 0), int(step)], agent]
+            apart = shapely.distance(exits, shapely.MultiPoint(move).convex_hull)
+            report.require(apart <= rounding, f"agent {agent} is said to have left where there is no exit")
+
+
 def check_agents(result: Result, frames: Array, report: Report) -> None:
     radius, discs, polygons = result.arrays["radius"], result.arrays["discs"], polygons_in(result.arrays)
     sides = [np.stack([polygon, np.roll(polygon, -1, axis=0)], axis=1) for polygon in polygons]
@@ -68,6 +105,11 @@ def check_agents(result: Result, frames: Array, report: Report) -> None:
         report.require(not len(outside), f"agents {outside.tolist()} are outside the boundary")
     if "times" in result.arrays:
         _check_speed(result, frames, report)
+    if "max_acceleration" in result.arrays:
+        _check_acceleration(result, frames, report)
+    if "exit_times" in result.arrays:
+        _check_exits(result, frames, report)
+    last_steps = _last_steps(result)
     obstacles, least, where = _Obstacles(sides, discs), np.inf, ""
     # Only what may come closer than the least gap so far needs a look.
     reach = _first_clearance(frames[0], radius, np.concatenate([discs[:, :2], *polygons]))
@@ -75,6 +117,7 @@ def check_agents(result: Result, frames: Array, report: Report) -> None:
         reach = max(0.0, min(reach, least))
         apart = reach + 2 * radius.max() + np.linalg.norm(b - a - np.median(b - a, axis=0), axis=1).max()
         i, j = KDTree((a + b) / 2, balanced_tree=False).query_pairs(apart, output_type="ndarray").T
+        i, j = np.array([i, j])[:, step < np.minimum(last_steps[i], last_steps[j])]
         gaps = origin_to_segments(a[i] - a[j], b[i] - b[j]) - radius[i] - radius[j]
         if gaps.min(initial=np.inf) < least:
             least, where = (gaps.min(), f"agents {i[gaps.argmin()]} and {j[gaps.argmin()]} overlap in step {step}")

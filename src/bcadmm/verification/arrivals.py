@@ -18,6 +18,10 @@ def _walls(result: Result) -> shapely.Geometry:
     return shapely.GeometryCollection([*lines, *(shapely.Point(x, y).buffer(r) for x, y, r in result.arrays["discs"])])
 
 
+def _have_left(result: Result) -> Array:
+    return np.isfinite(result.arrays.get("exit_times", np.full(len(result.x), np.nan)))
+
+
 def _nearest_room(result: Result, walls: shapely.Geometry, goal: Array, within: float) -> float:
     """The distance from the goal to a free place that it sees through no narrows; infinite beyond `within`."""
     radius = result.arrays["radius"]
@@ -25,7 +29,9 @@ def _nearest_room(result: Result, walls: shapely.Geometry, goal: Array, within: 
     steps = np.arange(-within, within, max(0.5 * radius.max(), within / 200))
     offsets = np.stack(np.meshgrid(steps, steps), axis=2).reshape(-1, 2)
     distances = np.linalg.norm(offsets, axis=1)
-    is_free = (distances < within) & (KDTree(result.x).query(goal + offsets)[0] >= room + radius.max())
+    is_free = (distances < within) & (
+        KDTree(result.x[~_have_left(result)]).query(goal + offsets)[0] >= room + radius.max()
+    )
     places = (goal + offsets)[is_free]
     if not walls.is_empty and len(places):
         at_place = shapely.distance(shapely.points(places), walls)
@@ -39,7 +45,7 @@ def _may_have_arrived(result: Result, candidates: Array) -> Array:
     goal = result.arrays["goal"]
     radius = result.arrays["radius"]
     distances = np.linalg.norm(result.x - goal, axis=1)
-    possible = distances <= radius * (1 + 1e-9)
+    possible = (distances <= radius * (1 + 1e-9)) | _have_left(result)
     away = np.flatnonzero(candidates & ~possible)
     if not len(away):
         return possible
@@ -66,6 +72,10 @@ def _check_times(result: Result, report: Report) -> None:
     goal = arrays["goal"]
     radius = arrays["radius"]
     alone = KDTree(goal).query_ball_point(goal, radius + radius.max(), return_length=True) == 1
+    has_left = _have_left(result)
+    alone &= ~has_left
+    if has_left.any():
+        report.require((times == arrays["exit_times"])[has_left].all(), "an exit's time is not that of the arrival")
     for time, state in zip(arrays["times"], arrays["states"]):
         away = alone & (times <= time) & (np.linalg.norm(state - goal, axis=1) > radius * (1 + 1e-9))
         if away.any():

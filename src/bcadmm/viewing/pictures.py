@@ -99,6 +99,7 @@ def draw_plane_obstacles(axes: Axes, result: Result) -> None:
     axes.add_collection(PolyCollection(polygons_in(arrays), color=GREY, lw=0.3))
     for boundary in polygons_in(arrays, "boundary"):
         axes.add_patch(Polygon(boundary, fill=False, color=DARK, lw=0.8))
+    axes.add_collection(PolyCollection(polygons_in(arrays, "exit"), color=GREEN, alpha=0.3, lw=0))
     for x, y, radius in arrays["discs"]:
         axes.add_patch(Circle((x, y), radius, color=GREY, lw=0))
 
@@ -113,11 +114,14 @@ def draw_agents(axes: Axes, result: Result, x: Array, trails: Array | None, line
     if "times" in result.arrays:
         goals: dict[str, Any] = {"units": "xy", "offsets": result.arrays["goal"], "offset_transform": axes.transData}
         axes.add_collection(EllipseCollection(0.4 * size, 0.4 * size, 0, **goals, **shade))
+    if "exit_times" in result.arrays:  # One that has left stays at its last place.
+        size = size * ~(np.isfinite(result.arrays["exit_times"]) & (x == result.x).all(axis=1))
     axes.add_collection(
         EllipseCollection(size, size, 0, units="xy", offsets=x, offset_transform=axes.transData, **shade)
     )
+    margin = 2 * result.arrays["radius"].max()
     corners = np.r_[start, result.arrays["goal"], result.x]
-    axes.update_datalim([corners.min(axis=0) - size.max(), corners.max(axis=0) + size.max()])
+    axes.update_datalim([corners.min(axis=0) - margin, corners.max(axis=0) + margin])
     axes.autoscale_view()
     axes.set(aspect="equal", xlabel="x", ylabel="y")
 

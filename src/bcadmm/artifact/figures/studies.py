@@ -13,7 +13,7 @@ def validation(store: Store) -> Figure:
     refined = [(check, own) for check, own in table.groupby("check", sort=False) if own.case.duplicated().any()]
     figure, _ = new_figure(PAGE, 10.0)
     figure.clear()
-    upper, lower = figure.subfigures(2, height_ratios=[1, 1.15])
+    upper, lower = np.ravel(figure.subfigures(2, height_ratios=[1, 1.15], squeeze=False))
     finest, axes = table.groupby(["check", "case"], sort=False).last(), upper.add_subplot()
     rows, used = np.arange(len(finest)), (finest.error / finest.allowed).abs()
     axes.barh(rows, used, color=np.where(finest.passed, BLUE, RED))

@@ -15,7 +15,7 @@ from bcadmm.arrays import Array
 from bcadmm.artifact.runs.host import peak_megabytes
 from bcadmm.artifact.studies import grids
 from bcadmm.errors import missing_package
-from bcadmm.motion.crowds.walk import Crowd
+from bcadmm.motion.crowds.crowd import Crowd
 from bcadmm.result import polygons_in
 from bcadmm.running.scene import Scene
 from bcadmm.scenes.navigation import WalkingAgents

@@ -54,8 +54,12 @@ def crowd_on(blocked: Array, agents: int, seed: int, duration: float = 600) -> S
     """Starts and goals are different cells of the largest open region."""
     regions, random = label(~blocked)[0], np.random.default_rng(seed)
     cells = np.argwhere(regions == np.bincount(regions[regions > 0]).argmax())[:, ::-1] + 0.5
+    return crowd_between(blocked, random.permutation(cells)[:agents], random.permutation(cells)[:agents], duration)
+
+
+def crowd_between(blocked: Array, start: Array, goal: Array, duration: float, **keys: float) -> Scene:
     with tempfile.TemporaryDirectory() as folder:
         grid, table = Path(folder) / "grid.map", Path(folder) / "agents.csv"
         grid.write_text(map_text(blocked))
-        np.savetxt(table, np.c_[random.permutation(cells)[:agents], random.permutation(cells)[:agents]], "%g", ",")
-        return scene(kind="navigation", map=str(grid), agents=str(table), radius=0.3, motion={"duration": duration})
+        np.savetxt(table, np.c_[start, goal], "%g", ",")
+        return scene(kind="navigation", map=str(grid), agents=str(table), radius=0.3, motion={"duration": duration}, **keys)

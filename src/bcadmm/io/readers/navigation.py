@@ -22,13 +22,14 @@ _ON_A_MAP = 0.3
 def _agents(source: Source, grid: Grid | None) -> Agents:
     scene, count = source.scene, source.scene.get("count")
     if "agents" not in scene:
-        start, goal = np.array(scene["start"], float), np.array(scene["goal"], float)
+        start = np.array(scene["start"], float)
+        goal = np.array([each or [np.nan] * 2 for each in scene.get("goal", [None] * len(start))], float)
         if len(start) != len(goal):
             raise InputError(f"start has {len(start)} agents and goal has {len(goal)}; give each agent a goal")
         return Agents.plain(start[:count], goal[:count], [])
     with at("agents"):
         if (path := source.path(scene["agents"])).suffix.lower() != ".scen":
-            return read_agents(path, count, "motion" in scene)
+            return read_agents(path, count, "motion" in scene, "exits" in scene)
         if grid is None:
             raise InputError("a scenario needs its map; name that under map")
         agents = Agents.plain(*read_scenario(path, grid, scene["map"], count))
@@ -72,15 +73,25 @@ def read(source: Source) -> Scene:
         raise InputError(f"count is {scene['count']}, and there are only {len(agents.start)} agents")
     name = functools.partial(_name, scene.get("agents", ""), agents.lines)
     for what, points in {"start": agents.start, "goal": agents.goal}.items():
-        for agent in np.flatnonzero(grid.is_blocked(points)).tolist() if grid else ():
+        given = np.flatnonzero(~np.isnan(points[:, 0]))
+        if len(given) < len(points) and "exits" not in scene:
+            raise InputError(f"{name(int(np.isnan(points[:, 0]).argmax()))} has no goal; give it one, or add exits")
+        for agent in given[grid.is_blocked(points[given])].tolist() if grid else ():
             kind = InfeasibleStartError if what == "start" else InputError
             raise kind(f"the {what} of {name(agent)} is in a wall, or off the map")
-    if "motion" not in scene and "max_speed" in scene:
-        raise InputError("max_speed needs motion; add motion: {step: 0.1, duration: 600}")
+    for key in ("max_speed", "max_acceleration", "exits"):
+        if key in scene and "motion" not in scene:
+            raise InputError(f"{key} needs motion; add motion: {{step: 0.1, duration: 600}}")
+    if "exits" in scene and not np.isnan(agents.goal).any():
+        source.notes.append("every agent has a goal, so none heads for an exit")
+    unlisted = np.full(len(agents.start), np.nan)
     in_cells = grid and not scene["map"].lower().endswith((".yaml", ".yml"))
     radius = _each(scene, "radius", _ON_A_MAP * grid.cell if grid and in_cells else _RADIUS, agents.radius)
     return navigation(
         agents.start, agents.goal, radius, _ground(scene, grid), name=name,
         schedule=Schedule(**_MOTION | scene["motion"]) if "motion" in scene else None,
-        speeds=_each(scene, "max_speed", _SPEED, agents.speed), **source.barrier,
+        speeds=_each(scene, "max_speed", _SPEED, agents.speed),
+        accelerations=_each(scene, "max_acceleration", np.inf, unlisted) if "max_acceleration" in scene else None,
+        exits=[np.array(each["polygon"] if isinstance(each, dict) else each, float) for each in scene.get("exits", [])],
+        **source.barrier,
     )  # fmt: skip

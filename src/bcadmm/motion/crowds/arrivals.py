@@ -35,6 +35,12 @@ class Arrivals:
         self.huddles = np.where(np.bincount(group)[group] > 1, group, -1)
         self._surroundings: dict[int, Surroundings] = {}
 
+    def redirected(self, agents: Array, goals: Array) -> "Arrivals":
+        """With other goals for these agents."""
+        goal = self._goal.copy()
+        goal[agents] = goals
+        return Arrivals(goal, self._radius, self.width, self._ground, self._tuning)
+
     @functools.cached_property
     def _walls(self) -> shapely.Geometry:
         return self._ground.shape()

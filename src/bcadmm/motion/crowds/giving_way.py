@@ -42,6 +42,7 @@ class Walkers(NamedTuple):
     speeds: Array
     wishes: Array
     before: Array  # the velocities of the last step
+    is_led: Array  # by a plan, so that its wish holds
     chosen: Array
     yielded: Array  # the agent with the right of way that came in its way, or -1
 
@@ -58,7 +59,7 @@ def _overlap(away: Point, closing: tuple[Real, Real], reach: float, horizon: flo
 
 
 @inline
-def _link(pairs: Array, starts: Array, others: Array) -> None:
+def link(pairs: Array, starts: Array, others: Array) -> None:
     """Agent a gets the neighbours others[starts[a]:starts[a + 1]]."""
     for a in range(len(starts)):
         starts[a] = 0
@@ -153,7 +154,7 @@ def give_way(
     planes = scratch(np.float64, _MAX_WALLS, 3)
     starts = scratch(np.int32, count + 1)
     others = scratch(np.int32, 2 * len(pairs) + 1)
-    _link(pairs, starts, others)
+    link(pairs, starts, others)
     states = scratch(np.int32, count)
     for a in range(count):
         states[a] = _WAITING
@@ -173,18 +174,19 @@ def give_way(
             time_unit = own.radii[a] / own.speeds[a]
             horizon = max(manners.horizon * time_unit, step)
             chosen = point(own.wishes, a)
-            if len(near):
+            if len(near) and not own.is_led[a]:
                 found = _near_walls(own, a, walls, manners, max(manners.wall_horizon * time_unit, step), planes)
                 chosen = _choose(own, a, near, states, planes[:found], manners, horizon, choices)
-            found = _near_walls(own, a, walls, manners, step, planes)
-            chosen = _slid(chosen, planes[:found], manners)
+            if not own.is_led[a]:
+                found = _near_walls(own, a, walls, manners, step, planes)
+                chosen = _slid(chosen, planes[:found], manners)
             own.chosen[a, 0] = chosen[0]
             own.chosen[a, 1] = chosen[1]
             states[a] = _CHOSEN
             for b in near:
                 away = (own.x[b, 0] - own.x[a, 0], own.x[b, 1] - own.x[a, 1])
                 reach = manners.margin * (own.radii[a] + own.radii[b])
-                if states[b] == _WAITING and _overlap(away, chosen, reach, horizon) > 0.0:
+                if states[b] == _WAITING and not own.is_led[b] and _overlap(away, chosen, reach, horizon) > 0.0:
                     own.yielded[b] = a
                     states[b] = _QUEUED
                     queue[tail] = b

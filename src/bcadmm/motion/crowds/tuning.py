@@ -51,8 +51,6 @@ class PriorityTuning:
     """The time without progress that is a setback for an agent with the right of way."""
     held_up_time: float = 40.0
     """That for an agent without it, which is expected to wait."""
-    max_wait: float = 20.0
-    """The longest wait at a refuge, in case the other never comes."""
     eviction_distance: float = 3.0
     """Being pushed so far from home is a setback too."""
 
@@ -63,16 +61,48 @@ class PriorityTuning:
     max_setbacks: int = 6
     """Further setbacks no longer raise those costs, which by then outweigh any detour."""
 
-    refuge_reach: float = 60.0
-    """How far away a refuge may be, which bounds the search."""
-    refuge_clearance: float = 2.2
-    """How far a refuge lies off the other's way, so that the other can pass."""
-    homing_distance: float = 40.0
-    """From so far, an agent that is bound for a narrow place clears its way home."""
-    refuge_chance: float = 0.8
-    """The chance that an agent goes to a refuge when it should. It breaks cycles."""
-    refuge_noise: float = 0.3
-    """How random the choice of a refuge gets with each setback, so that one which fails is not tried for ever."""
+    jam_setbacks: int = 2
+    """An agent is jammed from so many setbacks on, if it has got no further than ever in between."""
+    at_peace_time: float = 40.0
+    """So long at home makes it forget those."""
+
+
+@dataclass(frozen=True)
+class JamTuning:
+    """Planning the agents of a jam together."""
+
+    reaches: tuple[float, ...] = (25.0, 60.0, 150.0, 400.0)
+    """How far from the jammed agent the search looks, in turn."""
+    max_nodes: int = 2500
+    """It looks no further than so many nodes of the roadmap."""
+    max_moving: int = 8
+    """Where more agents than these are on their way, the jam is a crowd's, and as a rule dissolves."""
+    max_agents: int = 14
+    """With the parked agents that may make way."""
+    spots_apart: tuple[float, ...] = (2.2, 0.5)
+    """At first, all spots can be taken at once, as a grid's cells can. Closer ones follow if that has failed."""
+    margin: float = 1.04
+    """The factor on the radii, which keeps agents that pass each other out of the steep part of the barrier."""
+    first_states: int = 20_000
+    """The most states of a first search, which then takes about a tenth of a second."""
+    more_states: int = 6
+    """The factor on that after each failure."""
+    max_effort: int = 2
+    """The most failures that count so."""
+    near_enough: float = 0.1
+    """An agent has reached a corner of its plan within this distance."""
+    max_idle_time: float = 10.0
+    """A plan is given up when none of its agents gets on for so long."""
+
+
+@dataclass(frozen=True)
+class BrakeTuning:
+    """Agents with a `max_acceleration`."""
+
+    gap: float = 1.2
+    """The ways on which they would stop keep so many of the barrier's widths apart, so the step's check is idle."""
+    patience: float = 0.3
+    """An agent's unit of time is at least this share of the time in which it reaches full speed."""
 
 
 @dataclass(frozen=True)
@@ -117,6 +147,8 @@ class CrowdTuning:
     manners: Manners = Manners()
     huddles: HuddleTuning = HuddleTuning()
     priorities: PriorityTuning = PriorityTuning()
+    jams: JamTuning = JamTuning()
+    brakes: BrakeTuning = BrakeTuning()
 
 
 CROWDS = CrowdTuning()

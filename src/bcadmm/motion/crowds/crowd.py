@@ -1,0 +1,45 @@
+"""What a scene of walking agents has beyond its energy."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from bcadmm.arrays import Array
+from bcadmm.motion.crowds.arrivals import Arrivals
+from bcadmm.motion.crowds.exits import Exits
+from bcadmm.motion.crowds.tuning import CROWDS, CrowdTuning
+from bcadmm.motion.schedule import Schedule
+from bcadmm.routes.itineraries import Itineraries
+
+
+@dataclass(frozen=True)
+class Crowd:
+    """To its `arrivals`, the goal of an agent that is leaving is its place in the exits' wings."""
+
+    goals: Array
+    ways: Itineraries  # planned from the scene's start
+    route_lengths: Array
+    radii: Array
+    speeds: Array
+    arrivals: Arrivals
+    schedule: Schedule
+    accelerations: Array | None = None
+    exits: Exits | None = None
+    tuning: CrowdTuning = CROWDS
+
+    @functools.cached_property
+    def time_units(self) -> Array:
+        """Each agent's: about that in which it gets a radius further."""
+        to_speed = 0.0 if self.accelerations is None else self.speeds / self.accelerations
+        return np.maximum(self.radii / self.speeds, self.tuning.brakes.patience * to_speed)
+
+    @functools.cached_property
+    def steps_per_radius(self) -> float:
+        """The time steps in which a typical agent walks its own radius."""
+        return float(np.median(self.time_units)) / self.schedule.step
+
+    @functools.cached_property
+    def review_interval(self) -> int:
+        """In time steps."""
+        return max(1, round(self.tuning.walk.review_interval * self.steps_per_radius))

@@ -1,0 +1,81 @@
+"""Exits, at which the agents that have no goal leave the scene."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from bcadmm.arrays import Array
+from bcadmm.errors import InputError
+from bcadmm.routes.itineraries import Itineraries
+from bcadmm.routes.roadmap import FITS, Roadmap
+from bcadmm.routes.walls import clearances
+
+_MOST_PLACES = 2000
+"""On the rim of one exit."""
+
+
+def _places(roadmap: Roadmap, area: shapely.Geometry, radius: float) -> Array:
+    """Points a little inside the exit, where an agent of this radius has room."""
+    free = area.difference(roadmap.shape.intersection(area.buffer(2 * radius)).buffer(1.1 * radius))
+    for inset in radius * np.array([1.0, 0.3, 0.1, 0.01]):
+        inner = free.buffer(-inset)
+        if not inner.is_empty:
+            places = shapely.get_coordinates(inner.segmentize(max(radius, inner.length / _MOST_PLACES)))
+            return places[clearances(roadmap.walls, places, places) >= FITS * radius]
+    return np.empty((0, 2))
+
+
+def _ways_to(roadmap: Roadmap, area: shapely.Geometry, start: Array, radii: Array) -> tuple[Array, Array]:
+    """For each agent, a goal near where its way enters the exit, and the length of that way. It may be infinite."""
+    places = _places(roadmap, area, float(radii.max()))
+    if not len(places):
+        raise InputError(f"it has no room for the centre of an agent of radius {radii.max():g}; widen it into the room")
+    everyone = np.arange(len(start))
+    nearest = KDTree(places)
+    goals = places[nearest.query(start)[1]]
+    ways = Itineraries(roadmap, goals, radii)
+    for agent in np.flatnonzero(ways.plan(everyone, start)).tolist():
+        way = shapely.LineString(ways.ahead(agent, start))
+        inside = shapely.points(shapely.get_coordinates(way.intersection(area)))
+        entry = shapely.get_coordinates(inside[shapely.line_locate_point(way, inside).argmin()])[0]
+        if len(way.coords) > 2:
+            goals[agent] = places[nearest.query(entry)[1]]
+    ways = Itineraries(roadmap, goals, radii)
+    return goals, np.where(ways.plan(everyone, start), ways.lengths(start), np.inf)
+
+
+class Exits:
+    """An agent that `is_leaving` has left once its centre has been in an exit.
+
+    The solver's points stay as many as they were. So one that has left is put in the `wings`, far from all else.
+    """
+
+    def __init__(self, polygons: Sequence[Array], is_leaving: Array, radii: Array, corners: Array) -> None:
+        """`corners` are points that span the scene."""
+        self.is_leaving = is_leaving
+        self._radii = radii
+        self._areas = [shapely.make_valid(shapely.Polygon(each)) for each in polygons]
+        self._whole = shapely.union_all(self._areas)
+        first = corners.max(axis=0) + np.ptp(corners, axis=0).max()
+        self.wings = first + 8 * radii.max() * np.arange(10, 10 + len(radii))[:, None]
+
+    def nearest(self, roadmap: Roadmap, start: Array) -> Array:
+        """A goal for each agent that is leaving, in the exit that is nearest by its way; NaN if it can reach none."""
+        goals = np.full((np.count_nonzero(self.is_leaving), 2), np.nan)
+        shortest = np.full(len(goals), np.inf)
+        for number, area in enumerate(self._areas if len(goals) else ()):
+            try:
+                own, lengths = _ways_to(roadmap, area, start[self.is_leaving], self._radii[self.is_leaving])
+            except InputError as error:
+                raise InputError(f"exits[{number}]: {error}") from error
+            goals[lengths < shortest] = own[lengths < shortest]
+            shortest = np.minimum(shortest, lengths)
+        return goals
+
+    def reached(self, before: Array, after: Array) -> Array:
+        """A mask of these straight moves that do."""
+        shapely.prepare(self._whole)
+        moves = shapely.linestrings(np.stack([before, after], axis=1))
+        return shapely.intersects(self._whole, moves) | shapely.intersects_xy(self._whole, *after.T)
