@@ -1,4 +1,4 @@
-"""A scene of bodies that a controller leads, one step at a time."""
+"""A scene of bodies, or a crowd, that a controller leads, one step at a time."""
 
 from typing import Any, Self
 
@@ -8,11 +8,15 @@ from numpy.typing import ArrayLike
 from bcadmm.arrays import Array, finite, one_each
 from bcadmm.errors import InputError
 from bcadmm.motion.bodies.driven.tracks import Track
+from bcadmm.motion.bodies.motion import Motion
+from bcadmm.motion.crowds.walk import Walk
 from bcadmm.problem import Problem
 from bcadmm.result import Reason, Result
 from bcadmm.running.driver import Run, solver_named
+from bcadmm.running.scene import Outcome
 from bcadmm.running.snapshot import frozen, thawed
 from bcadmm.scenes.bodies.kinds import Bodies
+from bcadmm.scenes.navigation import WalkingAgents
 from bcadmm.solvers.base import Solver
 
 
@@ -22,8 +26,60 @@ def _numbered(number: int, count: int, what: str) -> int:
     return int(number)
 
 
+class _LedBodies:
+    def __init__(self, problem: Bodies, solver: type[Solver], step: float | None, settings: dict[str, Any]) -> None:
+        scene = problem.in_motion(step)
+        self.run = Run(solver, settings, scene.defaults)
+        self.scene = scene.near_origin(self.run)
+        self.early_end: Reason | None = None
+        with self.run.active():
+            self.motion = self.scene.start_motion(self.run)
+
+    def advance(self) -> None:
+        self.early_end = self.motion.advance()
+
+    def state(self) -> tuple[float, Array, Array]:
+        """The time, the points and their velocities."""
+        return self.motion.time, self.motion.record.latest.x, self.motion.pace.velocity
+
+    def warnings(self) -> list[str]:
+        return self.motion.warnings_on(self.early_end)
+
+    def outcome(self) -> Outcome:
+        return self.scene.outcome_of(self.motion, self.early_end)
+
+
+class _LedCrowd:
+    """As `_LedBodies`."""
+
+    def __init__(
+        self, problem: WalkingAgents, solver: type[Solver], step: float | None, settings: dict[str, Any]
+    ) -> None:
+        self.scene = problem.with_step(step)
+        self.run = Run(solver, settings, self.scene.defaults)
+        self.early_end: Reason | None = None
+        with self.run.active():
+            self.walk = Walk(self.run, self.scene, self.scene.crowd)
+
+    def advance(self) -> None:
+        self.early_end = self.run.limit()
+        if not self.early_end:
+            self.walk.advance()
+
+    def state(self) -> tuple[float, Array, Array]:
+        journal = self.walk.journal
+        return journal.time, journal.x, journal.velocity
+
+    def warnings(self) -> list[str]:
+        return []
+
+    def outcome(self) -> Outcome:
+        return self.walk.outcome(self.early_end)
+
+
 class Simulation:
-    """problem: a scene of cloth and solids. Its keyframes hold until a call replaces them; its duration does not.
+    """problem: cloth and solids, or a crowd with motion. Its keyframes and goals hold until a call replaces them; its
+        duration does not.
     step: the seconds in a step, by default the scene's own or 1/30.
     settings: as for `solve`.
 
@@ -33,16 +89,15 @@ class Simulation:
     def __init__(
         self, problem: Problem, solver: str | type[Solver] = "bcadmm", *, step: float | None = None, **settings: Any
     ) -> None:
-        if not isinstance(problem, Bodies) or problem.x0.shape[1] != 3:
-            raise InputError("a Simulation needs a scene of cloth and solids in 3D, from load_scene")
         if step is not None and not one_each(step, 1, "step")[0]:
             raise InputError("step must be above 0")
-        scene = problem.in_motion(step)
-        self._run = Run(solver_named(solver), settings, scene.defaults)
-        self._scene = scene.near_origin(self._run)
-        with self._run.active():
-            self._motion = self._scene.start_motion(self._run)
-        self._early_end: Reason | None = None
+        self._led: _LedBodies | _LedCrowd
+        if isinstance(problem, WalkingAgents):
+            self._led = _LedCrowd(problem, solver_named(solver), step, settings)
+        elif isinstance(problem, Bodies) and problem.x0.shape[1] == 3:
+            self._led = _LedBodies(problem, solver_named(solver), step, settings)
+        else:
+            raise InputError("a Simulation needs cloth and solids in 3D, or a crowd with motion, from load_scene")
 
     def __getstate__(self) -> bytes:
         return frozen(vars(self))
@@ -58,25 +113,64 @@ class Simulation:
 
     def step(self) -> None:
         """Advance by one step. If that is impossible, as when a body would be crushed, it raises `InputError`."""
-        if not self._early_end:
-            with self._run.active():
-                self._early_end = self._motion.advance()
-            if self._run.interrupt.is_set():
+        led = self._led
+        if not led.early_end:
+            with led.run.active():
+                led.advance()
+            if led.run.interrupt.is_set():
                 raise KeyboardInterrupt
-        if self._early_end:
-            raise InputError(" ".join(self._motion.warnings_on(self._early_end)) or self._early_end.message)
+        if led.early_end:
+            raise InputError(" ".join(led.warnings()) or led.early_end.message)
 
     @property
     def time(self) -> float:
-        return self._motion.time
+        return self._led.state()[0]
 
     @property
     def x(self) -> Array:
-        return self._run.for_user(self._motion.record.latest.x)
+        return self._led.run.for_user(self._led.state()[1])
 
     @property
     def velocity(self) -> Array:
-        return self._motion.pace.velocity.copy()
+        return self._led.state()[2].copy()
+
+    def result(self) -> Result:
+        """All steps so far."""
+        return self._led.scene.result(self._led.run, self._led.outcome())
+
+    # Of a crowd
+
+    @property
+    def _crowd(self) -> _LedCrowd:
+        if not isinstance(self._led, _LedCrowd):
+            raise InputError("this is for a crowd, and the scene has cloth and solids")
+        return self._led
+
+    @property
+    def arrived(self) -> Array:
+        """A mask of the agents."""
+        return self._crowd.walk.journal.arrived.copy()
+
+    def set_goal(self, agent: int, point: ArrayLike) -> None:
+        """From the next step on. A goal that no way leads to is refused, and the agent then keeps its own."""
+        crowd = self._crowd
+        journal = crowd.walk.journal
+        number = _numbered(agent, len(journal.x), "agent")
+        goal = finite(point, "point")
+        if goal.shape != (2,):
+            raise InputError("point needs two numbers")
+        if np.isfinite(journal.exit_times[number]):
+            raise InputError(f"agent {number} has left the scene")
+        crowd.scene.refuse_cut_off(number, journal.x[number], goal)
+        crowd.walk.set_goal(number, goal)
+
+    # Of cloth and solids
+
+    @property
+    def _motion(self) -> Motion:
+        if not isinstance(self._led, _LedBodies):
+            raise InputError("this is for cloth and solids, and the scene is a crowd")
+        return self._led.motion
 
     @property
     def contact_forces(self) -> Array:
@@ -114,7 +208,7 @@ class Simulation:
 
     def _cable(self, cable: int, key: str) -> int:
         """Its number, if the scene gives it this key."""
-        is_pulled = self._scene.parts.mechanics.actuators.is_pulled
+        is_pulled = self._motion.mechanics.actuators.is_pulled
         number = _numbered(cable, len(is_pulled), "cable")
         own = "pull" if is_pulled[number] else "tension"
         if own != key:
@@ -128,13 +222,13 @@ class Simulation:
         """So much of the cable's first length is wound in by the end of the next step, and stays."""
         number = self._cable(cable, "pull")
         pull = one_each(length, 1, "length")
-        whole = self._scene.parts.mechanics.actuators.guides.lengths(self._scene.x0)[number]
+        whole = self._motion.mechanics.actuators.guides.lengths(self._led.scene.x0)[number]
         if pull[0] >= whole:
             raise InputError(f"a pull of {pull[0]:g} is not less than cable {number}'s length of {whole:.6g}")
         self._lead(self._motion.tracks, number, pull)
 
     def set_pressure(self, cavity: int, pressure: float) -> None:
-        actuators = self._scene.parts.mechanics.actuators
+        actuators = self._motion.mechanics.actuators
         number = _numbered(cavity, len(actuators.wall_areas), "cavity")
         value = finite(pressure, "pressure").ravel()
         if len(value) != 1:
@@ -143,13 +237,9 @@ class Simulation:
 
     def move_obstacle(self, obstacle: int, translate: ArrayLike = (0, 0, 0), rotate: ArrayLike = (0, 0, 0)) -> None:
         """It goes to this pose during the next step, and stays. As in a keyframe, the pose counts from the first."""
-        self._move(_numbered(obstacle, len(self._scene.parts.mechanics.obstacles), "obstacle"), translate, rotate)
+        self._move(_numbered(obstacle, len(self._motion.mechanics.obstacles), "obstacle"), translate, rotate)
 
     def move_pin(self, pin: int, translate: ArrayLike = (0, 0, 0), rotate: ArrayLike = (0, 0, 0)) -> None:
         """As `move_obstacle`. Pins are numbered through the bodies."""
-        mechanics = self._scene.parts.mechanics
+        mechanics = self._motion.mechanics
         self._move(len(mechanics.obstacles) + _numbered(pin, len(mechanics.pins), "pin"), translate, rotate)
-
-    def result(self) -> Result:
-        """All steps so far."""
-        return self._scene.result(self._run, self._scene.outcome_of(self._motion, self._early_end))

@@ -15,6 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 import shapely
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 
 from bcadmm.arrays import Array
 from bcadmm.routes.spots import Spots
@@ -42,6 +43,7 @@ class _Option(NamedTuple):
     """A move from some spot. A spot of a mover is a bit, and a state is a set of bits."""
 
     change: int  # the bits of its two spots
+    shift: int  # of the state's key, which has a digit for each mover's spot. Sparse bits would hash badly.
     target: int  # the number of the second
     blockers: int  # the bits that must be clear
     gain: float  # of the way that is left
@@ -88,9 +90,10 @@ class JointSearch:
         first = self._firsts[number]
         if not spots.ways:
             return 0.0 if start == goal else np.inf
-        centres = self._discs[:, :2]
-        at_first = np.linalg.norm(spots.places[spots.ends[:, :1]] - centres, axis=2)
-        hits = _distances(spots.ways, centres) < np.minimum(radius + self._discs[:, 2], 0.999 * at_first)
+        discs, disc_of = np.unique(self._discs, axis=0, return_inverse=True)  # Movers of one size share their spots.
+        at_first = cdist(spots.places, discs[:, :2])[spots.ends[:, 0]]
+        hits = _distances(spots.ways, discs[:, :2]) < np.minimum(radius + discs[:, 2], 0.999 * at_first)
+        hits = hits.take(disc_of.ravel(), axis=1)
         hits[:, first : self._firsts[number + 1]] = False
         is_open = ~hits[:, self._firsts[-1] :].any(axis=1) & ~(leaves & (spots.ends[:, 0] == goal))
         lengths = np.array([np.linalg.norm(np.diff(way, axis=0), axis=1).sum() for way in spots.ways]) + 1e-9 * radius
@@ -102,7 +105,13 @@ class JointSearch:
                 change = 1 << first + a | 1 << first + b
                 move = Move(number, spots.ways[way])
                 option = _Option(
-                    change, first + b, _bits(hits[way]), left[a] - left[b], (b == goal) - (a == goal), move
+                    change,
+                    (b - a) * len(self._owners) ** number,
+                    first + b,
+                    _bits(hits[way]),
+                    left[a] - left[b],
+                    (b == goal) - (a == goal),
+                    move,
                 )
                 self._options[first + a].append(option)
         return left[start]
@@ -113,34 +122,37 @@ class JointSearch:
             return Failure.NO_WAY
         spots = tuple(first + mover.start for first, mover in zip(self._firsts, self._movers))
         start = sum(1 << spot for spot in spots)
-        last_option: dict[int, _Option | None] = {start: None}
+        last_option: dict[int, _Option | None] = {0: None}
         pairs_seen: dict[int, list[int]] = defaultdict(lambda: [0] * len(self._owners))
         order = itertools.count()
-        queue = [(False, self._left, 0, start, spots, sum(mover.start == mover.goal for mover in self._movers))]
+        queue = [(False, self._left, 0, 0, start, spots, sum(mover.start == mover.goal for mover in self._movers))]
         while queue:
-            _, left, _, state, spots, arrived = heapq.heappop(queue)
+            _, left, _, key, state, spots, arrived = heapq.heappop(queue)
             if arrived == len(spots):
-                return self._without_loops(self._traced(last_option, state))
+                return self._without_loops(self._traced(last_option, key))
             if len(last_option) > max_states:
                 return Failure.GAVE_UP
             for number, spot in enumerate(spots):
                 for option in self._options[spot]:
-                    change, target, blockers, gain, arrivals, _ = option
-                    if state & blockers or (after := state ^ change) in last_option:
+                    change, shift, target, blockers, gain, arrivals, _ = option
+                    if state & blockers or key + shift in last_option:
                         continue
-                    last_option[after] = option
+                    last_option[key + shift] = option
+                    after = state ^ change
                     seen = pairs_seen[arrived + arrivals]
                     is_old = not after & ~seen[target]
                     seen[target] |= after
                     moved = (*spots[:number], target, *spots[number + 1 :])
-                    heapq.heappush(queue, (is_old, left - gain, next(order), after, moved, arrived + arrivals))
+                    heapq.heappush(
+                        queue, (is_old, left - gain, next(order), key + shift, after, moved, arrived + arrivals)
+                    )
         return Failure.NO_WAY
 
-    def _traced(self, last_option: dict[int, _Option | None], state: int) -> list[_Option]:
+    def _traced(self, last_option: dict[int, _Option | None], key: int) -> list[_Option]:
         options = []
-        while option := last_option[state]:
+        while option := last_option[key]:
             options.append(option)
-            state ^= option.change
+            key -= option.shift
         return options[::-1]
 
     def _without_loops(self, options: list[_Option]) -> list[Move]:

@@ -62,4 +62,6 @@ def crowd_between(blocked: Array, start: Array, goal: Array, duration: float, **
         grid, table = Path(folder) / "grid.map", Path(folder) / "agents.csv"
         grid.write_text(map_text(blocked))
         np.savetxt(table, np.c_[start, goal], "%g", ",")
-        return scene(kind="navigation", map=str(grid), agents=str(table), radius=0.3, motion={"duration": duration}, **keys)
+        return scene(
+            kind="navigation", map=str(grid), agents=str(table), radius=0.3, motion={"duration": duration}, **keys
+        )

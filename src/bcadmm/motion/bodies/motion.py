@@ -35,7 +35,7 @@ class Motion:
         run.start_path(problem)
         self._run = run
         self._problem = problem
-        self._mechanics = mechanics
+        self.mechanics = mechanics
         self.schedule = schedule
         self.tracks = list(mechanics.actuators.tracks)
         self.time = 0.0
@@ -57,13 +57,13 @@ class Motion:
 
     def _start_actuators(self, x: Array) -> None:
         """No tendon is wound in before the first step."""
-        actuators = self._mechanics.actuators
+        actuators = self.mechanics.actuators
         values = self._values_at(0.0)
         values[np.flatnonzero(actuators.is_pulled)] = 0.0
         actuators.drive(values, x)
 
     def _residual(self, problem: Problem) -> Residual:
-        mechanics = self._mechanics
+        mechanics = self.mechanics
         tuning = mechanics.tuning.motion
         acceleration = max(mechanics.gravity, tuning.typical_move * mechanics.size / self.schedule.step**2)
         return Residual(mechanics, problem.free, tuning.residual * acceleration, tuning.scatter, tuning.rough_share)
@@ -82,7 +82,7 @@ class Motion:
                     pace = self._take_substep(before, after, pace)
                     errors.append(self._accuracy.error)
         except UnfinishedStep as unfinished:
-            self._last_warnings = self._mechanics.actuators.warnings(self.stepper.x)
+            self._last_warnings = self.mechanics.actuators.warnings(self.stepper.x)
             return unfinished.reason
         self.time = end
         self.pace = pace
@@ -97,7 +97,7 @@ class Motion:
         return None
 
     def _take_substep(self, start: float, end: float, pace: Pace) -> Pace:
-        mechanics = self._mechanics
+        mechanics = self.mechanics
         stepper = self.stepper
         if not math.isclose(end - start, self._substep, rel_tol=1e-6):
             self._substep = end - start
@@ -120,7 +120,7 @@ class Motion:
         return rule.pace_after(pace, move)
 
     def _solve_accurately(self, bodies: StepSolver) -> None:
-        actuators = self._mechanics.actuators
+        actuators = self.mechanics.actuators
         bodies.solve_until(self._accuracy.test(bodies))
         while self._accuracy.error <= 1 and not actuators.are_wound(bodies.x):
             if failure := actuators.adjust(bodies.x):
@@ -129,7 +129,7 @@ class Motion:
             bodies.solve_until(self._accuracy.test(bodies))
 
     def _rule(self, pace: Pace, step: float) -> Rule:
-        return Rule.after(pace, step, self.schedule, self._mechanics.tuning.motion.max_step_growth)
+        return Rule.after(pace, step, self.schedule, self.mechanics.tuning.motion.max_step_growth)
 
     def _values_at(self, time: float) -> Array:
         return np.concatenate([np.empty(0), *(track.at(time) for track in self.tracks)])
@@ -137,8 +137,8 @@ class Motion:
     def _state(self) -> State:
         stepper = self.stepper
         forces = stepper.friction.forces()
-        pin_forces = self._mechanics.pin_forces(stepper.bodies.balance.gradient)
-        readings = self._mechanics.actuators.readings(stepper.x)
+        pin_forces = self.mechanics.pin_forces(stepper.bodies.balance.gradient)
+        readings = self.mechanics.actuators.readings(stepper.x)
         return State(stepper.x, forces.on_points, forces.on_obstacles, pin_forces, readings)
 
     def _log(self, errors: list[float]) -> None:
@@ -175,9 +175,9 @@ class Motion:
         if self._substeps.too_few:
             warnings.append(
                 f"In {self._substeps.too_few} of {steps} steps, things move too fast even for "
-                f"{self._mechanics.tuning.step.max_substeps} substeps, and may miss each other; shorten the step."
+                f"{self.mechanics.tuning.step.max_substeps} substeps, and may miss each other; shorten the step."
             )
-        if warning := barrier_warning(self._problem, self._mechanics, self._telling_states()):
+        if warning := barrier_warning(self._problem, self.mechanics, self._telling_states()):
             warnings.append(warning)
         findings = {
             "steps": steps,
@@ -189,6 +189,6 @@ class Motion:
         }
         arrays = self.record.arrays(self.stepper.driver.path_poses)
         arrays["times"] = self.schedule.step * np.arange(steps + 1)
-        arrays["start_velocity"] = self._mechanics.velocity
+        arrays["start_velocity"] = self.mechanics.velocity
         reason = early_end or (Reason.INEXACT_STEPS if self._inexact_steps else Reason.STEPS_SOLVED)
         return Outcome(reason, findings, arrays)

@@ -11,6 +11,7 @@ from bcadmm.arrays import Array
 from bcadmm.motion.crowds.tuning import JamTuning
 from bcadmm.routes.itineraries import Itineraries
 from bcadmm.routes.joint_search import Failure, JointSearch, Move, Mover, waits_of
+from bcadmm.routes.roadmap import Roadmap
 from bcadmm.routes.spots import spots_on, with_start
 
 
@@ -68,9 +69,9 @@ class Plan:
 class JamPlanner:
     """Plans the agents round a jammed one, on ever more of the roadmap, with ever more of the parked agents."""
 
-    def __init__(self, ways: Itineraries, radii: Array, tuning: JamTuning) -> None:
-        self._ways = ways
-        self._roadmap = ways.roadmap
+    def __init__(self, roadmap: Roadmap, homes: Array, radii: Array, tuning: JamTuning) -> None:
+        self._ways = Itineraries(roadmap, homes, radii)
+        self._roadmap = roadmap
         self._radii = radii
         self._tuning = tuning
 
@@ -89,6 +90,7 @@ class JamPlanner:
             moving = near[~is_parked[near]]
             if len(moving) > tuning.max_moving or is_led[near].any() or len(nodes) > tuning.max_nodes:
                 return verdict
+            self._ways.plan(near, x)
             is_everything = not np.isfinite(distances[distances > reach]).any()
             for agents in self._groups(moving, near[is_parked[near]], x):
                 found = self._search(agents, np.setdiff1d(near, agents), x, nodes, effort)
@@ -113,7 +115,7 @@ class JamPlanner:
         tuning = self._tuning
         others = np.c_[x[bystanders], tuning.margin * self._radii[bystanders]]
         failures = []
-        for apart in tuning.spots_apart[: 1 + effort]:
+        for apart in tuning.spots_apart[: 1 + effort * (len(agents) <= tuning.max_on_close_spots)]:
             movers = self._movers(agents, x, nodes, apart)
             moves = JointSearch(movers, others).moves(tuning.first_states * tuning.more_states**effort)
             if isinstance(moves, list):
@@ -154,8 +156,9 @@ class JamPlanner:
 class Jams:
     """The plans that are under way, and the `verdicts` on the agents for which there was none."""
 
-    def __init__(self, ways: Itineraries, radii: Array, time_units: Array, tuning: JamTuning) -> None:
-        self._planner = JamPlanner(ways, radii, tuning)
+    def __init__(self, roadmap: Roadmap, radii: Array, time_units: Array, tuning: JamTuning) -> None:
+        self._roadmap = roadmap
+        self._radii = radii
         self._time_units = time_units
         self._tuning = tuning
         self._plans: list[Plan] = []
@@ -168,14 +171,17 @@ class Jams:
     def are_under_way(self) -> bool:
         return bool(self._plans) or bool(self.is_led.any())
 
-    def review(self, jammed: Array, x: Array, is_parked: Array) -> None:
-        """`jammed` are the agents that have just had one more setback in vain."""
-        for agent in jammed.tolist():
+    def review(self, setbacks: Array, x: Array, homes: Array, is_parked: Array) -> None:
+        """`setbacks` are those that agents have had in vain, for each that has just had one more."""
+        tuning = self._tuning
+        least, most = tuning.setbacks_in_a_crowd
+        enough = min(least + int(np.sum(~is_parked)), most) if len(x) > tuning.max_agents else tuning.setbacks
+        for agent in np.flatnonzero(setbacks >= enough).tolist():
             self._waits[agent] -= 1
             if self.is_led[agent] or self._waits[agent] >= 0:
                 continue
-            effort = min(int(self._failures[agent]), self._tuning.max_effort)
-            found = self._planner.plan(agent, x, is_parked, self.is_led, effort)
+            effort = min(int(self._failures[agent]), tuning.max_effort)
+            found = JamPlanner(self._roadmap, homes, self._radii, tuning).plan(agent, x, is_parked, self.is_led, effort)
             if isinstance(found, Plan):
                 self._plans.append(found)
                 self.is_led[found.agents] = True
@@ -183,7 +189,7 @@ class Jams:
             elif found:
                 agents = list(found.agents)
                 self._failures[agents] = self._failures[agent] + 1
-                self._waits[agents] = 2 ** min(self._failures[agent], 30) - 1
+                self._waits[agents] = 2 ** np.clip(self._failures[agent] - tuning.max_effort, 0, 30) - 1
                 self.verdicts |= dict.fromkeys(agents, found)
 
     def are_hopeless(self, is_asked: Array) -> bool:

@@ -24,7 +24,7 @@ class Steering:
         self._priorities = Priorities(ways, crowd.radii, crowd.speeds, crowd.time_units, in_huddle, tuning.priorities)
         self._goals = ways.goals.copy()
         self._seating = Seating(crowd.arrivals, self._goals, crowd.radii, tuning.huddles)
-        self.jams = Jams(ways, crowd.radii, crowd.time_units, tuning.jams)
+        self.jams = Jams(ways.roadmap, crowd.radii, crowd.time_units, tuning.jams)
         self._sweep = BallSweep(x, len(x))
         self._sight = np.c_[x, np.zeros(len(x)), tuning.walk.sight * crowd.radii]
         self.order = self._priorities.order
@@ -40,8 +40,7 @@ class Steering:
         if arrivals:
             self._seating = Seating(arrivals, self._goals, crowd.radii, crowd.tuning.huddles)
             self._priorities.in_huddle = arrivals.huddles >= 0
-        self._priorities.move_homes(self._seating.homes, x)
-        self._priorities.begin_journeys(agents)
+        self._priorities.begin_journeys(agents, self._seating.homes, x)
         self.jams.cancel(agents)
 
     def velocities(self, x: Array, last_velocity: Array, arrived: Array, steps: int) -> Array:
@@ -54,6 +53,8 @@ class Steering:
         if is_review:
             self._seating.review(x)
             priorities.move_homes(self._seating.homes, x)
+            if crowd.exits:
+                priorities.form_queue(crowd.exits.is_leaving & ~arrived)
         ways.follow(x)
         if ways.lost.any():
             priorities.replan(np.flatnonzero(ways.lost), x)
@@ -65,8 +66,8 @@ class Steering:
         in_sight = self._sweep.overlapping(self._sight)
         give_way(walkers, self.order, in_sight, ways.roadmap.walls, crowd.tuning.manners, step, CHOICES)
         if is_review:
-            jammed = priorities.review(x, arrived, self.jams.is_led, walkers.yielded, crowd.review_interval * step)
-            self.jams.review(jammed, x, arrived)
+            setbacks = priorities.review(x, arrived, self.jams.is_led, walkers.yielded, crowd.review_interval * step)
+            self.jams.review(setbacks, x, priorities.homes, arrived)
         return walkers.chosen
 
     def _walkers(self, x: Array, last_velocity: Array) -> Walkers:

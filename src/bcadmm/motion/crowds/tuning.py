@@ -51,6 +51,8 @@ class PriorityTuning:
     """The time without progress that is a setback for an agent with the right of way."""
     held_up_time: float = 40.0
     """That for an agent without it, which is expected to wait."""
+    max_wait: float = 20.0
+    """The longest wait at a refuge, in case the other never comes."""
     eviction_distance: float = 3.0
     """Being pushed so far from home is a setback too."""
 
@@ -61,30 +63,46 @@ class PriorityTuning:
     max_setbacks: int = 6
     """Further setbacks no longer raise those costs, which by then outweigh any detour."""
 
-    jam_setbacks: int = 2
-    """An agent is jammed from so many setbacks on, if it has got no further than ever in between."""
+    refuge_reach: float = 60.0
+    """How far away a refuge may be, which bounds the search."""
+    refuge_clearance: float = 2.2
+    """How far a refuge lies off the other's way, so that the other can pass."""
+    homing_distance: float = 40.0
+    """From so far, an agent that is bound for a narrow place clears its way home."""
+    refuge_chance: float = 0.8
+    """The chance that an agent goes to a refuge when it should. It breaks cycles."""
+    refuge_noise: float = 0.3
+    """How random the choice of a refuge gets with each setback, so that one which fails is not tried for ever."""
+
     at_peace_time: float = 40.0
-    """So long at home makes it forget those."""
+    """So long at home makes an agent forget the setbacks that were in vain."""
 
 
 @dataclass(frozen=True)
 class JamTuning:
     """Planning the agents of a jam together."""
 
+    setbacks: int = 2
+    """An agent is jammed from so many setbacks on, if it has got no further than ever in between."""
+    setbacks_in_a_crowd: tuple[int, int] = (8, 30)
+    """That in a scene of more than `max_agents`, where searches are dear: the first, and one more for each agent
+    on its way, up to the second. Those often clear a jam as they pass."""
     reaches: tuple[float, ...] = (25.0, 60.0, 150.0, 400.0)
     """How far from the jammed agent the search looks, in turn."""
     max_nodes: int = 2500
     """It looks no further than so many nodes of the roadmap."""
     max_moving: int = 8
     """Where more agents than these are on their way, the jam is a crowd's, and as a rule dissolves."""
-    max_agents: int = 14
+    max_agents: int = 12
     """With the parked agents that may make way."""
     spots_apart: tuple[float, ...] = (2.2, 0.5)
     """At first, all spots can be taken at once, as a grid's cells can. Closer ones follow if that has failed."""
+    max_on_close_spots: int = 4
+    """More agents than these would have too many states on them."""
     margin: float = 1.04
     """The factor on the radii, which keeps agents that pass each other out of the steep part of the barrier."""
-    first_states: int = 20_000
-    """The most states of a first search, which then takes about a tenth of a second."""
+    first_states: int = 3000
+    """The most states of a first search, which then takes about 30 ms."""
     more_states: int = 6
     """The factor on that after each failure."""
     max_effort: int = 2

@@ -54,9 +54,10 @@ class _Guard:
         self._iteration.limiter.limits = max_moves * (1 - 1e-9)
         self._iteration.x_step.retune(1.0)
 
-    def safe_end(self, problem: Problem, x: Array, end: Array, find_contacts: bool = False) -> Array:
+    def safe_end(self, problem: Problem, x: Array, end: Array, find_contacts: bool = False, bend: bool = True) -> Array:
         """The end of a safe move from x that is like the one to `end`."""
         self._iteration.resume(problem, x)
+        self._iteration.limiter.deflect = bend
         if find_contacts:
             self._iteration.relax()
         return self._iteration.safe_end(end - x, np.ones(len(x)))
@@ -90,6 +91,7 @@ class Walk:
     def set_goal(self, agent: int, goal: Array) -> None:
         """From the next time step on."""
         self._new_goals[agent] = goal
+        self.journal.arrived[agent] = False
 
     def advance(self) -> None:
         """Take one time step."""
@@ -133,7 +135,7 @@ class Walk:
             end = self._guard.safe_end(problem, self._x, end)
         if brakes := self._steering.brakes:
             velocities = brakes.velocities(self._x, self.journal.velocity, (end - self._x) / step, self._steering.order)
-            end = self._guard.safe_end(problem, self._x, self._x + step * velocities)
+            end = self._guard.safe_end(problem, self._x, self._x + step * velocities, bend=False)
         return end
 
     def _let_out(self, before: Array) -> None:
@@ -172,6 +174,7 @@ class Walk:
 
     def outcome(self, limit: Reason | None) -> Outcome:
         """Of the time steps so far. `limit` is the one that ended the run, if any."""
+        self._take_new_goals()
         journal = copy.copy(self.journal)
         journal.conclude(self._x)
         return journal.outcome(limit, self._steering.jams.verdicts)
