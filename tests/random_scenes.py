@@ -284,6 +284,11 @@ def any_crowd(random):
     document["radius"] = log_uniform(random, 0.02, 0.3) * random.uniform(0.5, 1, count)
     if random.random() < 0.8:
         document |= dict(max_speed=speed, motion={"duration": 60 / speed, "step": float(random.choice([0.05, 0.2]))})
+        if random.random() < 0.4:
+            document["max_acceleration"] = speed**2 * log_uniform(random, 0.2, 20) * random.uniform(0.5, 1, count)
+        if random.random() < 0.4:
+            document["exits"] = [corner + [[0, 0], [1, 0], [0, 2]] for corner in random.uniform(0, 10, (2, 2))]
+            document["goal"] = [goal if random.random() < 0.3 else None for goal in goals]
     return document
 
 
@@ -292,19 +297,21 @@ def any_flight(random):
     for _ in range(random.choice([1, 1, 2])):
         drone = {"waypoints": random.uniform(-3, 3, (random.integers(2, 4), 3))}
         options = {
-            "start_velocity": random.normal(0, 0.6, 3),
+            "start_velocity": random.normal(0, random.choice([0.6, 2]), 3),
             "start_acceleration": random.normal(0, 1, 3),
             "end_velocity": random.normal(0, 0.6, 3),
             "max_curves": int(random.integers(1, 12)),
             "pass_within": log_uniform(random, 0.02, 0.5),
             "duration": ["shortest", random.uniform(3, 15)][random.integers(2)],
             "bounds": box([-3.2] * 3, [3.2] * 3),
+            "min_thrust": random.uniform(0, 0.9),
         }
         drones.append(drone | {key: value for key, value in options.items() if random.random() < 0.3})
     return dict(
         kind="uav",
         drones=drones,
         separation=0.3,
+        downwash=random.choice([1, 2.5]),
         clearance=random.uniform(0, 0.2),
         max_speed=random.uniform(1, 4),
         max_acceleration=random.uniform(2, 8),

@@ -57,8 +57,10 @@ def test_the_defaults_give_what_a_tight_newton_gives(property_seed, kind):
     assert max(differences(bodies, bodies.moves(usual), bodies.moves(tight))) < 0.03
 
 
-def test_a_crowd_said_differently(property_seed):
-    """Each agent has a lane of its own, with a disc that is clearly easier to pass on one side."""
+@pytest.mark.parametrize("as_robots", [False, True])
+def test_a_crowd_said_differently(property_seed, as_robots):
+    """Each agent has a lane of its own, with a disc that is clearly easier to pass on one side. Robots brake, and
+    leave by an exit at the end of their lanes."""
     random = np.random.default_rng(property_seed)
     lanes = 8.0 * np.arange(3)
     start, goal = np.c_[np.zeros(3), lanes], np.c_[random.uniform(8, 12, 3), lanes]
@@ -67,10 +69,17 @@ def test_a_crowd_said_differently(property_seed):
     def arrival_times(saying):
         own = slice(None, None, saying.order)
         extra = [[0, -40]] if saying.stranger else np.empty((0, 2))
+        keys = {"goal": saying.points(np.r_[goal[own], extra])}
+        if as_robots:
+            keys = {
+                "goal": [None] * 3 + list(saying.points(extra)),
+                "exits": [saying.points([[9, y - 1], [10, y - 1], [10, y + 1], [9, y + 1]]) for y in lanes[own]],
+                "max_acceleration": 2 * saying.unit,
+            }
         problem = scene(
             kind="navigation",
+            **keys,
             start=saying.points(np.r_[start[own], extra]),
-            goal=saying.points(np.r_[goal[own], extra]),
             radius=saying.unit * np.r_[radii[own], [saying.stranger] * len(extra)],
             max_speed=saying.unit * np.r_[speeds[own], [1] * len(extra)],
             obstacles=[{"disc": {"center": saying.points([4, y + 0.9]), "radius": saying.unit}} for y in lanes],
@@ -81,6 +90,25 @@ def test_a_crowd_said_differently(property_seed):
     plain = arrival_times(Saying())
     for name, saying in sayings(random, planar=True).items():
         assert arrival_times(saying) == pytest.approx(plain, rel=0.03, abs=0.101), name
+
+
+def test_drones_said_differently(property_seed):
+    """One starts over its limit and dives past the other. Gravity keeps its direction."""
+    random = np.random.default_rng(property_seed)
+    ways = np.array([[[0, 0, 3], [4, 0, 0]], [[4, 0.3, 2], [0, 0.3, 1.5]]])
+    thrust, downwash = random.uniform(0.5, 0.9), random.uniform(1, 3)
+
+    def seconds(saying):
+        drones = [{"waypoints": saying.points(way)} for way in ways]
+        drones[0]["start_velocity"] = saying.vectors([2.5, 0, 0])
+        lengths = {"separation": 0.5, "max_speed": 2, "max_acceleration": 4, "gravity": 9.81}
+        keys = {key: value * saying.unit for key, value in lengths.items()}
+        keys |= {"duration": "shortest", "min_thrust": thrust, "downwash": downwash}
+        return solved(scene(kind="uav", drones=drones[:: saying.order], **keys)).summary["flight_seconds"]
+
+    plain = seconds(Saying())
+    for name, saying in sayings(random, planar=True).items():
+        assert saying.stranger or seconds(saying) == pytest.approx(plain, rel=0.05), name
 
 
 def test_a_flight_said_differently(property_seed):

@@ -39,6 +39,17 @@ def bezier_blocks(durations: Array) -> tuple[Array, Array]:
     return 3 * np.arange(len(durations))[:, None] + np.arange(6), blocks
 
 
+def variables_of(control: Array, durations: Array) -> Array:
+    """The inverse of `bezier_blocks`, for curves that join with a continuous acceleration."""
+    late = (durations[:-1] / (durations[:-1] + durations[1:]))[:, None]
+    before = control[:-1]
+    after = control[1:]
+    from_before = before[:, 3] + (before[:, 4] - before[:, 3]) / late
+    from_after = after[:, 2] + (after[:, 1] - after[:, 2]) / (1 - late)
+    at_joints = np.stack([before[:, 3], np.where(late > 0.5, from_before, from_after), after[:, 2]], axis=1)
+    return np.r_[control[0, :3], at_joints.reshape(-1, 3), control[-1, 3:]]
+
+
 def derivative(blocks: Array, order: int, durations: Array) -> Array:
     """The control points of a derivative, from those of the curves along axis 1."""
     return math.perm(5, order) * np.diff(blocks, order, axis=1) / durations[:, None, None] ** order

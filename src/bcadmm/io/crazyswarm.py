@@ -19,8 +19,9 @@ _HEADER = ",".join(["duration", *(f"{axis}^{power}" for axis in ("x", "y", "z", 
 def _refuse_broken_limits(result: Result) -> None:
     settings = result.summary["scene_settings"]
     for number, (flight, own) in enumerate(zip(result.flights, settings.get("drones", [settings]))):
-        control = flight.c.transpose(1, 0, 2)
-        if fault := broken_limit(control, np.diff(flight.x), own["max_speed"], own["max_acceleration"]):
+        lead = own.get("lead_in", {}).get("curves", 0)  # It may start beyond its limits.
+        control = flight.c.transpose(1, 0, 2)[lead:]
+        if fault := broken_limit(control, np.diff(flight.x)[lead:], own["max_speed"], own["max_acceleration"]):
             raise InputError(f"the flight of drone {number} was not exported: {fault}; solve its scene again")
 
 

@@ -281,6 +281,7 @@ $defs:
       clearance: {$ref: "#/$defs/not_negative"}
       max_speed: {$ref: "#/$defs/positive"}
       max_acceleration: {$ref: "#/$defs/positive"}
+      min_thrust: {type: number, minimum: 0, exclusiveMaximum: 1, description: "a share of the weight, from 0 to under 1"}
       start_velocity: {$ref: "#/$defs/xyz"}
       start_acceleration: {$ref: "#/$defs/xyz"}
       end_velocity: {$ref: "#/$defs/xyz"}
@@ -295,6 +296,8 @@ $defs:
       format_version: {$ref: "#/$defs/version"}
       drones: {type: array, items: {$ref: "#/$defs/drone"}, minItems: 1, maxItems: 100, description: a list of 1 to 100 drones}
       separation: {$ref: "#/$defs/positive"}
+      downwash: {type: number, minimum: 1, maximum: 20, description: a factor from 1 to 20}
+      gravity: {type: number, exclusiveMinimum: 0, description: "one number above 0, such as 9.81; it points down z"}
       obstacles: {$ref: "#/$defs/obstacles"}
       barrier: {$ref: "#/$defs/barrier"}
       settings: {$ref: "#/$defs/settings"}

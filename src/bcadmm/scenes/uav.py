@@ -21,6 +21,7 @@ from bcadmm.scenes.flights.findings import warnings_of
 from bcadmm.scenes.flights.first import first_flights
 from bcadmm.scenes.flights.fleet import Fleet
 from bcadmm.scenes.flights.route import Router
+from bcadmm.scenes.flights.separation import Separation
 from bcadmm.scenes.flights.world import World
 from bcadmm.scenes.obstacles import Obstacle, obstacle_arrays
 
@@ -54,26 +55,28 @@ def flight(
     obstacles: Sequence[Obstacle] = (),
     *,
     separation: float = 0.0,
+    downwash: float = 1.0,
     curves: int | None = None,
     width: float | None = None,
     weight: float | None = None,
 ) -> Flights:
     """`curves` is the first count to try for a smoothed polyline. `width` and `weight` are the barrier's."""
     started = time.perf_counter()
-    longest = max(drones, key=lambda drone: drone.length)
-    if not longest.length:
+    longest = max(drones, key=lambda drone: drone.scale)
+    if not longest.scale:
         raise InputError("waypoints: a flight needs at least two different points")
-    _refuse_crowding(drones, separation)
-    width = width or 0.01 * longest.length / np.sqrt(len(longest.legs))
+    apart = Separation(separation, downwash)
+    _refuse_crowding(drones, apart)
+    width = width or 0.01 * longest.scale / np.sqrt(len(longest.legs))
     router = Router(World(obstacles, width))
     with single_threaded_blas():
-        fleet, x0 = first_flights(router, drones, separation, curves)
+        fleet, x0 = first_flights(router, drones, apart, curves)
     fleet.refuse_broken_limits(x0)
     jerk = fleet.jerk()
     first_jerk = jerk @ (x0 - x0[0])
     energy = 0.5 * float(np.sum(first_jerk**2))
-    total_length = sum(drone.length for drone in drones)
-    load = max(energy, 1e-6 * longest.length**2 / fleet.clock.sum() ** 5) / total_length
+    total_length = sum(drone.scale for drone in drones)
+    load = max(energy, 1e-6 * longest.scale**2 / fleet.clock.sum() ** 5) / total_length
     weight = weight or 2.5 * load * width**2
     problem = Problem(
         x0,
@@ -90,14 +93,16 @@ def flight(
     return Flights(problem, description, fleet, time.perf_counter() - started)
 
 
-def _refuse_crowding(drones: Sequence[Drone], separation: float) -> None:
+def _refuse_crowding(drones: Sequence[Drone], separation: Separation) -> None:
+    measure = "" if separation.downwash == 1 else ", with z over the downwash"
     first, second = np.triu_indices(len(drones), 1)
     for name, end in (("start", 0), ("end", -1)):
-        distances = pdist([drone.waypoints[end] for drone in drones])
+        distances = pdist(separation.shrunk(np.array([drone.waypoints[end] for drone in drones])))
         for a, b, distance in zip(first, second, distances):
-            if distance <= separation * (1 + 1e-6):
+            if distance <= separation.needed * (1 + 1e-6):
                 raise InputError(
-                    f"drones {a} and {b} {name} {distance:.6g} apart, and need clearly more than the separation"
+                    f"drones {a} and {b} {name} {distance:.6g} apart{measure}, and need clearly more than the "
+                    "separation"
                 )
 
 
@@ -106,11 +111,14 @@ def _parameters(fleet: Fleet, weight: float) -> dict[str, Any]:
         drone.promises() | {"grounded": [bool(len(end.ground)) for end in route.ends]}
         for drone, route in zip(fleet.drones, fleet.routes)
     ]
+    for own, clearance in zip(promises, fleet.lead_in.clearances if fleet.lead_in else ()):
+        own["lead_in"] = {"curves": fleet.lead, "clearance": clearance}
     return {
         "barrier_width": fleet.world.width,
         "barrier_weight": weight,
         **{key: promises[0][key] for key in ("clearance", "max_speed", "max_acceleration")},
-        "separation": fleet.separation,
+        "separation": fleet.separation.distance,
+        "downwash": fleet.separation.downwash,
         "drones": promises,
     }
 

@@ -32,3 +32,20 @@ class Power(ElementTerm):
 
     def safe_fraction(self, x: Array, trial: Array, keep: float) -> float:
         return 1.0
+
+
+class DownwardPower(Power):
+    """The same for the part of y that points down, along z."""
+
+    def _downward(self, y: Array) -> Array:
+        return np.minimum(y, 0.0) * [0.0, 0.0, 1.0]
+
+    def value(self, y: Array) -> Array:
+        return super().value(self._downward(y))
+
+    def gradient(self, y: Array) -> Array:
+        return super().gradient(self._downward(y))
+
+    def hessian(self, y: Array) -> Array:
+        downward = self._downward(y)
+        return super().hessian(downward) * (downward.mT * downward > 0)

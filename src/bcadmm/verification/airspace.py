@@ -10,6 +10,7 @@ from bcadmm.arrays import Array
 from bcadmm.result import Result
 from bcadmm.verification import polynomials
 from bcadmm.verification.elementary import inside_closed, origin_to_segments
+from bcadmm.verification.near_ground import check_near_ground
 from bcadmm.verification.obstacles import Obstacles
 from bcadmm.verification.report import Report
 from bcadmm.verification.toolkit import ToolkitScene
@@ -25,12 +26,18 @@ def times_between(knots: Array, per_curve: int) -> Array:
 def check_obstacles(
     result: Result, obstacles: Obstacles, splines: list[BSpline], own: dict[str, Any], report: Report
 ) -> None:
-    """`splines` are one drone's flight in each frame. A curve that starts or ends on the ground need only stay out."""
+    """`splines` are one drone's flight in each frame. A lead-in, a take-off and a landing have rules of their own."""
     knots = np.unique(splines[-1].t)
     first, last = map(int, own.get("grounded", (0, 0)))
-    aloft = knots[first : len(knots) - last]
+    lead = own.get("lead_in", {}).get("curves", 0)
+    aloft = knots[lead + first : len(knots) - last]
+    if lead:
+        check_near_ground(obstacles, splines[-1], knots[: lead + 1], own["lead_in"]["clearance"], report)
+    for is_grounded, ends in ((first, knots[lead : lead + 2]), (last, knots[:-3:-1])):
+        if is_grounded:
+            check_near_ground(obstacles, splines[-1], ends, own["clearance"], report, may_close_in="gravity" not in own)
     inner_times = times_between(knots, _SAMPLES)
-    whole = splines[-1](inner_times[first : len(inner_times) - last])
+    whole = splines[-1](inner_times[first * (1 + lead * _SAMPLES) : len(inner_times) - last])
     distances = [np.inf]
     for centre, radius in zip(*obstacles.spheres()):
         inside = np.linalg.norm(whole - centre, axis=1).min() < radius

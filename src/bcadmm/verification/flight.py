@@ -75,17 +75,35 @@ def _check_passes(
         reached += is_near.argmax()
 
 
-def _check_limits(splines: list[BSpline], own: dict[str, Any], report: Report) -> None:
-    """In every frame. Coordinates far from the origin are rounded, and that much is allowed."""
-    knots = np.unique(splines[-1].t)
+def _check_limits(splines: list[BSpline], knots: Array, limits: dict[str, float], report: Report) -> None:
+    """Between these knots, in every frame. Coordinates far from the origin are rounded, and that much is allowed."""
     nodes = nodes_between(knots)
     centred = [BSpline(spline.t, spline.c - spline.c[0], 5) for spline in splines]
-    for order, name in ((1, "speed"), (2, "acceleration")):
-        peaks = [np.sqrt(greatest(np.sum(spline(nodes, order) ** 2, axis=-1))) for spline in centred]
-        report.measures |= {f"greatest_{name}": max(peaks), f"final_{name}": peaks[-1]}
+    for order, name in ((1, "speed"), (2, "acceleration"), (2, "fall")):
+        rates = [spline(nodes, order) for spline in centred]
+        if name == "fall":
+            peaks = [greatest(-each[..., 2]) for each in rates]
+        else:
+            peaks = [np.sqrt(greatest(np.sum(each**2, axis=-1))) for each in rates]
+            for key, peak in {f"greatest_{name}": max(peaks), f"final_{name}": peaks[-1]}.items():
+                report.measures[key] = max(peak, report.measures.get(key, peak))
         rounding = 64 * np.spacing(np.abs(splines[-1].c).max()) / np.diff(knots).min() ** order
-        allowed = (own[f"max_{name}"] or np.inf) * (1 + 1e-9) + rounding
-        report.require(max(peaks) <= allowed, f"the {name} exceeds its limit")
+        fault = "the thrust falls below min_thrust" if name == "fall" else f"the {name} exceeds its limit"
+        report.require(max(peaks) <= limits[name] * (1 + 1e-9) + rounding, fault)
+
+
+def _check_all_limits(splines: list[BSpline], own: dict[str, Any], report: Report) -> None:
+    """On a lead-in, a limit is no stricter than the start."""
+    knots = np.unique(splines[-1].t)
+    lead = own.get("lead_in", {}).get("curves", 0)
+    fall = np.inf if own.get("min_thrust") is None else (1 - own["min_thrust"]) * own["gravity"]
+    limits = {"speed": own["max_speed"] or np.inf, "acceleration": own["max_acceleration"] or np.inf, "fall": fall}
+    _check_limits(splines, knots[lead:], limits, report)
+    if lead:
+        acceleration = np.linalg.norm(own["start_acceleration"])
+        speed = np.linalg.norm(own["start_velocity"]) + acceleration * knots[1]
+        at_start = {"speed": speed, "acceleration": acceleration, "fall": -own["start_acceleration"][2]}
+        _check_limits(splines, knots[: lead + 1], {key: max(limits[key], at_start[key]) for key in limits}, report)
 
 
 def _check_drone(result: Result, number: int, splines: list[BSpline], report: Report) -> None:
@@ -94,10 +112,10 @@ def _check_drone(result: Result, number: int, splines: list[BSpline], report: Re
     mine = arrays.get("waypoint_drone", np.zeros(len(arrays["waypoints"]))) == number
     times, dense = sample_flight(flight.c.transpose(1, 0, 2), np.diff(flight.x), _SAMPLES_PER_CURVE)
     # A B-spline with triple knots is C2, so agreement with it proves that the Bezier curves are.
-    tolerance = 1e-9 * np.ptp(arrays["waypoints"], axis=0).max() + 1e-13 * np.abs(dense).max()
+    tolerance = 1e-9 * np.ptp(np.r_[arrays["waypoints"], dense], axis=0).max() + 1e-13 * np.abs(dense).max()
     report.require(np.abs(splines[-1](times) - dense).max() < tolerance, "the curves do not join smoothly")
     report.require(np.abs(dense[[0, -1]] - arrays["waypoints"][mine][[0, -1]]).max() < tolerance, "an end has moved")
-    _check_limits(splines, own, report)
+    _check_all_limits(splines, own, report)
     _check_wishes(flight, own, tolerance, report)
     if "pass_within" in arrays:
         _check_passes(flight, times, tolerance, arrays["waypoints"][mine], arrays["pass_within"][mine], report)
@@ -109,14 +127,17 @@ def _check_drone(result: Result, number: int, splines: list[BSpline], report: Re
         report.require(not missed, f"the flight misses the rings {missed}")
 
 
-def _check_separation(frames: list[list[BSpline]], separation: float, report: Report) -> None:
+def _check_separation(frames: list[list[BSpline]], settings: dict[str, Any], report: Report) -> None:
     """A drone that has ended its flight stays where it is."""
     nodes = nodes_between(np.unique(np.concatenate([spline.t for spline in frames[0]])))
     places = np.array([[spline(np.minimum(nodes, spline.t[-1])) for spline in splines] for splines in frames])
+    places[..., 2] /= settings.get("downwash", 1.0)
     pairs = list(itertools.combinations(range(len(frames[0])), 2))
     squares = [least(np.sum((places[:, a] - places[:, b]) ** 2, axis=-1)) for a, b in pairs]
     report.measures["least_separation"] = distance = float(np.sqrt(max(min(squares), 0.0)))
-    report.require(distance >= separation, "drones {} and {} come too close".format(*pairs[np.argmin(squares)]))
+    report.require(
+        distance >= settings["separation"], "drones {} and {} come too close".format(*pairs[np.argmin(squares)])
+    )
 
 
 def check_flight(result: Result, frames: Array, report: Report) -> None:
@@ -127,4 +148,4 @@ def check_flight(result: Result, frames: Array, report: Report) -> None:
     for number in range(len(splines[0])):
         _check_drone(result, number, [each[number] for each in splines], own := Report(len(frames)))
         report.include(own, f"drone {number}")
-    _check_separation(splines, result.summary["scene_settings"]["separation"], report)
+    _check_separation(splines, result.summary["scene_settings"], report)

@@ -8,7 +8,7 @@ from bcadmm.running.scene import Scene
 from bcadmm.scenes.flights.drone import Drone
 from bcadmm.scenes.uav import flight
 
-_NUMBERS = {"clearance", "max_speed", "max_acceleration"}
+_NUMBERS = {"clearance", "max_speed", "max_acceleration", "min_thrust", "gravity"}
 _VECTORS = {"waypoints", "start_velocity", "start_acceleration", "end_velocity"}
 
 
@@ -38,4 +38,5 @@ def read(source: Source) -> Scene:
     drones = [
         _drone(scene | entry, f"drones[{number}]: " * ("drones" in scene)) for number, entry in enumerate(entries)
     ]
-    return flight(drones, source.obstacles(), separation=float(scene.get("separation", 0)), **source.barrier)
+    apart: Entry = {key: float(scene[key]) for key in scene.keys() & {"separation", "downwash"}}
+    return flight(drones, source.obstacles(), **apart, **source.barrier)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
+from bcadmm.geometry import spline
 from bcadmm.geometry.mesh import box_corners
 from bcadmm.routes.airways import Airspace
 from bcadmm.scenes.flights.drone import Drone
@@ -26,8 +27,9 @@ def keep_apart(fleet: Fleet, x: Array, weight: float) -> list[Term]:
     """The term for the separation, narrow enough to leave the flights x about free of force."""
     if len(fleet.drones) < 2:
         return []
-    width = min(0.1 * fleet.separation, 0.6 * (least_distance(fleet, x) - fleet.separation))
-    return [separation_barrier(fleet, fleet.separation, width, weight)]
+    separation = fleet.separation
+    width = min(0.1 * separation.distance, 0.6 * (least_distance(fleet, x) - separation.needed))
+    return [separation_barrier(fleet, separation.distance, width, weight)]
 
 
 def keep_limits(fleet: Fleet, x: Array, energy: float) -> list[Term]:
@@ -42,18 +44,45 @@ def keep_limits(fleet: Fleet, x: Array, energy: float) -> list[Term]:
             width = np.minimum((1 - fleet.world.tuning.smooth_use) * limit, 1.5 * (limit - peaks[curves[own]]))
             weight = 0.1 * energy / len(peaks) * width
             terms.append(NormBound(indices[own], rows[own], limit, width=width, weight=weight))
-    return terms
+    return [*terms, *_thrusts(fleet, x, energy)]
 
 
-def separation_barrier(fleet: Fleet, radius: float, width: float, weight: float) -> Contact:
-    """The difference of two drones must keep this radius from the origin."""
+def _thrusts(fleet: Fleet, x: Array, energy: float) -> Iterator[Term]:
+    """The control points of the acceleration stay above a level plane. They are scaled to lengths."""
+    indices, rows, curves = fleet.rates(2)
+    scale = np.median(fleet.durations) ** 2 / 20
+    for number, drone in enumerate(fleet.drones):
+        own = fleet.owner[curves] == number
+        if drone.max_fall and own.any():
+            room = drone.max_fall - fleet.falls(x)[curves[own]].max()
+            width = scale * min(0.025 * drone.max_fall, max(0.7 * room, 1e-4 * drone.max_fall))
+            size = scale * 100 * (drone.max_fall + fleet.peaks(x, 2)[curves[own]].max())
+            floor = _slab(np.array([0.0, 0.0, 1.0, -scale * drone.max_fall]), np.zeros(3), size)
+            points = spline.stack(indices[own], scale * rows[own, None], fleet.size)
+            weight = 0.1 * energy / len(fleet.owner) * width
+            yield hulls_contact(points, 1, obstacles=[floor], flat=True, width=width, weight=weight)
+
+
+def separation_barrier(fleet: Fleet, distance: float, width: float, weight: float) -> Contact:
+    """The difference of two drones must keep out of the separation's room, at this distance, round the origin."""
+    corners, radius = fleet.separation.cover
+    room = [distance * corners] if distance else [np.zeros(3)]
     scaled = weight * (width / fleet.world.width) ** 2
-    return hulls_contact(fleet.differences(), 6, radius=radius, obstacles=[np.zeros(3)], width=width, weight=scaled)
+    return hulls_contact(fleet.differences(), 6, radius=distance * radius, obstacles=room, width=width, weight=scaled)
 
 
 def least_distance(fleet: Fleet, x: Array) -> float:
-    """A lower bound on the distance between two drones, exact up to twice the separation."""
-    return float(separation_barrier(fleet, 0.0, fleet.separation, 1.0).obstacle_gaps(x)[0])
+    """A lower bound on the distance between two drones, where the downwash is shrunk. It is exact up to twice the
+    separation."""
+    separation = fleet.separation
+    return float(separation_barrier(fleet, 0.0, separation.distance, 1.0).obstacle_gaps(separation.shrunk(x))[0])
+
+
+def close_pairs(fleet: Fleet, x: Array) -> set[tuple[int, int]]:
+    """The drones that do not keep their separation."""
+    separation = fleet.separation
+    hulls, gaps = separation_barrier(fleet, 0.0, separation.distance, 1.0).gaps(separation.shrunk(x))
+    return set(map(tuple, fleet.pairs()[hulls[gaps <= separation.needed, 0]].tolist()))
 
 
 def hulls_contact(rows: sp.sparray, size: int, **contact: Any) -> Contact:
@@ -85,7 +114,7 @@ def _curves_clear_of(fleet: Fleet, curves: Array, air: Airspace, widths: Array, 
 
 def _above_ground(fleet: Fleet, drone: Drone, end: End, rows: Array, weight: float) -> Term:
     width = fleet.world.width
-    size = 4 * (drone.length + drone.clearance + width)
+    size = 4 * (drone.scale + drone.clearance + width)
     slabs = [_slab(plane, end.points[0], size) for plane in end.planes]
     return hulls_contact(
         fleet.control[rows], 1, obstacles=slabs, obstacle_width=0.03 * width, flat=True, width=width, weight=weight
@@ -95,9 +124,9 @@ def _above_ground(fleet: Fleet, drone: Drone, end: End, rows: Array, weight: flo
 def _obstacles(fleet: Fleet, weight: float) -> Iterator[Term]:
     """A curve that starts on the ground need only stay above it, and keeps its clearance from all else."""
     world = fleet.world
-    in_the_air = np.ones(len(fleet.owner), bool)
+    in_the_air = fleet.is_planned.copy()
     for number, (drone, route) in enumerate(zip(fleet.drones, fleet.routes)):
-        end_curves = fleet.first_curves[number], fleet.first_curves[number + 1] - 1
+        end_curves = fleet.first_curves[number] + fleet.lead, fleet.first_curves[number + 1] - 1
         free_points = [3, 4, 5], [0, 1, 2]
         for end, curve, points in zip(route.ends, end_curves, free_points):
             if len(end.ground):

@@ -9,6 +9,8 @@ from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 
 SHORTEST = "shortest"
+_MOMENT = 0.02
+"""In seconds."""
 _PROMISES = (
     "clearance",
     "max_speed",
@@ -19,6 +21,8 @@ _PROMISES = (
     "start_velocity",
     "start_acceleration",
     "end_velocity",
+    "min_thrust",
+    "gravity",
 )
 
 
@@ -39,26 +43,49 @@ class Drone:
     start_velocity: Array = field(default_factory=_still)
     start_acceleration: Array = field(default_factory=_still)
     end_velocity: Array = field(default_factory=_still)
+    min_thrust: float | None = None  # upwards, as a share of its weight
+    gravity: float = 9.81
     label: str = ""  # the start of its messages
 
     def __post_init__(self) -> None:
         self.legs = np.linalg.norm(np.diff(self.waypoints, axis=0), axis=1)
         self.length = float(self.legs.sum())
+        self.scale = self.length + 2 * self._way_to_stop()
+        """About the length of its flight."""
         self.within = np.full(len(self.waypoints), np.inf) if self.pass_within is None else self.pass_within.copy()
         self.within[[0, -1]] = np.inf
         if self.duration == SHORTEST and not (self.max_speed or self.max_acceleration):
             raise self.error("duration: shortest needs max_speed or max_acceleration")
-        self._refuse_above("start_velocity", "max_speed")
-        self._refuse_above("end_velocity", "max_speed")
-        self._refuse_above("start_acceleration", "max_acceleration")
+        speed = np.linalg.norm(self.end_velocity)
+        if speed > (self.max_speed or np.inf) * (1 + 1e-12):
+            raise self.error(f"end_velocity has the size {speed:.6g}; lower it, or raise max_speed to at least that")
         outside = np.flatnonzero(~self.holds(self.waypoints))
         if len(outside):
             raise self.error(f"waypoint {outside[0]} is outside the bounds")
 
-    def _refuse_above(self, key: str, limit: str) -> None:
-        size = np.linalg.norm(getattr(self, key))
-        if size > (getattr(self, limit) or np.inf) * (1 + 1e-12):
-            raise self.error(f"{key} has the size {size:.6g}; lower it, or raise {limit} to at least that")
+    def _way_to_stop(self) -> float:
+        """Roughly. An acceleration at the start counts as the speed that it gives in a moment."""
+        speed = np.linalg.norm(self.start_velocity) + _MOMENT * np.linalg.norm(self.start_acceleration)
+        if self.max_acceleration:
+            return float(speed**2 / (2 * self.max_acceleration))
+        return 0.0 if self.length else float(speed**2 / (2 * self.gravity))
+
+    @property
+    def max_fall(self) -> float | None:
+        """The greatest acceleration downwards."""
+        return None if self.min_thrust is None else (1 - self.min_thrust) * self.gravity
+
+    @property
+    def starts_in_motion(self) -> bool:
+        return bool(self.start_velocity.any() or self.start_acceleration.any())
+
+    def limits_broken_at_start(self) -> list[str]:
+        sizes = {
+            "max_speed": (np.linalg.norm(self.start_velocity), self.max_speed),
+            "max_acceleration": (np.linalg.norm(self.start_acceleration), self.max_acceleration),
+            "min_thrust": (-self.start_acceleration[2], self.max_fall),
+        }
+        return [key for key, (size, limit) in sizes.items() if size > (limit or np.inf) * (1 + 1e-12)]
 
     def error(self, message: str) -> InputError:
         return InputError(self.label + message)

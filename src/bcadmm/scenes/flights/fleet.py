@@ -6,7 +6,7 @@ drone's control points in turn, and then the waypoints that must be passed, whic
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,7 +14,9 @@ import scipy.sparse as sp
 from bcadmm.arrays import Array
 from bcadmm.geometry import spline
 from bcadmm.scenes.flights.drone import Drone
+from bcadmm.scenes.flights.lead_in import LeadIn
 from bcadmm.scenes.flights.route import Route
+from bcadmm.scenes.flights.separation import Separation
 from bcadmm.scenes.flights.world import World
 
 
@@ -27,7 +29,8 @@ class Fleet:
     clock: Array  # the curves' durations
     passes: Array  # (passes, 3): a drone, the curve that starts at the waypoint, and its number
     widths: Array  # of the pieces' barriers
-    separation: float
+    separation: Separation
+    lead_in: LeadIn | None = None  # the first curves of the clock
 
     def __post_init__(self) -> None:
         # Where each drone's variables and curves begin, and at last where they end.
@@ -42,7 +45,10 @@ class Fleet:
         self.blocks = np.concatenate([blocks for _, blocks in parts])
         self.control = spline.stack(self.indices, self.blocks, self.size)
         self.fixed = np.zeros(self.size, bool)
-        self.fixed[self.first_points[:-1, None] + [0, 1, 2]] = True
+        self.lead = len(self.lead_in.clock) if self.lead_in else 0
+        self.is_planned = np.arange(len(self.owner)) >= self.first_curves[self.owner] + self.lead
+        """A mask of the curves after the lead-in."""
+        self.fixed[self.first_points[:-1, None] + np.arange(3 * self.lead + 3)] = True
         self.fixed[self.first_points[1:, None] - [1, 2, 3]] = True
         self.fixed[self.first_points[-1] :] = True
 
@@ -54,7 +60,8 @@ class Fleet:
         return self.control[(6 * curves[:, None] + np.arange(6)).ravel()]
 
     def jerk(self) -> sp.csr_array:
-        return spline.jerk_factor(self.indices, self.blocks, self.durations, self.size)
+        own = self.is_planned
+        return spline.jerk_factor(self.indices[own], self.blocks[own], self.durations[own], self.size)
 
     def rates(self, order: int) -> tuple[Array, Array, Array]:
         """The control points of the velocity or the acceleration that can change: indices, coefficients and curves.
@@ -79,13 +86,40 @@ class Fleet:
             peaks[curve] = spline.peak_length(control[0])
         return peaks
 
+    def falls(self, x: Array) -> Array:
+        """For each curve, the most that a control point of its acceleration points downwards."""
+        control = self.control_points(x)
+        return np.maximum(-spline.derivative(control - control[:, :1], 2, self.durations)[..., 2].min(axis=1), 0.0)
+
+    def after(self, lead_in: LeadIn, drones: Sequence[Drone], x: Array) -> tuple["Fleet", Array]:
+        """The fleet of these drones, which first fly the lead-in and then this fleet's x; and its variables."""
+        lead = len(lead_in.clock)
+        clock = np.r_[lead_in.clock, self.clock]
+        counts = [lead + count for count in self.counts]
+        control = self.control_points(x)
+        flights = [
+            spline.variables_of(np.r_[first, control[self.owner == number]], clock[:count])
+            for number, (first, count) in enumerate(zip(lead_in.control, counts))
+        ]
+        fleet = replace(
+            self, drones=drones, counts=counts, clock=clock, passes=self.passes + [0, lead, 0], lead_in=lead_in
+        )
+        return fleet, np.concatenate([*flights, x[self.first_points[-1] :]])
+
     def refuse_broken_limits(self, x: Array) -> None:
         """The barriers guard what can move. This is the exact check of the whole."""
         control = self.control_points(x)
         for number, drone in enumerate(self.drones):
-            own = self.owner == number
+            own = (self.owner == number) & self.is_planned
             if fault := spline.broken_limit(control[own], self.durations[own], drone.max_speed, drone.max_acceleration):
                 raise drone.error(f"no flight within the limits was found: {fault}; allow more curves or more time")
+            if drone.max_fall and self.falls(x)[own].max() > drone.max_fall * (1 + 1e-6):
+                raise drone.error("no flight was found that keeps min_thrust; allow more curves or more time")
+
+    def pairs(self) -> Array:
+        """The two drones of each curve of the `differences`."""
+        pairs = np.array(list(itertools.combinations(range(len(self.counts)), 2)))
+        return np.repeat(pairs, np.array(self.counts)[pairs].max(axis=1), axis=0)
 
     def differences(self) -> sp.csr_array:
         """The control points of the difference of each two drones, on each curve that one of them flies."""

@@ -15,12 +15,18 @@ from bcadmm.errors import InfeasibleStartError, InputError
 from bcadmm.problem import Objective, Problem
 from bcadmm.result import Reason
 from bcadmm.running.driver import Run, StoppingTest
-from bcadmm.scenes.flights.barriers import keep_apart, keep_clear, least_distance, separation_barrier
+from bcadmm.scenes.flights.barriers import close_pairs, keep_apart, keep_clear, least_distance, separation_barrier
 from bcadmm.scenes.flights.fleet import Fleet
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.projected_newton import ProjectedNewton
 from bcadmm.terms.base import Term
-from bcadmm.terms.power import Power
+from bcadmm.terms.power import DownwardPower, Power
+
+
+class NotParted(InputError):
+    """These `pairs` of drones could not be given their separation."""
+
+    pairs: set[tuple[int, int]]
 
 
 class _SmallGains(StoppingTest):
@@ -50,13 +56,14 @@ class Retimer:
         self.x = x
         self._held = held
         self._tuning = fleet.world.tuning
-        lengths = [max(float(route.legs.sum()), fleet.world.width) for route in fleet.routes]
+        lengths = [max(route.length, fleet.world.width) for route in fleet.routes]
         self._length = float(np.mean(lengths))
         self._weight = self._tuning.barrier_weight * fleet.world.width**2 / self._length
         # For each curve: its limits on the speed and the acceleration, and whether they were given.
         self._limits = np.array([drone.limits(length) for drone, length in zip(fleet.drones, lengths)])[fleet.owner]
         given = [[bool(drone.max_speed), bool(drone.max_acceleration)] for drone in fleet.drones]
         self._given = np.array(given)[fleet.owner]
+        self._max_falls = np.array([drone.max_fall or np.inf for drone in fleet.drones])[fleet.owner]
         if len(fleet.drones) > 1:
             self._part_drones()
 
@@ -76,6 +83,19 @@ class Retimer:
                 return True
             self._scale_clock(factor)
         return self._fit_with(tuning.powers[-1:] * 2)
+
+    def tighten(self) -> None:
+        """After `hasten`. A start in motion has a pace that no clock changes, which can hide time that is to spare."""
+        tuning = self._tuning
+        for factor in tuning.tightenings:
+            for _ in range(tuning.max_tightenings):
+                fleet = self.fleet
+                x = self.x
+                self._scale_clock(factor)
+                if self.fleet is fleet or not self._fit_with(tuning.powers[1:]):
+                    self.fleet = fleet
+                    self.x = x
+                    break
 
     def fit(self) -> bool:
         """Try to meet the limits on the present clock."""
@@ -106,7 +126,8 @@ class Retimer:
     def _paces(self, counted: Array) -> Array:
         """Each curve's pace, by those of its limits that are `counted`."""
         shares = np.c_[self.fleet.peaks(self.x, 1), self.fleet.peaks(self.x, 2)] / self._limits
-        return np.where(counted, shares ** [1, 0.5], 0.0).max(axis=1)
+        paces = np.where(counted, shares ** [1, 0.5], 0.0).max(axis=1)
+        return np.maximum(paces, np.sqrt(self.fleet.falls(self.x) / self._max_falls))
 
     def _soft_paces(self) -> Array:
         """The paces, where a stand-in for the acceleration counts for a drone that has no limit at all."""
@@ -160,13 +181,16 @@ class Retimer:
                 scales = self._limits[curves, order - 1] * pace**order
                 weight = 1 / (len(rows) * power) * len(self.fleet.drones)
                 terms.append(Power(indices, rows, scales, power / order, weight))
+                if order == 2 and (own := np.isfinite(self._max_falls[curves])).any():
+                    scales = self._max_falls[curves[own]] * pace**2
+                    terms.append(DownwardPower(indices[own], rows[own], scales, power / 2, weight))
         return terms
 
     def _part_drones(self) -> None:
         """In space, two paths all but never meet. So the drones take layers, and a wide barrier drives them apart."""
         fleet = self.fleet
         tuning = self._tuning
-        separation = fleet.separation
+        separation = fleet.separation.needed
         random = np.random.default_rng(0)
         obstacles = Objective(Problem(self.x, keep_clear(fleet, self._weight)))
         for attempt in range(tuning.max_partings):
@@ -177,13 +201,16 @@ class Retimer:
                 self._take_layers(obstacles, random)
             if least_distance(fleet, self.x) > 1e-6 * separation:
                 push = self._weight * 10.0**attempt * separation / fleet.world.width
-                barriers = [*keep_clear(fleet, self._weight), separation_barrier(fleet, 0.0, 0.75 * separation, push)]
+                core = 0.85 * min(least_distance(fleet, self.x), separation) * (fleet.separation.downwash > 1)
+                wide = separation_barrier(fleet, core, 0.75 * separation - core / 2, push)
+                barriers = [*keep_clear(fleet, self._weight), wide]
                 self._minimise_peaks(tuning.powers[0], barriers, 3 * tuning.newton_steps)
         least = least_distance(fleet, self.x)
         if least <= separation:
-            raise InputError(
-                f"no flights were found that keep a separation of {separation:g}; the best kept {max(least, 0):.3g}"
-            )
+            distance = fleet.separation.distance
+            error = NotParted(f"no flights were found that keep a separation of {distance:g}, even in turns")
+            error.pairs = close_pairs(fleet, self.x)
+            raise error
 
     def _take_layers(self, obstacles: Objective, random: np.random.Generator) -> None:
         """Bend the middle of each flight to a height of its own, and a little aside, as far as the obstacles allow."""
@@ -195,7 +222,10 @@ class Retimer:
         bump = np.sin(np.pi * np.clip(along, 0, 1))
         aside = 0.3 * random.uniform(-1, 1, (count, 2))
         heights = random.permutation(np.linspace(-1, 1, count))
-        for number, shift in enumerate(self._tuning.layer_height * fleet.separation * np.c_[aside, heights]):
+        shifts = np.c_[aside, heights]
+        if fleet.separation.downwash > 1:  # Side by side is then the nearer way past.
+            shifts = np.c_[aside + heights[:, None] * _across(fleet), 0.1 * heights]
+        for number, shift in enumerate(self._tuning.layer_height * fleet.separation.distance * shifts):
             step = np.outer(np.where((owner == number) & ~fleet.fixed, bump, 0.0), shift)
             self.x = self.x + obstacles.safe_fraction(self.x, step, 0.5) * step
 
@@ -246,10 +276,17 @@ class Retimer:
         return float(self.fleet.clock.sum() * self._soft_paces().max())
 
 
+def _across(fleet: Fleet) -> Array:
+    """A level direction across the longest way from a start to a goal."""
+    ways = np.array([route.points[-1, :2] - route.points[0, :2] for route in fleet.routes])
+    x, y = ways[np.linalg.norm(ways, axis=1).argmax()]
+    return np.array([-y, x]) / np.hypot(x, y) if x or y else np.array([1.0, 0.0])
+
+
 def _is_clear(fleet: Fleet, x: Array) -> bool:
     try:
         for term in keep_clear(fleet, 1.0):
             term.start(x)
     except InfeasibleStartError:
         return False
-    return len(fleet.drones) == 1 or least_distance(fleet, x) > fleet.separation
+    return len(fleet.drones) == 1 or least_distance(fleet, x) > fleet.separation.needed

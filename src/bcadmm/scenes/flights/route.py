@@ -34,6 +34,12 @@ class Route(NamedTuple):
         """The lengths of its segments."""
         return np.linalg.norm(np.diff(self.points, axis=0), axis=1)
 
+    @property
+    def length(self) -> float:
+        """With the way of each end that is in motion."""
+        in_motion = [end for end in self.ends if np.ptp(end.points, axis=0).any()]
+        return float(self.legs.sum() + sum(np.linalg.norm(end.inner_point - end.points[0]) for end in in_motion))
+
     def within_bounds(self, points: Array, bounds: Array | None) -> Array:
         """The points, moved to `inset` inside the bounds where they are not."""
         if bounds is None:
@@ -117,6 +123,7 @@ class Router:
             return End(np.tile(point, (3, 1)), point)
         planes = self._ground_planes(drone, number, ground)
         lift = _lift(point, planes, drone.clearance, world.width)
+        planes[:, 3] = np.maximum(planes[:, 3], planes[:, :3] @ point)  # It comes no nearer to any than it is.
         seconds = self._first_seconds(drone, float(np.linalg.norm(lift)))
         others = world.without(ground)
         for _ in range(world.tuning.end_halvings):
@@ -140,10 +147,10 @@ class Router:
 
     def _first_seconds(self, drone: Drone, height: float) -> float:
         """A guess at the duration of an end's curve, which climbs by this height."""
-        speed, acceleration = drone.limits(max(drone.length, self.world.width))
+        speed, acceleration = drone.limits(max(drone.scale, self.world.width))
         if height:
             return max(np.sqrt(6 * height / acceleration), 2.5 * height / speed)
-        return max(0.5 * speed / acceleration, self._longest_take_off)
+        return max(0.5 * min(speed, np.sqrt(acceleration * drone.scale)) / acceleration, self._longest_take_off)
 
     def _round_obstacles(
         self, drone: Drone, points: Array, numbers: Array, bounds: Array | None

@@ -11,6 +11,7 @@ from bcadmm.scenes.flights.barriers import hulls_contact
 from bcadmm.scenes.flights.drone import Drone
 from bcadmm.scenes.flights.fleet import Fleet
 from bcadmm.scenes.flights.route import Route
+from bcadmm.scenes.flights.separation import Separation
 from bcadmm.scenes.flights.world import World, legs_of
 
 _PER_LEG = 32
@@ -71,13 +72,14 @@ def smoothed(world: World, drone: Drone, route: Route, curves: int | None) -> tu
     wanted_gaps = widths * (0.5 if curves else 1.5)
     count = curves or first_count(route)
     while count <= tuning.max_smooth_curves:
-        fleet = Fleet(world, [drone], [route], [count], np.ones(count), np.empty((0, 3), int), widths, 0.0)
+        fleet = Fleet(world, [drone], [route], [count], np.ones(count), np.empty((0, 3), int), widths, Separation())
         x = spline.smooth_through(_timed_samples(route.points, count - 1, speed, acceleration))
         x[3:-3] = route.within_bounds(x[3:-3], drone.bounds)
         if (_obstacle_gaps(fleet, x) > wanted_gaps).all():
             for_speed = fleet.peaks(x, 1).max() / (tuning.smooth_use * speed)
             for_acceleration = np.sqrt(fleet.peaks(x, 2).max() / (tuning.smooth_use * acceleration))
-            return replace(fleet, clock=np.full(count, max(for_speed, for_acceleration))), x
+            for_thrust = np.sqrt(fleet.falls(x).max() / (tuning.smooth_use * (drone.max_fall or np.inf)))
+            return replace(fleet, clock=np.full(count, max(for_speed, for_acceleration, for_thrust))), x
         count *= 2
     raise InfeasibleStartError(
         f"no flight of up to {tuning.max_smooth_curves:,} curves fits the waypoints; "

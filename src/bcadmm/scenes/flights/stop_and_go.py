@@ -8,6 +8,7 @@ from bcadmm.arrays import Array
 from bcadmm.scenes.flights.drone import Drone
 from bcadmm.scenes.flights.fleet import Fleet
 from bcadmm.scenes.flights.route import Route, control_points_from
+from bcadmm.scenes.flights.separation import Separation
 from bcadmm.scenes.flights.world import World, legs_of
 
 
@@ -49,14 +50,19 @@ def _wanted_curves(
     return np.maximum(wanted, per_leg * least)
 
 
-def _clock(world: World, drones: Sequence[Drone], routes: Sequence[Route], seconds: Array) -> tuple[Array, Array]:
-    """The curves' durations, and each drone's count of them. Drones that end at the same time form a group."""
+def _clock(
+    world: World, drones: Sequence[Drone], routes: Sequence[Route], seconds: Array, flights: float
+) -> tuple[Array, Array]:
+    """The curves' durations, and each drone's count of them. Drones that end at the same time form a group.
+
+    The `seconds` hold so many `flights`, one after the other.
+    """
     least = np.array([len(route.legs) + sum(_end_curves(route)) for route in routes])
     allowed = np.array([drone.max_curves or 10**9 for drone in drones])
     for drone, fewest, most in zip(drones, least, allowed):
         if most < fewest:
             raise drone.error(f"max_curves is {most}, and the route needs at least {fewest}")
-    curves_per_second = (_wanted_curves(world, drones, routes, seconds, least) / seconds).max()
+    curves_per_second = (flights * _wanted_curves(world, drones, routes, seconds / flights, least) / seconds).max()
     end_times, group = np.unique(seconds, return_inverse=True)
     curves_until = [0]
     for number, end_time in enumerate(end_times):
@@ -96,19 +102,24 @@ def _with_end_curves(clock: Array, routes: Sequence[Route], counts: Array) -> tu
     return clock, in_motion
 
 
-def _variables(drone: Drone, route: Route, clock: Array, width: float) -> tuple[Array, Array]:
-    """One drone's variables, and the curve that starts at each point of its route."""
+def _variables(drone: Drone, route: Route, clock: Array, width: float, waits: Array) -> tuple[Array, Array]:
+    """One drone's variables, and the curve that starts at each point of its route.
+
+    It `waits` for two shares of the clock: at its route's start, and at its end.
+    """
     at_start, at_goal = _end_curves(route)
-    counts = _apportioned(leg_seconds(drone, route, width), len(clock) - at_start - at_goal)
-    parts = [np.zeros((3 * at_start, 3)), np.tile(route.points[0], (3, 1))]
+    curves = len(clock) - at_start - at_goal
+    before, after = np.floor(waits * min(curves, (curves - len(route.legs)) / (waits.sum() or 1.0))).astype(int)
+    counts = _apportioned(leg_seconds(drone, route, width), curves - before - after)
+    parts = [np.zeros((3 * at_start, 3)), np.tile(route.points[0], (3 * before + 3, 1))]
     for a, b, count in zip(route.points, route.points[1:], counts):
         parts.append(np.linspace(a, b, 3 * count - 1)[1:-1])
         parts.append(np.tile(b, (3, 1)))
-    x = np.concatenate([*parts, np.zeros((3 * at_goal, 3))])
+    x = np.concatenate([*parts, np.tile(route.points[-1], (3 * after, 1)), np.zeros((3 * at_goal, 3))])
     x[3:-3] = route.within_bounds(x[3:-3], drone.bounds)
     x[:3] = control_points_from(drone.waypoints[0], drone.start_velocity, drone.start_acceleration, clock[0])
     x[-3:] = drone.waypoints[-1] - np.outer([2, 1, 0], drone.end_velocity) * clock[-1] / 5
-    return x, at_start + np.cumsum([0, *counts])
+    return x, at_start + before + np.cumsum([0, *counts])
 
 
 def _barrier_widths(world: World, drones: Sequence[Drone], routes: Sequence[Route]) -> Array:
@@ -124,16 +135,26 @@ def _barrier_widths(world: World, drones: Sequence[Drone], routes: Sequence[Rout
 
 
 def stop_and_go(
-    world: World, drones: Sequence[Drone], routes: Sequence[Route], seconds: Array, separation: float
+    world: World,
+    drones: Sequence[Drone],
+    routes: Sequence[Route],
+    seconds: Array,
+    separation: Separation,
+    delays: Array,
 ) -> tuple[Fleet, Array, Array]:
-    """For flights of these durations: the fleet, its variables, and a mask of the curves whose durations must stay."""
-    clock, counts = _clock(world, drones, routes, seconds)
+    """For flights of these durations: the fleet, its variables, and a mask of the curves whose durations must stay.
+
+    Each drone sets off after its delay, which counts in the time that a flight without waiting takes.
+    """
+    flights_in_turn = 1 + delays.max()
+    waits = np.c_[delays, delays.max() - delays] / flights_in_turn
+    clock, counts = _clock(world, drones, routes, seconds, flights_in_turn)
     clock, held = _with_end_curves(clock, routes, counts)
     flights = []
     passes = []
     waypoints_to_pass = []
     for number, (drone, route, count) in enumerate(zip(drones, routes, counts)):
-        x, curves = _variables(drone, route, clock[:count], world.width)
+        x, curves = _variables(drone, route, clock[:count], world.width, waits[number])
         flights.append(x)
         passes += [(number, curve, waypoint) for curve, waypoint in zip(curves, route.passes) if waypoint >= 0]
         waypoints_to_pass.append(drone.waypoints[route.passes[route.passes >= 0]])

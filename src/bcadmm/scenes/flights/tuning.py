@@ -9,6 +9,16 @@ class FlightTuning:
     end_halvings: int = 12
     """How often the duration of a take-off, or of an end in motion, is halved in search of one that fits."""
 
+    # Braking first
+    braking_use: float = 0.995
+    """The share of its greatest acceleration with which a drone brakes."""
+    braking_ramp: float = 0.02
+    """Its acceleration changes within this share of the time to stop. That adds about as large a share to the way."""
+    swerve_shares: tuple[float, ...] = (0.25, 0.6, 1.2)
+    """It may first swerve, for these shares of that time."""
+    swerve_gain: float = 1.1
+    """A swerve that cannot keep the clearance must keep so many times what straight braking does."""
+
     # Smoothing a lone drone's polyline
     smooth_use: float = 0.95
     """The first flight uses at most this share of a limit; the barrier covers the rest."""
@@ -46,6 +56,10 @@ class FlightTuning:
     """The most rounds in which time is moved between a flight's sections."""
     slowdowns: tuple[float, ...] = (1.01, 1.03, 1.06, 1.15, 1.3, 1.5)
     """The factors on the clock that are tried in turn while the limits are not met."""
+    tightenings: tuple[float, ...] = (0.8, 0.95)
+    """For a start in motion, each of these factors on the clock is then tried for as long as the limits are met."""
+    max_tightenings: int = 6
+    """And no more often than this."""
     unhurried: float = 1.25
     """Without a duration, a flight that cannot simply be smoothed takes so many times its shortest."""
     stronger: tuple[float, ...] = (1.25, 1.6, 2.2, 3.2, 5.0, 10.0, 30.0)
@@ -56,6 +70,9 @@ class FlightTuning:
     """Drones whose paths meet are spread over so many separations, up and down."""
     max_partings: int = 8
     """The attempts, each with a barrier that is ten times as strong."""
+    staggers: tuple[float, ...] = (0.3, 1.0, 1.0)
+    """Where that fails, drones take turns. Each starts after a share of the flight before. These are tried in turn,
+    and the last with the turns in the opposite order."""
     spare_separation: float = 1.04
     """First flights that keep this multiple of the separation leave its barrier room, and need no parting."""
     fleet_tolerance: float = 2e-3
