@@ -8,6 +8,7 @@ The mode is fixed when kernels are compiled, so this is a program of its own, an
 from support import ROOT
 
 import bcadmm
+from bcadmm.artifact.studies.puzzles import puzzle
 from bcadmm.compiled.debug import DEBUG
 
 RUNS = [
@@ -26,3 +27,5 @@ if __name__ == "__main__":
         result = bcadmm.solve(bcadmm.load_scene(ROOT / "examples" / f"{name}.yaml"), solver, max_iterations=300)
         assert result.summary["threads"] == 1 and bcadmm.verify(result).ok
         print(f"{name}, {solver}: {result.reason} after {result.summary['iterations']} iterations")
+    braking = bcadmm.solve(puzzle(0).scene(max_acceleration=1))
+    assert braking.status == "converged" and bcadmm.verify(braking).ok

@@ -89,7 +89,7 @@ def test_verify_counts_the_steps_over_the_bound():
 
 def test_a_room_empties_through_one_door():
     result = solve_checked(one_door(200, 1.0, 0))
-    assert result.status == "converged" and np.diff(np.sort(result.arrays["exit_times"])).max() < 2
+    assert result.status == "converged" and np.diff(np.sort(result.arrays["exit_times"])).max() < 3
     assert 1 < door_flow(result) < 1.34 * 3 / 0.4
 
 

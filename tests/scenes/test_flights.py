@@ -102,7 +102,7 @@ def test_the_remedies_in_the_messages_work():
         ({"bounds": box([-1, -1, 0], [7, 1, 3])}, "no way was found from waypoint 0 to 1 inside the bounds"),
         ({"bounds": box([1, -3, 0], [7, 3, 3])}, "waypoint 0 is outside the bounds"),
         ({"waypoints": [[3, 0, 1], [6, 0, 1]]}, "waypoint 0 and obstacle 0 are at distance 0"),
-        ({"start_velocity": [3, 0, 0]}, "raise max_speed"),
+        ({"end_velocity": [3, 0, 0]}, "raise max_speed"),
         ({"pass_within": [1, 1, 1]}, "pass_within has 3 entries for 2 waypoints"),
         ({"max_curves": 1}, "max_curves is 1, and the route needs at least"),
         ({"duration": "soon"}, "duration is 'soon'"),

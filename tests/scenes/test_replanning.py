@@ -90,7 +90,8 @@ def test_drones_swap_through_a_tunnel_for_one():
     drones = [{"waypoints": [[-x, 0, 1], [x, 0, 1]]} for x in (3, -3)]
     keys = {"clearance": 0.15, "bounds": box([-4, -3, 0], [4, 3, 2]), "obstacles": [{"box": each} for each in walls]}
     result = solve_checked(scene(**LIMITS, **keys, separation=0.6, drones=drones))
-    assert "take turns" in " ".join(result.summary["repairs"])
+    are_inside = [np.abs(sampled(flight)[:, 0]) < 0.9 for flight in result.flights]
+    assert are_inside[0].any() and not (are_inside[0] & are_inside[1]).any()
 
 
 @pytest.mark.parametrize("solver", ["bcadmm", "bcadmm-paper"])

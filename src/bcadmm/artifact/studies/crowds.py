@@ -1,6 +1,7 @@
-"""The `crowds` experiment: beside ORCA on four maps, and alone on ever larger ones."""
+"""The `crowds` experiment: beside ORCA on four maps; and alone on ever larger ones, on puzzles, and at a door."""
 
 import functools
+import itertools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -14,6 +15,8 @@ from bcadmm.api import solve
 from bcadmm.arrays import Array
 from bcadmm.artifact.runs.host import peak_megabytes
 from bcadmm.artifact.studies import grids
+from bcadmm.artifact.studies.evacuation import door_flow, one_door
+from bcadmm.artifact.studies.puzzles import puzzle
 from bcadmm.errors import missing_package
 from bcadmm.motion.crowds.crowd import Crowd
 from bcadmm.result import polygons_in
@@ -97,6 +100,18 @@ def _ours(build: Callable[[], Scene]) -> tuple[Scene, dict[str, Any]]:
     }
 
 
+def _at_a_door(agents: int, width: float, seed: int) -> dict[str, Any]:
+    result = solve(one_door(agents, width, seed))
+    return {
+        **{"study": "door", "agents": agents, "seed": seed, "door_width": width},
+        **{key: result.summary[key] for key in ("solver", "arrived", "makespan", "steps")},
+        "seconds": result.summary["solve_seconds"],
+        "flow": door_flow(result),
+        "longest_pause": np.diff(np.sort(result.arrays["exit_times"])).max(),
+        "feasible": verify(result).ok,
+    }
+
+
 def run(quick: bool) -> pd.DataFrame:
     """The larger maps are of the random kind, and run for their first 30 s."""
     rows = []
@@ -113,5 +128,10 @@ def run(quick: bool) -> pd.DataFrame:
         blocked = grids.scattered(round(np.sqrt(_CELLS_PER_AGENT * agents)))
         ours = _ours(functools.partial(grids.crowd_on, blocked, agents, 0, 2 if quick else 30))[1]
         rows.append({"study": "sizes", "map": "random", "agents": agents, "seed": 0, **ours})
+    for seed in range(2) if quick else range(1000, 1100):
+        drawn = puzzle(seed)
+        rows.append({"study": "puzzles", "agents": len(drawn.start), "seed": seed, **_ours(drawn.scene)[1]})
+    for width, seed in [(1.0, 0)] if quick else itertools.product((0.8, 1.0, 1.5), range(3)):
+        rows.append(_at_a_door(20 if quick else 200, width, seed))
     table = pd.DataFrame(rows)
     return table.assign(arrived_share=100 * table.arrived / table.agents)

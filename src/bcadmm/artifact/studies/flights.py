@@ -11,6 +11,7 @@ import pandas as pd
 from bcadmm.api import solve
 from bcadmm.arrays import Array
 from bcadmm.artifact.studies.files import box, scene
+from bcadmm.artifact.studies.replanning import replans
 from bcadmm.problem import Problem
 from bcadmm.verification import verify
 
@@ -71,13 +72,14 @@ def _row(build: Callable[[], Problem]) -> dict[str, Any]:
 
 
 def run(quick: bool) -> pd.DataFrame:
-    """A `case` is a forest's seed, or the number of drones."""
+    """A `case` is the seed of a forest or of a flight that is replanned, or the number of drones."""
     cases: list[tuple[str, Callable[[int], Problem], int]] = [
         ("forest", forest, seed) for seed in range(2 if quick else 20)
     ]
     cases += [("swap", swap, count) for count in ((2, 3) if quick else (2, 4, 8, 16))]
     for _, build, case in (cases[0], cases[-2]):
         solve(build(case))
-    return pd.DataFrame(
-        {"scene": name, "case": case, **_row(functools.partial(build, case))} for name, build, case in cases
-    )
+    rows = [{"scene": name, "case": case, **_row(functools.partial(build, case))} for name, build, case in cases]
+    for seed in range(100, 101 if quick else 110):
+        rows += [{"scene": "replan", "case": seed, **row} for row in replans(seed, 2 if quick else 10)]
+    return pd.DataFrame(rows)
