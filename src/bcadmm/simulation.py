@@ -9,13 +9,12 @@ from bcadmm.arrays import Array, finite, one_each
 from bcadmm.errors import InputError
 from bcadmm.motion.bodies.driven.tracks import Track
 from bcadmm.motion.bodies.motion import Motion
-from bcadmm.motion.crowds.walk import Walk
 from bcadmm.problem import Problem
-from bcadmm.result import Reason, Result
-from bcadmm.running.driver import Run, solver_named
-from bcadmm.running.scene import Outcome
+from bcadmm.result import Result
+from bcadmm.running.driver import solver_named
 from bcadmm.running.snapshot import frozen, thawed
 from bcadmm.scenes.bodies.kinds import Bodies
+from bcadmm.scenes.led import LedBodies, LedCrowd
 from bcadmm.scenes.navigation import WalkingAgents
 from bcadmm.solvers.base import Solver
 
@@ -24,57 +23,6 @@ def _numbered(number: int, count: int, what: str) -> int:
     if not isinstance(number, int | np.integer) or not 0 <= number < count:
         raise InputError(f"there is no {what} {number!r}; the scene has {count}, numbered from 0")
     return int(number)
-
-
-class _LedBodies:
-    def __init__(self, problem: Bodies, solver: type[Solver], step: float | None, settings: dict[str, Any]) -> None:
-        scene = problem.in_motion(step)
-        self.run = Run(solver, settings, scene.defaults)
-        self.scene = scene.near_origin(self.run)
-        self.early_end: Reason | None = None
-        with self.run.active():
-            self.motion = self.scene.start_motion(self.run)
-
-    def advance(self) -> None:
-        self.early_end = self.motion.advance()
-
-    def state(self) -> tuple[float, Array, Array]:
-        """The time, the points and their velocities."""
-        return self.motion.time, self.motion.record.latest.x, self.motion.pace.velocity
-
-    def warnings(self) -> list[str]:
-        return self.motion.warnings_on(self.early_end)
-
-    def outcome(self) -> Outcome:
-        return self.scene.outcome_of(self.motion, self.early_end)
-
-
-class _LedCrowd:
-    """As `_LedBodies`."""
-
-    def __init__(
-        self, problem: WalkingAgents, solver: type[Solver], step: float | None, settings: dict[str, Any]
-    ) -> None:
-        self.scene = problem.with_step(step)
-        self.run = Run(solver, settings, self.scene.defaults)
-        self.early_end: Reason | None = None
-        with self.run.active():
-            self.walk = Walk(self.run, self.scene, self.scene.crowd)
-
-    def advance(self) -> None:
-        self.early_end = self.run.limit()
-        if not self.early_end:
-            self.walk.advance()
-
-    def state(self) -> tuple[float, Array, Array]:
-        journal = self.walk.journal
-        return journal.time, journal.x, journal.velocity
-
-    def warnings(self) -> list[str]:
-        return []
-
-    def outcome(self) -> Outcome:
-        return self.walk.outcome(self.early_end)
 
 
 class Simulation:
@@ -91,11 +39,11 @@ class Simulation:
     ) -> None:
         if step is not None and not one_each(step, 1, "step")[0]:
             raise InputError("step must be above 0")
-        self._led: _LedBodies | _LedCrowd
+        self._led: LedBodies | LedCrowd
         if isinstance(problem, WalkingAgents):
-            self._led = _LedCrowd(problem, solver_named(solver), step, settings)
+            self._led = LedCrowd(problem, solver_named(solver), step, settings)
         elif isinstance(problem, Bodies) and problem.x0.shape[1] == 3:
-            self._led = _LedBodies(problem, solver_named(solver), step, settings)
+            self._led = LedBodies(problem, solver_named(solver), step, settings)
         else:
             raise InputError("a Simulation needs cloth and solids in 3D, or a crowd with motion, from load_scene")
 
@@ -141,8 +89,8 @@ class Simulation:
     # Of a crowd
 
     @property
-    def _crowd(self) -> _LedCrowd:
-        if not isinstance(self._led, _LedCrowd):
+    def _crowd(self) -> LedCrowd:
+        if not isinstance(self._led, LedCrowd):
             raise InputError("this is for a crowd, and the scene has cloth and solids")
         return self._led
 
@@ -168,7 +116,7 @@ class Simulation:
 
     @property
     def _motion(self) -> Motion:
-        if not isinstance(self._led, _LedBodies):
+        if not isinstance(self._led, LedBodies):
             raise InputError("this is for cloth and solids, and the scene is a crowd")
         return self._led.motion
 

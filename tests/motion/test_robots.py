@@ -56,6 +56,12 @@ def test_no_way_is_proved_and_ends_the_run():
     assert result.summary["simulated_seconds"] < 100
 
 
+def test_those_who_leave_need_no_place_of_their_own_in_a_plan():
+    keys = {"map": str(CASES / "crowds" / "aisle.map"), "exits": [rectangle(11, 0, 12, 1)]}
+    start = [[0.5, 0.5], [2.5, 0.5], [7.5, 0.5]]
+    assert solve_checked(crowd(start=start, goal=[None, None, start[2]], **keys)).status == "converged"
+
+
 def test_a_search_that_gives_up_says_so():
     problem = bcadmm.load_scene(CASES / "crowds" / "parked.yaml")
     tuning = problem.crowd.tuning

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.interpolate import BSpline
-from trimesh.triangles import closest_point
 
 from bcadmm.arrays import Array
 from bcadmm.verification.obstacles import Obstacles
@@ -26,6 +25,8 @@ def _is_convex(corners: Array) -> bool:
 
 def _distances(obstacles: Obstacles, points: Array, reach: float) -> Array:
     """From each point to each near piece. A piece is a convex obstacle, or a triangle of any other."""
+    from trimesh.triangles import closest_point
+
     columns = [np.linalg.norm(points - centre, axis=1) - radius for centre, radius in zip(*obstacles.spheres())]
     meshes = obstacles.without_spheres()
     corners = meshes.vertices[meshes.triangles] - points[0]

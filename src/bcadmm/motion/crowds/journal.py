@@ -7,7 +7,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.motion.crowds.crowd import Crowd
-from bcadmm.motion.crowds.jams import Verdict
+from bcadmm.motion.crowds.jam_planner import Verdict
 from bcadmm.result import Reason
 from bcadmm.routes.joint_search import Failure
 from bcadmm.running.driver import Run

@@ -25,6 +25,7 @@ class Steering:
         self._goals = ways.goals.copy()
         self._seating = Seating(crowd.arrivals, self._goals, crowd.radii, tuning.huddles)
         self.jams = Jams(ways.roadmap, crowd.radii, crowd.time_units, tuning.jams)
+        self._is_leaving = crowd.exits.is_leaving.copy() if crowd.exits else np.zeros(len(x), bool)
         self._sweep = BallSweep(x, len(x))
         self._sight = np.c_[x, np.zeros(len(x)), tuning.walk.sight * crowd.radii]
         self.order = self._priorities.order
@@ -41,6 +42,7 @@ class Steering:
             self._seating = Seating(arrivals, self._goals, crowd.radii, crowd.tuning.huddles)
             self._priorities.in_huddle = arrivals.huddles >= 0
         self._priorities.begin_journeys(agents, self._seating.homes, x)
+        self._is_leaving[agents] = False
         self.jams.cancel(agents)
 
     def velocities(self, x: Array, last_velocity: Array, arrived: Array, steps: int) -> Array:
@@ -54,7 +56,7 @@ class Steering:
             self._seating.review(x)
             priorities.move_homes(self._seating.homes, x)
             if crowd.exits:
-                priorities.form_queue(crowd.exits.is_leaving & ~arrived)
+                priorities.form_queue(self._is_leaving)
         ways.follow(x)
         if ways.lost.any():
             priorities.replan(np.flatnonzero(ways.lost), x)
@@ -67,7 +69,7 @@ class Steering:
         give_way(walkers, self.order, in_sight, ways.roadmap.walls, crowd.tuning.manners, step, CHOICES)
         if is_review:
             setbacks = priorities.review(x, arrived, self.jams.is_led, walkers.yielded, crowd.review_interval * step)
-            self.jams.review(setbacks, x, priorities.homes, arrived)
+            self.jams.review(setbacks, x, priorities.homes, self._is_leaving, arrived)
         return walkers.chosen
 
     def _walkers(self, x: Array, last_velocity: Array) -> Walkers:

@@ -97,8 +97,8 @@ class JamTuning:
     """With the parked agents that may make way."""
     spots_apart: tuple[float, ...] = (2.2, 0.5)
     """At first, all spots can be taken at once, as a grid's cells can. Closer ones follow if that has failed."""
-    max_on_close_spots: int = 4
-    """More agents than these would have too many states on them."""
+    max_close_spots: int = 2000
+    """Those are tried for no more agents times nodes than these."""
     margin: float = 1.04
     """The factor on the radii, which keeps agents that pass each other out of the steep part of the barrier."""
     first_states: int = 3000

@@ -17,6 +17,7 @@ from bcadmm.result import Reason
 from bcadmm.running.driver import Run, StoppingTest
 from bcadmm.scenes.flights.barriers import close_pairs, keep_apart, keep_clear, least_distance, separation_barrier
 from bcadmm.scenes.flights.fleet import Fleet
+from bcadmm.scenes.flights.layers import in_layers
 from bcadmm.solvers.base import Solver
 from bcadmm.solvers.projected_newton import ProjectedNewton
 from bcadmm.terms.base import Term
@@ -198,7 +199,7 @@ class Retimer:
             if least > (separation if attempt else tuning.spare_separation * separation):
                 return
             if least < 0.02 * separation:
-                self._take_layers(obstacles, random)
+                self.x = in_layers(fleet, self.x, obstacles, random)
             if least_distance(fleet, self.x) > 1e-6 * separation:
                 push = self._weight * 10.0**attempt * separation / fleet.world.width
                 core = 0.85 * min(least_distance(fleet, self.x), separation) * (fleet.separation.downwash > 1)
@@ -211,23 +212,6 @@ class Retimer:
             error = NotParted(f"no flights were found that keep a separation of {distance:g}, even in turns")
             error.pairs = close_pairs(fleet, self.x)
             raise error
-
-    def _take_layers(self, obstacles: Objective, random: np.random.Generator) -> None:
-        """Bend the middle of each flight to a height of its own, and a little aside, as far as the obstacles allow."""
-        fleet = self.fleet
-        count = len(fleet.drones)
-        points = np.arange(fleet.size)
-        owner = np.minimum(np.searchsorted(fleet.first_points, points, "right"), count) - 1
-        along = (points - fleet.first_points[owner] - 2) / (np.diff(fleet.first_points)[owner] - 5)
-        bump = np.sin(np.pi * np.clip(along, 0, 1))
-        aside = 0.3 * random.uniform(-1, 1, (count, 2))
-        heights = random.permutation(np.linspace(-1, 1, count))
-        shifts = np.c_[aside, heights]
-        if fleet.separation.downwash > 1:  # Side by side is then the nearer way past.
-            shifts = np.c_[aside + heights[:, None] * _across(fleet), 0.1 * heights]
-        for number, shift in enumerate(self._tuning.layer_height * fleet.separation.distance * shifts):
-            step = np.outer(np.where((owner == number) & ~fleet.fixed, bump, 0.0), shift)
-            self.x = self.x + obstacles.safe_fraction(self.x, step, 0.5) * step
 
     def _scale_clock(self, factors: Array | float) -> None:
         """Scale the durations. Unequal factors bend the curves at their joints, so those may be met only in part."""
@@ -274,13 +258,6 @@ class Retimer:
     def _least_seconds(self) -> float:
         """The duration at which the present curves would just meet their limits."""
         return float(self.fleet.clock.sum() * self._soft_paces().max())
-
-
-def _across(fleet: Fleet) -> Array:
-    """A level direction across the longest way from a start to a goal."""
-    ways = np.array([route.points[-1, :2] - route.points[0, :2] for route in fleet.routes])
-    x, y = ways[np.linalg.norm(ways, axis=1).argmax()]
-    return np.array([-y, x]) / np.hypot(x, y) if x or y else np.array([1.0, 0.0])
 
 
 def _is_clear(fleet: Fleet, x: Array) -> bool:
