@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from support import CASES, SOLVERS, solve_checked
+from support import CASES, ROOT, SOLVERS, solve_checked
 
 import bcadmm
 from bcadmm.artifact.studies.files import block, box, scene
@@ -27,6 +27,25 @@ def sampled(flight, order=0, until=None):
 @pytest.mark.parametrize("seed", [10, 11])
 def test_states_of_our_flights_are_valid_starts(seed):
     assert all(row["feasible"] for row in replans(seed, 4))
+
+
+@pytest.mark.parametrize("left", [0.6, 0.1, 0.003])
+def test_a_landing_that_is_under_way_goes_on(left):
+    document = yaml.safe_load((ROOT / "examples" / "course.yaml").read_text())
+    (flight,) = bcadmm.solve(scene(**document)).flights
+    now = flight.x[-1] - left
+    state = {"start_velocity": flight(now, 1), "start_acceleration": flight(now, 2)}
+    result = solve_checked(scene(**document | state | {"waypoints": [flight(now), document["waypoints"][-1]]}))
+    assert result.summary["flight_seconds"] < 1.3 * left and not result.summary.get("warnings")
+
+
+@pytest.mark.parametrize("now", [1e-5, 0.05, 0.2])
+def test_a_take_off_that_is_under_way_goes_on(now):
+    keys = LIMITS | {"clearance": 0.2, "obstacles": [{"box": box([-9, -9, -1], [9, 9, 0])}]}
+    (flight,) = bcadmm.solve(scene(**keys, waypoints=[[0, 0, 0], [4, 0, 1]])).flights
+    state = {"start_velocity": flight(now, 1), "start_acceleration": flight(now, 2)}
+    result = solve_checked(scene(**keys, **state, waypoints=[flight(now), [4, 0, 1]]))
+    assert result.summary["flight_seconds"] < 1.2 * flight.x[-1] and not result.summary.get("warnings")
 
 
 def test_near_the_goal_it_flies_the_rest():

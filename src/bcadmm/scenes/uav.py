@@ -67,7 +67,9 @@ def flight(
         raise InputError("waypoints: a flight needs at least two different points")
     apart = Separation(separation, downwash)
     _refuse_crowding(drones, apart)
-    width = width or 0.01 * longest.scale / np.sqrt(len(longest.legs))
+    # A drone that replans may be within rounding of its goal.
+    least_scale = longest.clearance if longest.starts_in_motion else 0.0
+    width = width or 0.01 * max(longest.scale, least_scale) / np.sqrt(len(longest.legs))
     router = Router(World(obstacles, width))
     with single_threaded_blas():
         fleet, x0 = first_flights(router, drones, apart, curves)

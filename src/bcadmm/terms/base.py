@@ -53,6 +53,23 @@ class Split(ABC):
         return False
 
 
+class FiniteSplit(Split):
+    """That of a term for which no step is unsafe. `_x` is the current point, and `relax` sets `_energy`."""
+
+    _x: Array
+    _energy: float
+
+    def energy(self) -> float:
+        return self._energy
+
+    def check(self, trial: Array, hit: Array, again: bool) -> bool:
+        self._trial = trial
+        return False
+
+    def accept(self) -> None:
+        self._x = self._trial
+
+
 class Copies(Protocol):
     """A term over its own copies y of the points it touches, as in the paper. y is (copies, dimension)."""
 

@@ -14,7 +14,7 @@ from bcadmm.arrays import Array
 from bcadmm.compiled import inline, kernel, scratch
 from bcadmm.linalg.sparse import PointMap, Rows
 from bcadmm.linalg.vec import ZERO, Vec, add_scaled, dot, norm, row, scale, store, sub
-from bcadmm.terms.base import Split
+from bcadmm.terms.base import FiniteSplit, Split
 from bcadmm.terms.element.term import ElementTerm
 
 
@@ -123,25 +123,12 @@ class Friction(ElementTerm):
         return [_FrictionSplit(self, x)]
 
 
-class _FrictionSplit(Split):
+class _FrictionSplit(FiniteSplit):
     """Like contacts, it adds nothing to the x-step's matrix."""
 
     def __init__(self, term: Friction, x: Array) -> None:
         self._grips, self.map, self._x = term.grips, term.map, x
         self._tractions = term.gradient(term.rows(x)).reshape(-1, 3)
 
-    def resume(self, x: Array) -> None:
-        self._x = x
-
     def relax(self, weight: Array, force: Array, demand: Array) -> None:
         self._energy = _relax(self._grips, self.map.rows, self._x, self._tractions, weight, force, demand[0])
-
-    def energy(self) -> float:
-        return self._energy
-
-    def check(self, trial: Array, hit: Array, again: bool) -> bool:
-        self._trial = trial
-        return False
-
-    def accept(self) -> None:
-        self._x = self._trial

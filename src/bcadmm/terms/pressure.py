@@ -15,7 +15,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.geometry.mesh import areas, faces_of, incidence
 from bcadmm.linalg.sparse import Curvature, PointMap
-from bcadmm.terms.base import Copies, Split, Term
+from bcadmm.terms.base import Copies, FiniteSplit, Split, Term
 
 
 class _Tangent(NamedTuple):
@@ -111,28 +111,18 @@ class Pressure(Term):
         return _PressureCopies(self)
 
 
-class _PressureSplit(Split):
+class _PressureSplit(FiniteSplit):
     """A force that follows the walls. Their elastic penalties exceed the bound, so it needs no weight of its own."""
 
     def __init__(self, term: Pressure, x: Array) -> None:
         self._term = term
-        self._x = self._trial = x
+        self._x = x
         self.map = term.map
 
     def relax(self, weight: Array, force: Array, demand: Array) -> None:
         points = self._term._points
         self._energy, slope = self._term._energy_and_slope(self._x[points])
         force[points] -= slope
-
-    def energy(self) -> float:
-        return self._energy
-
-    def check(self, trial: Array, hit: Array, again: bool) -> bool:
-        self._trial = trial
-        return False
-
-    def accept(self) -> None:
-        self._x = self._trial
 
 
 class _PressureCopies:

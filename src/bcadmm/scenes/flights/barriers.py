@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
+from bcadmm.errors import InfeasibleStartError
 from bcadmm.geometry import spline
 from bcadmm.geometry.mesh import box_corners
 from bcadmm.routes.airways import Airspace
@@ -76,6 +77,16 @@ def least_distance(fleet: Fleet, x: Array) -> float:
     separation."""
     separation = fleet.separation
     return float(separation_barrier(fleet, 0.0, separation.distance, 1.0).obstacle_gaps(separation.shrunk(x))[0])
+
+
+def is_clear(fleet: Fleet, x: Array) -> bool:
+    """Whether the flights x keep all but their limits."""
+    try:
+        for term in keep_clear(fleet, 1.0):
+            term.start(x)
+    except InfeasibleStartError:
+        return False
+    return len(fleet.drones) == 1 or least_distance(fleet, x) > fleet.separation.needed
 
 
 def close_pairs(fleet: Fleet, x: Array) -> set[tuple[int, int]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
+from bcadmm.scenes.flights.approach import in_one_curve
 from bcadmm.scenes.flights.barriers import least_distance
 from bcadmm.scenes.flights.drone import SHORTEST, Drone
 from bcadmm.scenes.flights.fleet import Fleet
@@ -25,7 +26,8 @@ def first_flights(
 ) -> tuple[Fleet, Array]:
     """The fleet, and its variables x. `curves` is the first count to try for a smoothed polyline.
 
-    Drones in motion go on as they are if they can. Otherwise they first brake: to their limits, or else to rest.
+    Drones in motion go on as they are if they can, or a lone one ends in one curve. Otherwise they first brake: to
+    their limits, or else to rest.
     """
     if not any(drone.starts_in_motion for drone in drones):
         return _planned(router, drones, separation, curves, advise=True)
@@ -34,6 +36,8 @@ def first_flights(
         if is_over_a_limit:
             return _braking_first(router, drones, separation, to_rest=False)
         return _planned(router, drones, separation, curves, advise=False)
+    if len(drones) == 1 and (direct := in_one_curve(router, drones[0])):
+        return direct
     try:
         return _braking_first(router, drones, separation, to_rest=True)
     except InputError:

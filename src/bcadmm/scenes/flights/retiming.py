@@ -11,11 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from bcadmm.arrays import Array
-from bcadmm.errors import InfeasibleStartError, InputError
+from bcadmm.errors import InputError
 from bcadmm.problem import Objective, Problem
 from bcadmm.result import Reason
 from bcadmm.running.driver import Run, StoppingTest
-from bcadmm.scenes.flights.barriers import close_pairs, keep_apart, keep_clear, least_distance, separation_barrier
+from bcadmm.scenes.flights.barriers import (
+    close_pairs,
+    is_clear,
+    keep_apart,
+    keep_clear,
+    least_distance,
+    separation_barrier,
+)
 from bcadmm.scenes.flights.fleet import Fleet
 from bcadmm.scenes.flights.layers import in_layers
 from bcadmm.solvers.base import Solver
@@ -224,7 +231,7 @@ class Retimer:
             joints_moved = (self.fleet.control_points(self.x) - fleet.control_points(self.x))[:, 0]
             x = self.x.copy()
             x[fleet.indices[:, :3]] += joints_moved[:, None]
-            if _is_clear(fleet, x):
+            if is_clear(fleet, x):
                 self.fleet = fleet
                 self.x = x
                 return
@@ -258,12 +265,3 @@ class Retimer:
     def _least_seconds(self) -> float:
         """The duration at which the present curves would just meet their limits."""
         return float(self.fleet.clock.sum() * self._soft_paces().max())
-
-
-def _is_clear(fleet: Fleet, x: Array) -> bool:
-    try:
-        for term in keep_clear(fleet, 1.0):
-            term.start(x)
-    except InfeasibleStartError:
-        return False
-    return len(fleet.drones) == 1 or least_distance(fleet, x) > fleet.separation.needed

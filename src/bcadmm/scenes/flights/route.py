@@ -67,6 +67,16 @@ class Router:
             return self.routes(drones)
         return routes
 
+    def direct(self, drone: Drone) -> Route:
+        """From the start to the goal, clear or not. Only the goal has its ground."""
+        self.notes.clear()
+        start, goal = ends = drone.waypoints[[0, -1]]
+        ground = self.world.too_near(goal[None], drone.clearance)[1]
+        planes = self._ground_planes(drone, len(drone.waypoints) - 1, ground)
+        planes[:, 3] = np.maximum(planes[:, 3], planes[:, :3] @ goal)
+        at_start = End(np.tile(start, (3, 1)), start)
+        return Route(ends, np.array([-1, -1]), (at_start, End(np.tile(goal, (3, 1)), goal, None, ground, planes)), 0.0)
+
     def straightened(self, drone: Drone, route: Route) -> Route:
         """The route without the corners that neither an obstacle nor a promise asks for."""
         world = self.world

@@ -87,7 +87,7 @@ def _with_end_curves(clock: Array, routes: Sequence[Route], counts: Array) -> tu
         for end, curve in zip(route.ends, (0, count - 1)):
             if end.seconds and np.ptp(end.points, axis=0).any():
                 longest[curve] = min(longest[curve], end.seconds)
-            elif end.seconds:
+            if end.seconds and len(end.ground):
                 shortest[curve] = max(shortest[curve], end.seconds)
     in_motion = np.isfinite(longest)
     is_bounded = in_motion | (shortest > 0)

@@ -9,6 +9,12 @@ class FlightTuning:
     end_halvings: int = 12
     """How often the duration of a take-off, or of an end in motion, is halved in search of one that fits."""
 
+    # Ending in one curve
+    approach_spread: float = 12.0
+    """Its duration is looked for within this factor of the time that its way takes at the start's speed."""
+    approach_tries: int = 330
+    """So many durations lie 1.5% apart, which is less than the room that a flight of ours leaves in its limits."""
+
     # Braking first
     braking_use: float = 0.995
     """The share of its greatest acceleration with which a drone brakes."""
