@@ -48,6 +48,52 @@ def test_a_take_off_that_is_under_way_goes_on(now):
     assert result.summary["flight_seconds"] < 1.2 * flight.x[-1] and not result.summary.get("warnings")
 
 
+def replanned(document, share):
+    """From the state after this share of the flights: the result, and the seconds that were left."""
+    flights = bcadmm.solve(scene(**document)).flights
+    whole = flights[0].x[-1]
+    now = share * whole
+    drones = [
+        {
+            "waypoints": [flight(now), drone["waypoints"][-1]],
+            "start_velocity": flight(now, 1),
+            "start_acceleration": flight(now, 2),
+        }
+        for flight, drone in zip(flights, document["drones"])
+    ]
+    return solve_checked(scene(**document | {"drones": drones})), whole - now
+
+
+@pytest.mark.parametrize("share", [0.15, 0.43])
+def test_a_fleet_with_downwash_replans_while_it_crosses(share):
+    turns = np.exp(2j * np.pi * np.arange(6) / 6)
+    drones = [{"waypoints": [[3 * z.real, 3 * z.imag, 1], [-3 * z.real, -3 * z.imag, 1]]} for z in turns]
+    result, left = replanned(LIMITS | {"max_speed": 3, "separation": 0.5, "downwash": 2, "drones": drones}, share)
+    assert result.summary["flight_seconds"] < 1.5 * left
+
+
+def test_the_landings_of_a_fleet_go_on():
+    drones = [{"waypoints": [[0, y, 0], [3, 2 - y, 0]]} for y in (0, 1, 2)]
+    floor = {"clearance": 0.15, "obstacles": [{"box": box([-9, -9, -1], [9, 9, 0])}]}
+    result, left = replanned(LIMITS | floor | {"separation": 0.5, "drones": drones}, 0.92)
+    assert result.summary["flight_seconds"] < 1.2 * left
+
+
+def test_a_drone_that_all_but_hovers_does_not_slow_the_others():
+    flying = {"waypoints": [[0, 0, 1], [3, 0, 1]], "start_velocity": [1, 0, 0]}
+    hovering = {"waypoints": [[0, 3, 1], [0, 3, 1]], "start_velocity": [1e-4, 0, 0]}
+    alone = solve_checked(scene(**LIMITS, **flying))
+    both = solve_checked(scene(**LIMITS, separation=0.5, drones=[flying, hovering]))
+    assert both.status == "converged" and both.summary["flight_seconds"] < 1.1 * alone.summary["flight_seconds"]
+
+
+@pytest.mark.parametrize("share", [0.5, 0.75])
+def test_with_no_limit_on_its_speed_it_brakes_as_it_would_have(share):
+    drones = [{"waypoints": [[0, 0, 1], [5, 1, 2]]}]
+    result, left = replanned({"kind": "uav", "max_acceleration": 2, "duration": "shortest", "drones": drones}, share)
+    assert result.summary["flight_seconds"] < 1.1 * left
+
+
 def test_near_the_goal_it_flies_the_rest():
     (whole,) = bcadmm.solve(scene(**LIMITS, waypoints=[[0, 0, 1], [6, 0, 1]])).flights
     left = whole.x[-1] * np.mean(sampled(whole)[:, 0] > 5.822667822413797)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
@@ -15,7 +14,7 @@ from bcadmm.result import Reason
 from bcadmm.running.blas import single_threaded_blas
 from bcadmm.running.driver import Run
 from bcadmm.running.scene import Description, Outcome, Scene
-from bcadmm.scenes.flights.barriers import keep_apart, keep_clear, keep_limits
+from bcadmm.scenes.flights.barriers import keep_apart, keep_clear, keep_limits, separation_gaps
 from bcadmm.scenes.flights.drone import Drone
 from bcadmm.scenes.flights.findings import warnings_of
 from bcadmm.scenes.flights.first import first_flights
@@ -66,7 +65,8 @@ def flight(
     if not longest.scale:
         raise InputError("waypoints: a flight needs at least two different points")
     apart = Separation(separation, downwash)
-    _refuse_crowding(drones, apart)
+    if len(drones) > 1:
+        _refuse_crowding(drones, apart)
     # A drone that replans may be within rounding of its goal.
     least_scale = longest.clearance if longest.starts_in_motion else 0.0
     width = width or 0.01 * max(longest.scale, least_scale) / np.sqrt(len(longest.legs))
@@ -99,9 +99,11 @@ def _refuse_crowding(drones: Sequence[Drone], separation: Separation) -> None:
     measure = "" if separation.downwash == 1 else ", with z over the downwash"
     first, second = np.triu_indices(len(drones), 1)
     for name, end in (("start", 0), ("end", -1)):
-        distances = pdist(separation.shrunk(np.array([drone.waypoints[end] for drone in drones])))
-        for a, b, distance in zip(first, second, distances):
-            if distance <= separation.needed * (1 + 1e-6):
+        places = np.array([drone.waypoints[end] for drone in drones])
+        differences = places[first] - places[second]
+        distances = np.linalg.norm(separation.shrunk(differences), axis=1)
+        for a, b, distance, gap in zip(first, second, distances, separation_gaps(separation, differences[:, None])):
+            if gap <= 1e-6 * separation.distance:
                 raise InputError(
                     f"drones {a} and {b} {name} {distance:.6g} apart{measure}, and need clearly more than the "
                     "separation"

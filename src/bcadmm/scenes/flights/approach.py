@@ -1,4 +1,6 @@
-"""The last of a flight in one curve, from a state in motion to the goal, as for a landing that is under way."""
+"""The last of each flight in one curve, from a state in motion to the goal, as for a landing that is under way."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,28 +13,45 @@ from bcadmm.scenes.flights.route import Router, control_points_from
 from bcadmm.scenes.flights.separation import Separation
 
 
-def _durations(drone: Drone, spread: float, count: int) -> Array:
-    """Those to try, shortest first: round the time that the way takes at the start's speed."""
-    if isinstance(drone.duration, int | float):
-        return np.array([drone.duration], float)
-    speed = np.linalg.norm(drone.start_velocity)
-    return drone.length / speed * np.geomspace(1 / spread, spread, count) if speed and drone.length else np.empty(0)
+def _durations(drones: Sequence[Drone], spread: float, count: int) -> Array:
+    """Those to try, shortest first: round the time that the ways take at the starts' speeds."""
+    if given := {drone.duration for drone in drones if isinstance(drone.duration, int | float)}:
+        return np.array(list(given) if len(given) == 1 else [], float)
+    length = sum(drone.length for drone in drones)
+    speed = sum(np.linalg.norm(drone.start_velocity) for drone in drones)
+    if not (length and speed and all(drone.max_acceleration for drone in drones)):
+        return np.empty(0)
+    return length / speed * np.geomspace(1 / spread, spread, count)
 
 
-def in_one_curve(router: Router, drone: Drone) -> tuple[Fleet, Array] | None:
-    """The fleet of this drone and its variables, all of which are fixed, if there is such a curve."""
-    if np.isfinite(drone.within).any() or not (drone.max_acceleration or isinstance(drone.duration, int | float)):
+def _curve(drone: Drone, seconds: float) -> Array | None:
+    """Its control points, if it keeps the drone's bounds and limits."""
+    first = control_points_from(drone.waypoints[0], drone.start_velocity, drone.start_acceleration, seconds)
+    last = control_points_from(drone.waypoints[-1], -drone.end_velocity, np.zeros(3), seconds)
+    control = np.r_[first, last[::-1]]
+    clock = np.array([seconds])
+    fall = -spline.derivative(control[None] - control[0], 2, clock)[..., 2].min()
+    if not drone.holds(control).all() or fall > (drone.max_fall or np.inf):
+        return None
+    return None if spline.broken_limit(control[None], clock, drone.max_speed, drone.max_acceleration) else control
+
+
+def in_one_curve(router: Router, drones: Sequence[Drone], separation: Separation) -> tuple[Fleet, Array] | None:
+    """The fleet of these drones and its variables, all of which are fixed, if each has such a curve."""
+    if any(np.isfinite(drone.within).any() for drone in drones):
         return None
     world = router.world
-    route = router.direct(drone)
+    routes = list(map(router.direct, drones))
     widths = np.full(len(world.air.pieces), world.width)
-    for seconds in _durations(drone, world.tuning.approach_spread, world.tuning.approach_tries):
-        first = control_points_from(drone.waypoints[0], drone.start_velocity, drone.start_acceleration, seconds)
-        x = np.r_[first, control_points_from(drone.waypoints[-1], -drone.end_velocity, np.zeros(3), seconds)[::-1]]
-        clock = np.array([seconds])
-        if not drone.holds(x).all() or spline.broken_limit(x[None], clock, drone.max_speed, drone.max_acceleration):
-            continue
-        fleet = Fleet(world, [drone], [route], [1], clock, np.empty((0, 3), int), widths, Separation())
-        if fleet.falls(x)[0] <= (drone.max_fall or np.inf):
+    no_passes = np.empty((0, 3), int)
+    for seconds in _durations(drones, world.tuning.approach_spread, world.tuning.approach_tries):
+        curves = []
+        for drone in drones:
+            if (curve := _curve(drone, seconds)) is None:
+                break
+            curves.append(curve)
+        else:
+            fleet = Fleet(world, drones, routes, [1] * len(drones), np.array([seconds]), no_passes, widths, separation)
+            x = np.concatenate(curves)
             return (fleet, x) if is_clear(fleet, x) else None
     return None

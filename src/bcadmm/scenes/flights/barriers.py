@@ -1,6 +1,7 @@
 """The terms that keep a fleet's promises. Each `weight` is that of a barrier of the world's width."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from bcadmm.routes.airways import Airspace
 from bcadmm.scenes.flights.drone import Drone
 from bcadmm.scenes.flights.fleet import Fleet
 from bcadmm.scenes.flights.route import End
+from bcadmm.scenes.flights.separation import Separation
 from bcadmm.terms.base import Term
 from bcadmm.terms.contact.term import Contact
 from bcadmm.terms.norm_bound import NormBound
@@ -29,7 +31,7 @@ def keep_apart(fleet: Fleet, x: Array, weight: float) -> list[Term]:
     if len(fleet.drones) < 2:
         return []
     separation = fleet.separation
-    width = min(0.1 * separation.distance, 0.6 * (least_distance(fleet, x) - separation.needed))
+    width = min(0.1 * separation.distance, 0.6 * separation_gap(fleet, x))
     return [separation_barrier(fleet, separation.distance, width, weight)]
 
 
@@ -66,10 +68,32 @@ def _thrusts(fleet: Fleet, x: Array, energy: float) -> Iterator[Term]:
 
 def separation_barrier(fleet: Fleet, distance: float, width: float, weight: float) -> Contact:
     """The difference of two drones must keep out of the separation's room, at this distance, round the origin."""
-    corners, radius = fleet.separation.cover
-    room = [distance * corners] if distance else [np.zeros(3)]
     scaled = weight * (width / fleet.world.width) ** 2
-    return hulls_contact(fleet.differences(), 6, radius=distance * radius, obstacles=room, width=width, weight=scaled)
+    return _outside(replace(fleet.separation, distance=distance), fleet.differences(), 6, width, scaled)
+
+
+def _outside(separation: Separation, differences: sp.sparray, size: int, width: float, weight: float) -> Contact:
+    corners, radius = separation.cover
+    room = [separation.distance * corners] if separation.distance else [np.zeros(3)]
+    return hulls_contact(
+        differences, size, radius=separation.distance * radius, obstacles=room, width=width, weight=weight
+    )
+
+
+def separation_gaps(separation: Separation, differences: Array) -> Array:
+    """From each hull of `differences` (hulls, points, 3) to the separation's barrier; infinite if it is far off."""
+    count, size, _ = differences.shape
+    contact = _outside(separation, sp.eye_array(count * size, format="csr"), size, separation.distance, 1.0)
+    hulls, near_gaps = contact.gaps(differences.reshape(-1, 3))
+    gaps = np.full(count, np.inf)
+    gaps[hulls[:, 0]] = near_gaps
+    return gaps
+
+
+def separation_gap(fleet: Fleet, x: Array) -> float:
+    """The least gap that any two flights leave to the separation's barrier. It is positive if they keep apart."""
+    distance = fleet.separation.distance
+    return float(separation_barrier(fleet, distance, distance, 1.0).obstacle_gaps(x)[0])
 
 
 def least_distance(fleet: Fleet, x: Array) -> float:
@@ -86,14 +110,13 @@ def is_clear(fleet: Fleet, x: Array) -> bool:
             term.start(x)
     except InfeasibleStartError:
         return False
-    return len(fleet.drones) == 1 or least_distance(fleet, x) > fleet.separation.needed
+    return len(fleet.drones) == 1 or separation_gap(fleet, x) > 0
 
 
 def close_pairs(fleet: Fleet, x: Array) -> set[tuple[int, int]]:
     """The drones that do not keep their separation."""
-    separation = fleet.separation
-    hulls, gaps = separation_barrier(fleet, 0.0, separation.distance, 1.0).gaps(separation.shrunk(x))
-    return set(map(tuple, fleet.pairs()[hulls[gaps <= separation.needed, 0]].tolist()))
+    gaps = separation_gaps(fleet.separation, (fleet.differences() @ x).reshape(-1, 6, 3))
+    return set(map(tuple, fleet.pairs()[gaps <= 0].tolist()))
 
 
 def hulls_contact(rows: sp.sparray, size: int, **contact: Any) -> Contact:

@@ -101,7 +101,8 @@ class Drone:
         if self.max_speed:
             speed = self.max_speed
         elif self.max_acceleration:
-            speed = np.sqrt(self.max_acceleration * length)
+            at_ends = np.sum(self.start_velocity**2) + np.sum(self.end_velocity**2)
+            speed = np.sqrt(self.max_acceleration * length + at_ends)
         else:
             speed = length / 10
         return speed, self.max_acceleration or 10 * speed**2 / length

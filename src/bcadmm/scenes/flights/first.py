@@ -9,7 +9,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.errors import InputError
 from bcadmm.scenes.flights.approach import in_one_curve
-from bcadmm.scenes.flights.barriers import least_distance
+from bcadmm.scenes.flights.barriers import separation_gap
 from bcadmm.scenes.flights.drone import SHORTEST, Drone
 from bcadmm.scenes.flights.fleet import Fleet
 from bcadmm.scenes.flights.lead_in import lead_in
@@ -26,7 +26,7 @@ def first_flights(
 ) -> tuple[Fleet, Array]:
     """The fleet, and its variables x. `curves` is the first count to try for a smoothed polyline.
 
-    Drones in motion go on as they are if they can, or a lone one ends in one curve. Otherwise they first brake: to
+    Drones in motion go on as they are if they can, or else end in one curve. Otherwise they first brake: to
     their limits, or else to rest.
     """
     if not any(drone.starts_in_motion for drone in drones):
@@ -36,7 +36,7 @@ def first_flights(
         if is_over_a_limit:
             return _braking_first(router, drones, separation, to_rest=False)
         return _planned(router, drones, separation, curves, advise=False)
-    if len(drones) == 1 and (direct := in_one_curve(router, drones[0])):
+    if direct := in_one_curve(router, drones, separation):
         return direct
     try:
         return _braking_first(router, drones, separation, to_rest=True)
@@ -53,7 +53,7 @@ def _braking_first(
     rests = [lead.rest_of(number, drone) for number, drone in enumerate(drones)]
     fleet, x = _planned(router, rests, separation, None, advise=False)
     fleet, x = fleet.after(lead, drones, x)
-    if len(drones) > 1 and least_distance(fleet, x) <= separation.needed:
+    if len(drones) > 1 and separation_gap(fleet, x) <= 0:
         raise InputError("the drones cannot keep their separation while they brake")
     return fleet, x
 

@@ -22,6 +22,7 @@ from bcadmm.scenes.flights.barriers import (
     keep_clear,
     least_distance,
     separation_barrier,
+    separation_gap,
 )
 from bcadmm.scenes.flights.fleet import Fleet
 from bcadmm.scenes.flights.layers import in_layers
@@ -202,10 +203,9 @@ class Retimer:
         random = np.random.default_rng(0)
         obstacles = Objective(Problem(self.x, keep_clear(fleet, self._weight)))
         for attempt in range(tuning.max_partings):
-            least = least_distance(fleet, self.x)
-            if least > (separation if attempt else tuning.spare_separation * separation):
+            if separation_gap(fleet, self.x) > (0.0 if attempt else tuning.spare_separation * separation):
                 return
-            if least < 0.02 * separation:
+            if least_distance(fleet, self.x) < 0.02 * separation:
                 self.x = in_layers(fleet, self.x, obstacles, random)
             if least_distance(fleet, self.x) > 1e-6 * separation:
                 push = self._weight * 10.0**attempt * separation / fleet.world.width
@@ -213,8 +213,7 @@ class Retimer:
                 wide = separation_barrier(fleet, core, 0.75 * separation - core / 2, push)
                 barriers = [*keep_clear(fleet, self._weight), wide]
                 self._minimise_peaks(tuning.powers[0], barriers, 3 * tuning.newton_steps)
-        least = least_distance(fleet, self.x)
-        if least <= separation:
+        if separation_gap(fleet, self.x) <= 0:
             distance = fleet.separation.distance
             error = NotParted(f"no flights were found that keep a separation of {distance:g}, even in turns")
             error.pairs = close_pairs(fleet, self.x)

@@ -54,10 +54,12 @@ class Router:
         self.world = world
         self.notes: list[str] = []
         self._longest_take_off = 0.0
+        self._longest_scale = 0.0
 
     def routes(self, drones: Sequence[Drone]) -> list[Route]:
         """On a common clock, the curve of an end in motion must last as long as another drone's take-off."""
         self.notes.clear()
+        self._longest_scale = max(drone.scale for drone in drones)
         routes = list(map(self._route, drones))
         special = [end for route in routes for end in route.ends if end.seconds]
         take_offs = [end.seconds or 0.0 for end in special if len(end.ground)]
@@ -156,11 +158,15 @@ class Router:
         raise drone.error(f"there is no room to lift the {name} by the clearance; lower that, or move the {name}")
 
     def _first_seconds(self, drone: Drone, height: float) -> float:
-        """A guess at the duration of an end's curve, which climbs by this height."""
-        speed, acceleration = drone.limits(max(drone.scale, self.world.width))
+        """A guess at the duration of an end's curve, which climbs by this height.
+
+        In the air it suits the longest flight, so that a drone which all but hovers does not cut it short for all.
+        """
+        scale = drone.scale if height else self._longest_scale
+        speed, acceleration = drone.limits(max(scale, self.world.width))
         if height:
             return max(np.sqrt(6 * height / acceleration), 2.5 * height / speed)
-        return max(0.5 * min(speed, np.sqrt(acceleration * drone.scale)) / acceleration, self._longest_take_off)
+        return max(0.5 * min(speed, np.sqrt(acceleration * scale)) / acceleration, self._longest_take_off)
 
     def _round_obstacles(
         self, drone: Drone, points: Array, numbers: Array, bounds: Array | None

@@ -79,8 +79,8 @@ class FlightTuning:
     staggers: tuple[float, ...] = (0.3, 1.0, 1.0)
     """Where that fails, drones take turns. Each starts after a share of the flight before. These are tried in turn,
     and the last with the turns in the opposite order."""
-    spare_separation: float = 1.04
-    """First flights that keep this multiple of the separation leave its barrier room, and need no parting."""
+    spare_separation: float = 0.04
+    """First flights that keep this share more than the separation leave its barrier room, and need no parting."""
     fleet_tolerance: float = 2e-3
     """The default of the setting for several drones, which slide round each other for long, to next to no gain."""
 
