@@ -77,10 +77,10 @@ def test_a_lone_agent_speeds_up_cruises_and_brakes():
     assert result.summary["makespan"] == pytest.approx(10 / 2 + 2 / 0.5 - np.sqrt(2 * 0.3 / 0.5), abs=0.2)
 
 
-@pytest.mark.parametrize("acceleration", [0.3, 3.0])
-def test_a_crowd_brakes_in_time(acceleration):
+@pytest.mark.parametrize(("acceleration", "seed"), [(0.3, 0), (0.3, 2), (3.0, 0)])
+def test_a_crowd_brakes_in_time(acceleration, seed):
     cells = np.argwhere(~grids.rooms()[:17, :17])[:, ::-1] + 0.5
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(seed)
     start, goal = (random.permutation(cells)[:25] for _ in range(2))
     result = solve_checked(grids.crowd_between(grids.rooms(), start, goal, 600, max_acceleration=acceleration))
     assert result.status == "converged" and result.summary["steps_over_max_acceleration"] == 0
@@ -101,6 +101,14 @@ def test_a_room_empties_through_one_door():
 
 EXITS = [rectangle(3, -1, 4, 1), rectangle(-8, -1, -7, 1)]
 WALL = {"polygon": rectangle(2, -6, 2.1, 6)}
+
+
+def test_an_exit_that_is_too_small_for_one_agent_serves_the_others():
+    exits = [rectangle(9.5, 2, 10, 3), rectangle(0, 8, 2, 10)]
+    result = solve_checked(
+        crowd(boundary=rectangle(0, 0, 10, 10), start=[[8, 2], [8, 5]], radius=[0.2, 0.9], exits=exits)
+    )
+    assert result.status == "converged" and result.x[0, 0] >= 9.5 and result.x[1, 0] <= 2
 
 
 def test_the_nearest_exit_is_that_by_the_way_and_a_goal_is_kept(tmp_path):

@@ -124,7 +124,10 @@ def _with_exits(roadmap: Roadmap, exits: Exits, start: Array, goal: Array, name:
     goal = goal.copy()
     goal[exits.is_leaving] = exits.nearest(roadmap, start)
     for agent in np.flatnonzero(np.isnan(goal[:, 0])).tolist():
-        raise InputError(f"{name(agent)} has no goal, and no way to an exit is wide enough for it")
+        raise InputError(
+            f"{name(agent)} has no goal, and no way to an exit is wide enough for it; "
+            "an exit must reach further from a wall than the agent's radius"
+        )
     return goal
 
 

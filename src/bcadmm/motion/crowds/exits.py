@@ -1,6 +1,6 @@
 """Exits, at which the agents that have no goal leave the scene."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely
@@ -14,6 +14,8 @@ from bcadmm.routes.walls import clearances
 
 _MOST_PLACES = 2000
 """On the rim of one exit."""
+_SIZE_RATIO = 1.5
+"""Agents whose radii are within this ratio head for the same places, so that few searches serve many sizes."""
 
 
 def _places(roadmap: Roadmap, area: shapely.Geometry, radius: float) -> Array:
@@ -27,11 +29,20 @@ def _places(roadmap: Roadmap, area: shapely.Geometry, radius: float) -> Array:
     return np.empty((0, 2))
 
 
-def _ways_to(roadmap: Roadmap, area: shapely.Geometry, start: Array, radii: Array) -> tuple[Array, Array]:
-    """For each agent, a goal near where its way enters the exit, and the length of that way. It may be infinite."""
-    places = _places(roadmap, area, float(radii.max()))
-    if not len(places):
-        raise InputError(f"it has no room for the centre of an agent of radius {radii.max():g}; widen it into the room")
+def _size_classes(roadmap: Roadmap, area: shapely.Geometry, radii: Array) -> Iterator[tuple[Array, Array]]:
+    """The agents that have room in the exit, in groups of about one size, each with the places for its largest."""
+    left = np.ones(len(radii), bool)
+    for radius in np.unique(radii)[::-1].tolist():
+        if radius <= radii[left].max(initial=0.0) and len(places := _places(roadmap, area, radius)):
+            group = left & (radii <= radius) & (_SIZE_RATIO * radii >= radius)
+            left &= radii * _SIZE_RATIO < radius
+            yield np.flatnonzero(group), places
+
+
+def _ways_to(
+    roadmap: Roadmap, area: shapely.Geometry, places: Array, start: Array, radii: Array
+) -> tuple[Array, Array]:
+    """For each agent, the place near where its way enters the exit, and the length of that way. It may be infinite."""
     everyone = np.arange(len(start))
     nearest = KDTree(places)
     goals = places[nearest.query(start)[1]]
@@ -65,13 +76,20 @@ class Exits:
         """A goal for each agent that is leaving, in the exit that is nearest by its way; NaN if it can reach none."""
         goals = np.full((np.count_nonzero(self.is_leaving), 2), np.nan)
         shortest = np.full(len(goals), np.inf)
+        start = start[self.is_leaving]
+        radii = self._radii[self.is_leaving]
         for number, area in enumerate(self._areas if len(goals) else ()):
-            try:
-                own, lengths = _ways_to(roadmap, area, start[self.is_leaving], self._radii[self.is_leaving])
-            except InputError as error:
-                raise InputError(f"exits[{number}]: {error}") from error
-            goals[lengths < shortest] = own[lengths < shortest]
-            shortest = np.minimum(shortest, lengths)
+            classes = list(_size_classes(roadmap, area, radii))
+            if not classes:
+                raise InputError(
+                    f"exits[{number}]: it has no room for the centre of an agent of radius {radii.min():g}; "
+                    "widen it into the room"
+                )
+            for agents, places in classes:
+                own, lengths = _ways_to(roadmap, area, places, start[agents], radii[agents])
+                is_nearer = lengths < shortest[agents]
+                goals[agents[is_nearer]] = own[is_nearer]
+                shortest[agents[is_nearer]] = lengths[is_nearer]
         return goals
 
     def reached(self, before: Array, after: Array) -> Array:

@@ -119,6 +119,8 @@ class BrakeTuning:
 
     gap: float = 1.2
     """The ways on which they would stop keep so many of the barrier's widths apart, so the step's check is idle."""
+    checked_parts: int = 8
+    """A move that the check would cut all the same is first checked again, in so many parts."""
     patience: float = 0.3
     """An agent's unit of time is at least this share of the time in which it reaches full speed."""
 

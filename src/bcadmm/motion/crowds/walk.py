@@ -62,6 +62,19 @@ class _Guard:
             self._iteration.relax()
         return self._iteration.safe_end(end - x, np.ones(len(x)))
 
+    def checked_end(self, problem: Problem, x: Array, end: Array, parts: int) -> Array:
+        """As `safe_end`, unbent. The check is too strict on a move that grazes a corner, and less so on its `parts`."""
+        safe = self.safe_end(problem, x, end, bend=False)
+        tolerance = 1e-6 * np.abs(end - x).max() + 4 * np.spacing(np.abs(x).max())
+        if np.abs(safe - end).max() <= tolerance:
+            return safe
+        reached = x
+        for stop in np.linspace(x, end, parts + 1)[1:]:
+            reached = self.safe_end(problem, reached, stop, bend=False)
+            if np.abs(reached - stop).max() > tolerance:
+                return safe
+        return reached
+
     def count_touching(self) -> int:
         """The agents that were found to touch something, since the last count."""
         demand = self._iteration.x_step.weight.demand
@@ -135,7 +148,8 @@ class Walk:
             end = self._guard.safe_end(problem, self._x, end)
         if brakes := self._steering.brakes:
             velocities = brakes.velocities(self._x, self.journal.velocity, (end - self._x) / step, self._steering.order)
-            end = self._guard.safe_end(problem, self._x, self._x + step * velocities, bend=False)
+            parts = self._crowd.tuning.brakes.checked_parts
+            end = self._guard.checked_end(problem, self._x, self._x + step * velocities, parts)
         return end
 
     def _let_out(self, before: Array) -> None:
