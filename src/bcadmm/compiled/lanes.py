@@ -175,7 +175,15 @@ def sum_of(value: Any, used: Any) -> Typed:
 
 def lane_zeros(*shape: int) -> Array:
     """Zeros (*shape, LANES) that start on a cache line."""
-    room = np.zeros((math.prod(shape) + 1) * LANES)
+    return _on_a_cache_line(np.zeros((math.prod(shape) + 1) * LANES), shape)
+
+
+def lane_empty(*shape: int) -> Array:
+    """As `lane_zeros`, with any contents."""
+    return _on_a_cache_line(np.empty((math.prod(shape) + 1) * LANES), shape)
+
+
+def _on_a_cache_line(room: Array, shape: tuple[int, ...]) -> Array:
     skip = -room.ctypes.data // 8 % LANES
     return room[skip : skip + len(room) - LANES].reshape(*shape, LANES)
 

@@ -200,6 +200,11 @@ def set_threads(count: int | None) -> int:
     return threads
 
 
+def thread_count() -> int:
+    """The number in use, for work that is cut to suit it. The result must not depend on those cuts."""
+    return _TEAM.threads if _TEAM.board else set_threads(None)
+
+
 class _Batched(Kernel):
     def __init__(self, function: Callable[..., float], grain: int, chunks: int, uneven: bool) -> None:
         super().__init__(function)

@@ -7,11 +7,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from bcadmm.arrays import Array
-from bcadmm.compiled import inline, kernel, scratch
+from bcadmm.compiled import allocator, batched, inline, kernel, scratch
+from bcadmm.compiled.threads import thread_count
 from bcadmm.linalg.cholesky.factor import Cholesky
 from bcadmm.linalg.cholmod import INSTALLED, Cholmod
 from bcadmm.linalg.sparse import Curvature, Rows, rows_of
 from bcadmm.linalg.tuning import LINEAR, LinearTuning
+
+_MOST_STRETCHES = 8
+"""Each thread that adds blocks reads all their points, so more of them would gain little."""
 
 
 class Factor(Protocol):
@@ -30,40 +34,101 @@ class _Blocks(NamedTuple):
     used: Array  # (1,): how many slots are
 
     @inline
+    def place(self, key: int) -> int:
+        """In the table: that of block `key`, or the vacant one that it would get."""
+        mask = len(self.table) - 1
+        at = ((key * 0x2545F4914F6CDD1D) >> 32) & mask
+        while self.table[at] >= 0 and self.keys[self.table[at]] != key:
+            at = (at + 1) & mask
+        return at
+
+    @inline
     def slot(self, key: int) -> int:
         """Where block `key` is kept; -1 when there is no room for a new one."""
-        table, mask = self.table, len(self.table) - 1
-        at = ((key * 0x2545F4914F6CDD1D) >> 32) & mask
-        while table[at] >= 0 and self.keys[table[at]] != key:
-            at = (at + 1) & mask
-        if table[at] < 0 and self.used[0] < len(self.keys):
-            table[at], self.keys[self.used[0]] = self.used[0], key
+        at = self.place(key)
+        if self.table[at] < 0 and self.used[0] < len(self.keys):
+            self.table[at] = self.used[0]
+            self.keys[self.used[0]] = key
             self.used[0] += 1
-        return table[at]
+        return self.table[at]
+
+
+class _Element(NamedTuple):
+    """Room for the free points that one block of a `Curvature` acts on."""
+
+    points: Array  # their numbers among the free ones
+    places: Array  # where each one's rows start in the block
+    weights: Array
+
+    @inline
+    def gather(self, matrix: Rows, rows: Array, e: int, out: _Blocks) -> int:
+        """Take those of block e, and count them."""
+        count = 0
+        for a in range(rows.shape[1]):
+            for at in range(matrix.starts[max(rows[e, a], 0)], matrix.starts[rows[e, a] + 1]):
+                self.points[count] = out.number[matrix.columns[at]]
+                self.places[count] = a * out.values.shape[1]
+                self.weights[count] = matrix.weights[at]
+                count += self.points[count] >= 0
+        return count
+
+    @inline
+    def add(self, blocks: Array, e: int, i: int, j: int, slot: int, out: _Blocks) -> None:
+        """Add what block e has for the points i and j."""
+        dimension = out.values.shape[1]
+        weight = self.weights[i] * self.weights[j]
+        for r in range(dimension):
+            for c in range(min(dimension, 3)):  # The bound lets the compiler unroll this.
+                out.values[slot, r, c] += weight * blocks[e, self.places[i] + r, self.places[j] + c]
+
+
+@allocator
+def _new_element(matrix: Rows, rows: Array) -> _Element:
+    longest = 1
+    for r in range(len(matrix.starts) - 1):
+        longest = max(longest, matrix.starts[r + 1] - matrix.starts[r])
+    most = rows.shape[1] * longest
+    return _Element(scratch(np.int64, most), scratch(np.int64, most), scratch(np.float64, most))
+
+
+@batched(grain=2, chunks=_MOST_STRETCHES)
+def _add_to_pattern(
+    first: int, last: int, cuts: Array, matrix: Rows, rows: Array, blocks: Array, out: _Blocks, lacking: Array
+) -> None:
+    """Add A' blocks A where the pattern has a place for it, and mark the blocks that are `lacking` one.
+
+    Stretch k has the columns cuts[k] to cuts[k + 1], so each sum keeps its order however they are cut.
+    """
+    element = _new_element(matrix, rows)
+    points = element.points
+    for e in range(len(rows)):
+        count = element.gather(matrix, rows, e, out)
+        for j in range(count):
+            for i in range(count if cuts[first] <= points[j] < cuts[last] else 0):
+                if points[i] >= points[j]:
+                    slot = out.table[out.place(points[j] * len(out.number) + points[i])]
+                    if slot < 0:
+                        lacking[e] = True
+                    else:
+                        element.add(blocks, e, i, j, slot, out)
 
 
 @kernel
-def _add_blocks(matrix: Rows, rows: Array, blocks: Array, out: _Blocks) -> bool:
-    """Add A' blocks A, or without blocks only its pattern. Returns False if the table fills."""
-    d, k, most = out.values.shape[1], rows.shape[1], 1
-    for r in range(len(matrix.starts) - 1):
-        most = max(most, matrix.starts[r + 1] - matrix.starts[r])
-    points, places, weights = scratch(np.int64, k * most), scratch(np.int64, k * most), scratch(np.float64, k * most)
-    for e in range(len(rows)):
-        count = 0
-        for a in range(k):
-            for at in range(matrix.starts[max(rows[e, a], 0)], matrix.starts[rows[e, a] + 1]):
-                points[count], places[count], weights[count] = out.number[matrix.columns[at]], a * d, matrix.weights[at]
-                count += points[count] >= 0
+def _extend_pattern(matrix: Rows, rows: Array, blocks: Array, chosen: Array, out: _Blocks) -> bool:
+    """Add what the pattern lacks of the `chosen` blocks, or without `blocks` only its places. False: the table is full."""
+    element = _new_element(matrix, rows)
+    points = element.points
+    known = out.used[0]
+    for e in chosen:
+        count = element.gather(matrix, rows, e, out)
         for i in range(count):
             for j in range(count):
                 if points[i] >= points[j]:
                     slot = out.slot(points[j] * len(out.number) + points[i])
                     if slot < 0:
                         return False
-                    for r in range(d if len(blocks) else 0):
-                        for c in range(min(d, 3)):  # The bound lets the compiler unroll this.
-                            out.values[slot, r, c] += weights[i] * weights[j] * blocks[e, places[i] + r, places[j] + c]
+                    if slot >= known and len(blocks):
+                        element.add(blocks, e, i, j, slot, out)
     return True
 
 
@@ -121,12 +186,21 @@ class Hessian:
             self._reset(len(self._blocks.keys) - 1)
         used[:] = 0.0
         np.einsum("eii->ei", used)[: len(self._constant)] = self._constant[:, 0]
-        while not all(_add_blocks(part.map.rows, part.rows, part.blocks, self._blocks) for part in parts):
+        while not all(map(self._add, parts)):
             self._reset(len(self._blocks.keys))
         if self._blocks.used[0] != self._analysed:
             for part in parts:
                 self._reserve(part)
             self._analysed, self._factor = int(self._blocks.used[0]), None
+
+    def _add(self, part: Curvature) -> bool:
+        """Says whether the table had room."""
+        is_large = part.blocks.size >= self._tuning.min_shared_entries
+        stretches = min(thread_count(), _MOST_STRETCHES) if is_large else 1
+        cuts = self._count * np.arange(stretches + 1) // stretches
+        lacking = np.zeros(len(part.rows), np.bool_)
+        _add_to_pattern(stretches, cuts, part.map.rows, part.rows, part.blocks, self._blocks, lacking)
+        return _extend_pattern(part.map.rows, part.rows, part.blocks, np.flatnonzero(lacking), self._blocks)
 
     def _times(self, free: Array) -> Array:
         """The product with a move of the free points."""
@@ -138,8 +212,12 @@ class Hessian:
         blocks, used = self._blocks, int(self._blocks.used[0])
         reserve = max(int(self._tuning.reserve * used), self._tuning.min_reserve)
         room = blocks._replace(keys=blocks.keys[: used + reserve])
-        if part.upcoming and not _add_blocks(part.map.rows, part.upcoming(), part.blocks[:0], room):
-            blocks.table[blocks.table >= used], blocks.used[0] = -1, used
+        if not part.upcoming:
+            return
+        rows = part.upcoming()
+        if not _extend_pattern(part.map.rows, rows, part.blocks[:0], np.arange(len(rows)), room):
+            blocks.table[blocks.table >= used] = -1
+            blocks.used[0] = used
 
     def _analyse(self) -> Factor:
         columns, rows = np.divmod(self._blocks.keys[: self._analysed], len(self._free))

@@ -39,6 +39,8 @@ class LinearTuning:
     """So many blocks are always worth reserving, to spare a new analysis."""
     max_unused: float = 0.3
     """A pattern starts afresh when this share of its blocks is zero, as those only fill the factor."""
+    min_shared_entries: int = 50_000
+    """Threads share the adding of a term's blocks from so many entries on."""
     cholmod_blocks: int = 2000
     """CHOLMOD is quicker than our factor for a matrix with fewer blocks."""
     cholmod_blocks_per_point: int = 3

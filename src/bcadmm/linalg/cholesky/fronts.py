@@ -13,7 +13,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.compiled import batched, inline, kernel, routine, scratch
 from bcadmm.compiled.lane_access import put_run, take_run
-from bcadmm.compiled.lanes import LANE_NUMBERS, LANES, lane_of, lane_zeros, where
+from bcadmm.compiled.lanes import LANE_NUMBERS, LANES, lane_of, lane_empty, where
 from bcadmm.linalg.cholesky.tree import Supernodes
 from bcadmm.linalg.vec import add_scaled
 
@@ -211,7 +211,7 @@ def _shared_front(plan: Plan, job: Job, s: int, own: int, strips: int, shared: i
 
 def eliminate(plan: Plan, blocks: Array, diagonal: Array, lower: Array, shared: int) -> bool:
     """Overwrite `lower`, and say whether the matrix is positive definite. Threads share a front of `shared` strips."""
-    job, bounds = Job(blocks, diagonal, lane_zeros(int(plan.fronts[-1])), lower), plan.nodes.bounds
+    job, bounds = Job(blocks, diagonal, lane_empty(int(plan.fronts[-1])), lower), plan.nodes.bounds
     failures = _whole_fronts(len(bounds) - 2, bounds, plan, job)
     for s in range(*bounds[-2:]):
         _, own, strips = Plan.shape(plan, s)

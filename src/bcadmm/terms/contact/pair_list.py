@@ -20,12 +20,17 @@ from bcadmm.terms.contact.batch import BIAS, PLANE_COLUMNS, RADIUS, WIDTH, Hulls
 from bcadmm.terms.contact.plane import restart_planes
 
 _SET, _GROW, _LOOK = range(3)
-_NEW_ROOM, _MOST_ROOM = 2, 8
+NEW_ROOM, _MOST_ROOM = 2, 8
 """A store has room for so many times its pairs when it is new, and at most."""
 _SMALL_STORE = 50_000
 """The pairs of a store that is not worth giving back."""
 _LEGS_AHEAD = 1.0
 """The box of an obstacle that moves has room for so many more moves like the present one."""
+
+
+def is_fitting(room: int, needed: int) -> bool:
+    """Whether a store is large enough, and not so large that it should be given back."""
+    return needed <= room <= _MOST_ROOM * needed + _SMALL_STORE
 
 
 class Rules(NamedTuple):
@@ -146,8 +151,8 @@ class PairList:
         """Two stores take turns, as fresh memory is slow to touch. One that is far too large is given back."""
         self.count, self.offsets = len(ends), offsets
         present, spare = self._stores
-        if not self.count <= len(spare[0]) <= _MOST_ROOM * self.count + _SMALL_STORE:
-            spare = [np.empty((_NEW_ROOM * self.count, *array.shape[1:]), array.dtype) for array in spare]
+        if not is_fitting(len(spare[0]), self.count):
+            spare = [np.empty((NEW_ROOM * self.count, *array.shape[1:]), array.dtype) for array in spare]
         self._stores = [spare, present]
         self.pairs = Pairs(self.hulls, ends, *[array[: self.count] for array in spare])
 

@@ -19,7 +19,7 @@ from bcadmm.terms.barrier import CAUTIOUS, least_gap
 from bcadmm.terms.base import Split
 from bcadmm.terms.contact.batch import PARTS, WIDTH, Hulls, Pairs, parts_for
 from bcadmm.terms.contact.kernels import measure
-from bcadmm.terms.contact.pair_list import PairList, Rules
+from bcadmm.terms.contact.pair_list import NEW_ROOM, PairList, Rules, is_fitting
 from bcadmm.terms.contact.relaxation import LEAST_CLAIM, Relaxation, memory_blocks, relax_pairs
 from bcadmm.terms.contact.sums import Sums, collect
 
@@ -153,7 +153,8 @@ class ContactSplit(Split):
         if not plain:  # By Jensen's inequality, these budgets keep A' diag(budget) A below diag(weight).
             weight = np.minimum.reduceat((weight / self._usage)[self._spread.indices], self._spread.indptr[:-1])
         size = last.block * memory_blocks(near.count, self._kinds, parts)
-        memory, shares = last.old if len(last.old) >= size else np.zeros(3 * size), weight / self._claims
+        memory = last.old if is_fitting(len(last.old), size) else np.zeros(NEW_ROOM * size)
+        shares = weight / self._claims
         self._state = Relaxation(parts, last.iteration + 1, last.reach, last.block, last.new, memory, shares)
         self._energy = relax_pairs(parts, near.pairs, self._points, self._state, self._sums)
         push, stiffness = (force, demand) if plain else (np.zeros_like(self._points), np.zeros((7, self.map.count)))

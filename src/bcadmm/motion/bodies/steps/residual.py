@@ -10,7 +10,7 @@ import numpy as np
 
 from bcadmm.arrays import Array
 from bcadmm.compiled import kernel, scratch
-from bcadmm.linalg.vec import ZERO, add, dot, row, store
+from bcadmm.linalg.vec import ZERO, add, dot, row, store, sub
 from bcadmm.motion.bodies.mechanics import Mechanics
 from bcadmm.result import Reason
 from bcadmm.running.driver import Run, StoppingTest
@@ -49,8 +49,8 @@ def _root_mean_squares(a: Array, b: Array, masses: Array, piece: Array, piece_ma
         out[k] = 0.0
     for i in range(len(a)):
         if piece[i] >= 0:
-            for c in range(3):
-                out[piece[i]] += masses[i] * (a[i, c] - b[i, c]) * (a[i, c] - b[i, c])
+            apart = sub(row(a, i), row(b, i))
+            out[piece[i]] += masses[i] * dot(apart, apart)
     for k in range(len(out)):
         out[k] = math.sqrt(out[k] / piece_masses[k])
 
