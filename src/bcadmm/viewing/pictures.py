@@ -42,7 +42,7 @@ def cable_paths(result: Result, x: Array) -> list[Array]:
     return [guides.places(x)[guides.cable == number] for number in np.unique(guides.cable)]
 
 
-def body_surfaces(result: Result, x: Array, colours: Sequence[str] = (SKY, BROWN, ORANGE)) -> list[Surface]:
+def body_surfaces(result: Result, x: Array, colours: Sequence[str] = (SKY, BROWN, ORANGE, GREEN)) -> list[Surface]:
     arrays = result.arrays
     triangles, body = arrays["triangles"], arrays["body"]
     surfaces = []
