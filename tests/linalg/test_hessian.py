@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from support import dense_hessian
 
+from bcadmm.compiled.threads import set_threads
 from bcadmm.linalg import hessian
 from bcadmm.linalg.cholesky import tree
 from bcadmm.linalg.conjugate_gradients import ConjugateGradients
@@ -75,3 +76,25 @@ def test_an_order_is_kept_until_it_fills_the_factor(monkeypatch):
     for rows, expected in (([[1, 2]], 1), ([[1, 3]], 1), (random.integers(0, COUNT, (60, 2)), 2)):
         check(system, curvature(random, rows, 2), 2)
         assert len(orders) == expected
+
+
+def test_threads_add_the_blocks_of_a_growing_pattern_to_the_same_bits():
+    random = np.random.default_rng(0)
+    rows = random.integers(COUNT, size=(300, 3))
+    parts = [curvature(random, rows[:count], 3) for count in (100, 300)]
+    rhs = random.normal(size=(COUNT, 3))
+    steps = []
+    for threads in (1, None):
+        set_threads(threads)
+        system = hessian.Hessian(QUADRATIC, FREE, 3, replace(NO_CHOLMOD, min_shared_entries=0))
+        for part in parts:
+            system.assemble([part])
+        assert system.factorise(0.0)
+        steps.append(system.solve(rhs))
+    whole = np.kron(QUADRATIC.toarray(), np.eye(3))
+    for points, block in zip(rows, parts[1].blocks):
+        picks = np.kron(np.eye(COUNT)[points], np.eye(3))
+        whole += picks.T @ block @ picks
+    free = np.repeat(FREE, 3)
+    assert np.array_equal(*steps)
+    assert steps[0][FREE].ravel() == pytest.approx(np.linalg.solve(whole[free][:, free], rhs.ravel()[free]))

@@ -13,7 +13,7 @@ import numpy as np
 from bcadmm.arrays import Array
 from bcadmm.compiled import batched, inline, kernel, routine, scratch
 from bcadmm.compiled.lane_access import put_run, take_run
-from bcadmm.compiled.lanes import LANE_NUMBERS, LANES, lane_of, lane_empty, where
+from bcadmm.compiled.lanes import LANE_NUMBERS, LANES, lane_empty, lane_of, where
 from bcadmm.linalg.cholesky.tree import Supernodes
 from bcadmm.linalg.vec import add_scaled
 
