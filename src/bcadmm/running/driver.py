@@ -211,7 +211,7 @@ class Run:
 
     def _show_progress(self, row: Row) -> None:
         bar = self._bar
-        if bar is not None:
+        if bar is not None and not bar.disable:
             done = len(self.rows) - 1 if bar.total else self.iteration
             bar.set_postfix(energy=f"{row['best_energy']:.7g}", contacts=row["contacts"], refresh=False)
             bar.update(done - bar.n)

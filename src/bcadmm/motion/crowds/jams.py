@@ -30,6 +30,8 @@ class Jams:
 
     def review(self, setbacks: Array, x: Array, homes: Array, is_leaving: Array, is_parked: Array) -> None:
         """`setbacks` are those that agents have had in vain, for each that has just had one more."""
+        if not setbacks.any():
+            return
         tuning = self._tuning
         least, most = tuning.setbacks_in_a_crowd
         enough = min(least + int(np.sum(~is_parked)), most) if len(x) > tuning.max_agents else tuning.setbacks

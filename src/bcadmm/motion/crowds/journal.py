@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from bcadmm.arrays import Array
+from bcadmm.compiled import kernel
+from bcadmm.linalg.vec import load, norm, scale, store, sub
 from bcadmm.motion.crowds.crowd import Crowd
 from bcadmm.motion.crowds.jam_planner import Verdict
 from bcadmm.result import Reason
@@ -17,6 +19,14 @@ _ON_FAILURE = {
     Failure.NO_WAY: "Agents {} have no way past each other: the search tried all their moves on the roadmap.",
     Failure.GAVE_UP: "Agents {} are jammed, and the search for their way past each other gave up.",
 }
+
+
+@kernel
+def _measure_moves(start: Array, end: Array, step: float, velocity: Array, walked: Array) -> None:
+    for a in range(len(start)):
+        move = sub(load(end, a), load(start, a))
+        store(velocity, a, scale(1.0 / step, move))
+        walked[a] += norm(move)
 
 
 class Journal:
@@ -46,7 +56,8 @@ class Journal:
     def note_move(self, start: Array, end: Array) -> None:
         crowd = self._crowd
         step = crowd.schedule.step
-        velocity = (end - start) / step
+        velocity = np.empty_like(start)
+        _measure_moves(start, end, step, velocity, self._walked)
         if crowd.accelerations is not None:
             rounding = 8 * np.spacing(np.abs(self.x).max()) / step
             changes = np.linalg.norm(velocity - self.velocity, axis=1)
@@ -54,7 +65,6 @@ class Journal:
         self.velocity = velocity
         self.x = np.where(np.isnan(self.exit_times)[:, None], end, self.x) if crowd.exits else end
         self.steps += 1
-        self._walked += step * np.linalg.norm(velocity, axis=1)
         self.arrival_times[~self.arrived] = self.time
 
     def note_exits(self, agents: Array) -> None:

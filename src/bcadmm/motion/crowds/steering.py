@@ -3,6 +3,7 @@
 import numpy as np
 
 from bcadmm.arrays import Array
+from bcadmm.compiled import kernel
 from bcadmm.geometry.sweep import BallSweep
 from bcadmm.motion.crowds.arrivals import Arrivals
 from bcadmm.motion.crowds.brakes import Brakes
@@ -11,6 +12,14 @@ from bcadmm.motion.crowds.giving_way import CHOICES, Walkers, give_way
 from bcadmm.motion.crowds.jams import Jams
 from bcadmm.motion.crowds.priorities import Priorities
 from bcadmm.motion.crowds.seating import Seating
+from bcadmm.routes.walls import distance, point
+
+
+@kernel
+def _slow_near_aims(x: Array, aims: Array, radii: Array, max_overshoot: float, step: float, speeds: Array) -> None:
+    for a in range(len(x)):
+        longest = max(distance(point(x, a), point(aims, a)), max_overshoot * radii[a])
+        speeds[a] = min(speeds[a], longest / step)
 
 
 class Steering:
@@ -75,8 +84,8 @@ class Steering:
     def _walkers(self, x: Array, last_velocity: Array) -> Walkers:
         crowd = self._crowd
         ways = self._ways
-        longest = np.maximum(np.linalg.norm(ways.aims - x, axis=1), crowd.tuning.walk.max_overshoot * crowd.radii)
-        speeds = np.minimum(crowd.speeds, longest / crowd.schedule.step)
+        speeds = crowd.speeds.astype(float)
+        _slow_near_aims(x, ways.aims, crowd.radii, crowd.tuning.walk.max_overshoot, crowd.schedule.step, speeds)
         wished_speeds = np.minimum(speeds, self.brakes.speeds_within(ways.left)) if self.brakes else speeds
         return Walkers(
             x=x,

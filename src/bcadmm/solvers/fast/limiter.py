@@ -23,6 +23,13 @@ def _cap(first: int, last: int, x: Array, step: Array, cap: float, trial: Array,
 
 
 @kernel
+def _limit(limits: Array, x: Array, step: Array, trial: Array) -> None:
+    for i in range(len(limits)):
+        store(step, i, scale(limits[i] / max(limits[i], norm(load(step, i))), load(step, i)))
+        store(trial, i, add(load(x, i), load(step, i)))
+
+
+@kernel
 def _shorten(hit: Array, share: float, x: Array, step: Array, trial: Array) -> bool:
     """Shorten the marked steps, clear the marks, and say if any point moved."""
     changed = False
@@ -57,8 +64,7 @@ class Limiter:
             for split in splits:
                 split.deflect(weight, self._free, step, trial)
         if self.limits is not None:
-            step *= (self.limits / np.maximum(self.limits, np.linalg.norm(step, axis=1)))[:, None]
-            np.add(x, step, out=trial)
+            _limit(self.limits, x, step, trial)
         self.jammed = self._restrain(splits, x, step, trial) > self._max_halvings
         return trial
 
