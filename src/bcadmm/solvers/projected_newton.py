@@ -29,6 +29,29 @@ class _Secant(NamedTuple):
     curvature: float  # their product
 
 
+class _ReusePauses:
+    """Where a sheet swings, a factor fits for hardly one step, and L-BFGS costs more than it saves. So each reuse that
+    is in vain suspends them for the next factors, and for longer than the last one did."""
+
+    def __init__(self, longest: int) -> None:
+        self._longest = longest
+        self._length = 0
+        self._left = 0
+
+    def keeps_factor(self, is_fresh: bool, is_in_vain: bool) -> bool:
+        """Whether the next step may reuse the factor of this one."""
+        if is_fresh:
+            is_paused = self._left > 0
+            self._left -= is_paused
+            return not is_paused
+        if is_in_vain:
+            self._length = min(self._longest, 2 * self._length + 1)
+            self._left = self._length
+        else:
+            self._length //= 2
+        return not is_in_vain
+
+
 class ProjectedNewton(Solver):
     """`spent` is the cost of its steps so far, in the nanoseconds of the `CostModel`."""
 
@@ -57,6 +80,7 @@ class ProjectedNewton(Solver):
         self._shift = self.tuning.first_shift * min(self._unit_shift, problem.norm(self._gradient) / problem.length)
         self._secants: deque[_Secant] = deque()
         self._reuses_left = 0
+        self._pauses: _ReusePauses | None = None  # from the second problem of a sequence on
         self._least_energy = self.energy
         self._failures = 0
         self._safe_share = 1.0
@@ -90,11 +114,13 @@ class ProjectedNewton(Solver):
         # Line searches that failed within rounding may have raised the shift without bound.
         self._shift = min(self._shift, self.tuning.first_shift * self._unit_shift)
         self._secants.clear()
+        self._pauses = self._pauses or _ReusePauses(self.tuning.max_reuse_pause)
         return self
 
     def step(self) -> None:
         is_fresh = self.needs_hessian
         earlier_cost = self.hessian.spent
+        earlier_gradient = self._gradient
         if is_fresh:
             self._factorise()
             self.work += NEWTON_WORK
@@ -105,12 +131,18 @@ class ProjectedNewton(Solver):
         longest = self.settings.max_step * self.problem.length
         capped_share = longest / max(longest, np.abs(step).max())
         share = self._line_search(step, capped_share)
-        self.spent += self.hessian.spent - earlier_cost + LINEAR.costs.contact * self._objective.contacts()
+        contacts = self._objective.contacts()
+        self.spent += self.hessian.spent - earlier_cost + LINEAR.costs.contact * contacts
         self.spent += self.hessian.assembly_cost * (1.0 if is_fresh else LINEAR.costs.evaluation_share)
         if is_fresh:
             self._shift *= next(factor for least, factor in self.tuning.shift_changes if share > least)
         if share < self.tuning.stale_share * capped_share:
             self._reuses_left = 0
+        if self._pauses and not contacts:  # With contacts, the force also grows in steps that gain.
+            has_force_grown = np.vdot(self._gradient, self._gradient) > np.vdot(earlier_gradient, earlier_gradient)
+            is_in_vain = bool(has_force_grown) or share < capped_share * self._safe_share
+            if not self._pauses.keeps_factor(is_fresh, is_in_vain):
+                self._reuses_left = 0
         # Within rounding the energy goes up and down for ever, so only a new low counts.
         self._failures = 0 if self.energy < self._least_energy else self._failures + 1
         self._least_energy = min(self._least_energy, self.energy)

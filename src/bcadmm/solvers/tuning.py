@@ -35,6 +35,8 @@ class ProjectedNewtonTuning:
     """The first regularisation, in units of the gradient or the load over the length. It bounds a free fall."""
     shift_changes: tuple[tuple[float, float], ...] = ((0.9, 0.3), (0.4, 1.0), (0.1, 2.0), (-1.0, 5.0))
     """Pairs of a share of the step, and the factor on the regularisation if the line search took more than that."""
+    max_reuse_pause: int = 15
+    """In time steps, reuses that are in vain suspend L-BFGS for up to so many factors."""
     stale_share: float = 0.9
     """A line search that takes under this share of the capped step shows that the factor no longer fits."""
     memory: int = 8
