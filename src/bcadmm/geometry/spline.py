@@ -65,6 +65,11 @@ def peak_length(control: Array) -> float:
     return float(np.linalg.norm(bernstein(degree, times) @ control, axis=1).max())
 
 
+def falls(control: Array, durations: Array) -> Array:
+    """For each curve, the most that a control point of its acceleration points downwards."""
+    return np.maximum(-derivative(control - control[:, :1], 2, durations)[..., 2].min(axis=1), 0.0)
+
+
 def broken_limit(control: Array, durations: Array, speed: float | None, acceleration: float | None) -> str | None:
     """Says which limit these curves exceed, if any. A curve lies within its control points, so few need a look."""
     for order, name, limit in ((1, "speed", speed), (2, "acceleration", acceleration)):

@@ -30,8 +30,7 @@ def _curve(drone: Drone, seconds: float) -> Array | None:
     last = control_points_from(drone.waypoints[-1], -drone.end_velocity, np.zeros(3), seconds)
     control = np.r_[first, last[::-1]]
     clock = np.array([seconds])
-    fall = -spline.derivative(control[None] - control[0], 2, clock)[..., 2].min()
-    if not drone.holds(control).all() or fall > (drone.max_fall or np.inf):
+    if not drone.holds(control).all() or spline.falls(control[None], clock)[0] > (drone.max_fall or np.inf):
         return None
     return None if spline.broken_limit(control[None], clock, drone.max_speed, drone.max_acceleration) else control
 

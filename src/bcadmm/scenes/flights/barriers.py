@@ -1,7 +1,6 @@
 """The terms that keep a fleet's promises. Each `weight` is that of a barrier of the world's width."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -69,21 +68,22 @@ def _thrusts(fleet: Fleet, x: Array, energy: float) -> Iterator[Term]:
 def separation_barrier(fleet: Fleet, distance: float, width: float, weight: float) -> Contact:
     """The difference of two drones must keep out of the separation's room, at this distance, round the origin."""
     scaled = weight * (width / fleet.world.width) ** 2
-    return _outside(replace(fleet.separation, distance=distance), fleet.differences(), 6, width, scaled)
+    return _outside(fleet.separation, distance, fleet.differences(), 6, width, scaled)
 
 
-def _outside(separation: Separation, differences: sp.sparray, size: int, width: float, weight: float) -> Contact:
+def _outside(
+    separation: Separation, distance: float, differences: sp.sparray, size: int, width: float, weight: float
+) -> Contact:
     corners, radius = separation.cover
-    room = [separation.distance * corners] if separation.distance else [np.zeros(3)]
-    return hulls_contact(
-        differences, size, radius=separation.distance * radius, obstacles=room, width=width, weight=weight
-    )
+    room = [distance * corners] if distance else [np.zeros(3)]
+    return hulls_contact(differences, size, radius=distance * radius, obstacles=room, width=width, weight=weight)
 
 
 def separation_gaps(separation: Separation, differences: Array) -> Array:
     """From each hull of `differences` (hulls, points, 3) to the separation's barrier; infinite if it is far off."""
     count, size, _ = differences.shape
-    contact = _outside(separation, sp.eye_array(count * size, format="csr"), size, separation.distance, 1.0)
+    distance = separation.distance
+    contact = _outside(separation, distance, sp.eye_array(count * size, format="csr"), size, distance, 1.0)
     hulls, near_gaps = contact.gaps(differences.reshape(-1, 3))
     gaps = np.full(count, np.inf)
     gaps[hulls[:, 0]] = near_gaps

@@ -87,9 +87,7 @@ class Fleet:
         return peaks
 
     def falls(self, x: Array) -> Array:
-        """For each curve, the most that a control point of its acceleration points downwards."""
-        control = self.control_points(x)
-        return np.maximum(-spline.derivative(control - control[:, :1], 2, self.durations)[..., 2].min(axis=1), 0.0)
+        return spline.falls(self.control_points(x), self.durations)
 
     def after(self, lead_in: LeadIn, drones: Sequence[Drone], x: Array) -> tuple["Fleet", Array]:
         """The fleet of these drones, which first fly the lead-in and then this fleet's x; and its variables."""
