@@ -218,3 +218,6 @@ class Objective:
 
     def contacts(self) -> int:
         return sum(term.contacts() for term in self.terms)
+
+    def has_mutual_contact(self) -> bool:
+        return any(term.has_mutual_contact() for term in self.terms)

@@ -9,6 +9,7 @@ import pytest
 import bcadmm
 from bcadmm.artifact.studies.files import block, box, scene
 from bcadmm.running.driver import Run
+from bcadmm.solvers.fast.iteration import Iteration
 from bcadmm.solvers.fast.race import Race
 from bcadmm.solvers.fast.solver import FastSolver
 from bcadmm.solvers.fast.tuning import FAST
@@ -59,8 +60,9 @@ def test_corrections_shorten_the_finish_of_a_turning_strip_and_keep_it_feasible(
 def test_a_step_on_which_admm_is_stuck_goes_to_newton_early():
     cube = {"mesh": block([1] * 3, [8] * 3), "youngs_modulus": 1e6, "density": 1000, "translate": [0, 0, 0.02]}
     problem = scene(kind="deformable", bodies=[cube], obstacles=[{"box": box([-2, -2, -0.1], [3, 3, 0])}])
-    early = bcadmm.solve(problem)
-    late = solve_tuned(problem, replace(FAST, stepping=replace(FAST.stepping, stuck_steps=math.inf)))
+    admm_first = replace(FAST, max_small_entries=0)
+    early = solve_tuned(problem, admm_first)
+    late = solve_tuned(problem, replace(admm_first, stepping=replace(FAST.stepping, stuck_steps=math.inf)))
     assert early.summary["status"] == "converged" and np.abs(early.x - late.x).max() < 2e-3
     assert early.summary["iterations"] < late.summary["iterations"]
 
@@ -75,6 +77,20 @@ def test_newton_starts_on_a_small_hanging_body_until_bodies_meet():
     assert (gripper[0], gripper[-1]) == ("newton", "admm")
     for problem in (bcadmm.load_scene("needles", size=8), sheet([60, 60], [EDGE])):
         assert phases(bcadmm.solve(problem, max_iterations=1)) == ["admm"]
+
+
+@pytest.mark.parametrize("cells", [[6, 2, 2], [5, 3, 2]])
+@pytest.mark.parametrize("is_on_a_body", [False, True])
+def test_in_time_admm_gets_the_turn_when_bodies_meet_and_not_at_an_obstacle(cells, is_on_a_body, monkeypatch):
+    """Cubic cells leave zeros out of ADMM's matrix, so its size says nothing of contacts."""
+    moves = []
+    move = Iteration.move
+    monkeypatch.setattr(Iteration, "move", lambda *arguments: moves.append(move(*arguments)))
+    rod = {"mesh": block([0.3, 0.1, 0.1], cells), "youngs_modulus": 1e5, "density": 1000}
+    bodies = [rod | {"translate": [0, 0, 0.005]}] * is_on_a_body + [rod | {"translate": [0.01, 0.02, 0.2]}]
+    floor = {"box": box([-2, -2, -0.1], [2, 2, 0])}
+    result = bcadmm.solve(scene(kind="deformable", motion={"duration": 0.3}, bodies=bodies, obstacles=[floor]))
+    assert result.history.contacts.max() > 0 and bool(moves) == is_on_a_body
 
 
 def test_an_upright_sheet_falls_over_although_newton_starts():

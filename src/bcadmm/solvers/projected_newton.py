@@ -97,9 +97,9 @@ class ProjectedNewton(Solver):
         return self._reuses_left == 0
 
     @property
-    def is_held_by_contact(self) -> bool:
-        """Whether something touches, and the check for collisions cut the last step to under half."""
-        return self._safe_share < 0.5 and self._objective.contacts() > 0
+    def have_bodies_met(self) -> bool:
+        """Whether moving points touch each other, and the check for collisions cut the last step to under half."""
+        return self._safe_share < 0.5 and self._objective.has_mutual_contact()
 
     @property
     def force(self) -> Array:

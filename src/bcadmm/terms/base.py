@@ -126,6 +126,10 @@ class Term(ABC):
         """The number of touching pairs at the last evaluation."""
         return 0
 
+    def has_mutual_contact(self) -> bool:
+        """Whether both sides of one of those pairs can move."""
+        return False
+
     def cover(self, x: Array, trial: Array) -> None:  # noqa: B027
         """Track every constraint that the step from x to `trial` may come near."""
 

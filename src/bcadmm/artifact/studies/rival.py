@@ -30,7 +30,7 @@ _OUR_REFERENCE, _RIVAL_REFERENCE = 600, 400_000
 """The iterations of our reference run, and those times the points of the rival's. So on small scenes it converges."""
 _LOST = 6.0
 """A rival is stopped at so many times our seconds."""
-_TURNS, _ENOUGH = 5, 18.0
+_TURNS, _ENOUGH = 9, 36.0
 """Runs are repeated in turns, so often or until they have had so many seconds together."""
 
 

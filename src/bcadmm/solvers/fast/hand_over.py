@@ -1,7 +1,8 @@
 """ADMM and Newton's method in turns: the states, and what a single solve and time steps share.
 
-Newton's method starts on a small elastic scene, and ADMM gets the turn as soon as its bodies meet. On any other scene
-ADMM starts. From then on, the one that rests gets trials, ever more rarely.
+Newton's method starts on a small elastic scene, and ADMM gets the turn as soon as its bodies meet: such contacts cut
+Newton's steps short and change its Hessian's pattern, which those with obstacles leave alone. On any other scene ADMM
+starts. From then on, the one that rests gets trials, ever more rarely.
 
 A single solve (`solver.py`) changes turns at ADMM's reviews, and when Newton's stint is over:
 
@@ -60,11 +61,6 @@ class HandOver(Solver):
 
     def _is_small(self, x_step: XStep) -> bool:
         return not x_step.matrix.is_diagonal and x_step.matrix.entries <= self.tuning.max_small_entries
-
-    def _have_bodies_met(self, x_step: XStep) -> bool:
-        """Contacts between moving points cut Newton's steps short, and change its Hessian's pattern at each step."""
-        method = self._newton.method
-        return method.is_held_by_contact and method.hessian.entries > x_step.matrix.entries
 
     def _new_finish(self, problem: Problem, objective: Objective, x_step: XStep | None) -> Finish:
         """Newton's method at the problem's start. The last Hessian serves again, with its pattern and analysis.

@@ -98,7 +98,7 @@ class FastSolver(HandOver):
             self._give_newton_the_turn(progress.best_x)
 
     def _review_first_turn(self) -> None:
-        if self._have_bodies_met(self._admm.iteration.x_step):
+        if self._newton.method.have_bodies_met:
             self._restart_admm(Turn.ADMM)
         else:
             self._review_newton()

@@ -92,7 +92,7 @@ class Stepping(HandOver):
             self._admm_step()
         else:
             self._newton_step()
-            if self._turn is Turn.NEWTON_UNTIL_CONTACT and self._have_bodies_met(self._admm.x_step):
+            if self._turn is Turn.NEWTON_UNTIL_CONTACT and self._newton.method.have_bodies_met:
                 self._give_the_turn()
 
     def _admm_step(self) -> None:

@@ -274,6 +274,10 @@ class Contact(Term):
         """The pairs inside the barrier at the last evaluation."""
         return int(self.near.pairs.live.sum())
 
+    def has_mutual_contact(self) -> bool:
+        pairs = self.near.pairs
+        return bool((pairs.ends[np.flatnonzero(pairs.live), 1] < pairs.hulls.moving).any())
+
     def curvature(self, x: Array, eliminate: bool) -> Curvature:
         chosen, side = np.flatnonzero(self.near.pairs.live).astype(np.int32), self._movers * x.shape[1]
         rows, blocks = np.empty((len(chosen), self._movers), np.int64), np.empty((len(chosen), side, side))
