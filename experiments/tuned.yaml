@@ -8,7 +8,7 @@ tuned:
     projected-newton: {max_step: 20.0, keep: 0.45, memory: 0.0, min_cg_steps: 2000.0}
     difference-rows: {beta: 100.0, beta_x: 1.0}
   gripper:
-    bcadmm: {max_step: 20.0, keep: 0.45, inertia: 20.0, step_cap: 2.0}
+    bcadmm: {max_step: 6.33, keep: 0.45, inertia: 20.0, step_cap: 2.0}
     bcadmm-paper: {beta: 12.0, beta_x: 1.0}
     gd: {max_step: 10.0}
     newton: {max_step: 1.0}
@@ -22,7 +22,7 @@ tuned:
     projected-newton: {max_step: 6.33, keep: 0.45, memory: 8.0, min_cg_steps: 200.0}
     difference-rows: {beta: 316.0, beta_x: 10.0}
   drape:
-    bcadmm: {max_step: 63.2, keep: 0.225, inertia: 20.0, step_cap: 2.0}
+    bcadmm: {max_step: 20.0, keep: 0.225, inertia: 63.2, step_cap: 2.0}
     bcadmm-paper: {beta: 100.0, beta_x: 31.6}
     gd: {max_step: 10.0}
     newton: {max_step: 10.0}
@@ -39,14 +39,14 @@ tuned:
     printed-detector: {beta: 100.0, beta_x: 3160.0}
     recommended-beta: {beta_x: 316.0}
   uav:
-    bcadmm: {max_step: 20.0, keep: 0.45, inertia: 6.33, step_cap: 2.0}
+    bcadmm: {max_step: 20.0, keep: 0.45, inertia: 20.0, step_cap: 4.0}
     bcadmm-paper: {beta: 0.03, beta_x: 0.01}
     gd: {max_step: 10.0}
     newton: {max_step: 1.0}
     projected-newton: {max_step: 20.0, keep: 0.45, memory: 8.0, min_cg_steps: 200.0}
     recommended-beta: {beta_x: 0.01}
   beam:
-    bcadmm: {max_step: 20.0, keep: 0.45, inertia: 20.0, step_cap: 2.0}
+    bcadmm: {max_step: 20.0, keep: 0.225, inertia: 20.0, step_cap: 2.0}
     bcadmm-paper: {beta: 30.0, beta_x: 1.0}
     gd: {max_step: 10.0}
     newton: {max_step: 3.16}
