@@ -110,7 +110,7 @@ FIGURES = {
         "Cloth hung by two corners under three stretch limits (bcadmm-paper), to one scale.",
     ),
     "fig14_inextensible_convergence": _curves(
-        "drape", "A tighter limit slows BC-ADMM down.", "Convergence under the three stretch limits."
+        "drape", "A tighter limit slows BC-ADMM down.", "Convergence under the three stretch limits, by iteration."
     ),
     "fig15_uav": _picture(
         "uav",

@@ -86,6 +86,7 @@ def navigation_nocheck(store: Store) -> Figure:
 
 
 def inextensible_convergence(store: Store) -> Figure:
+    """By iteration, as the limits differ by less than a shared host's speed drifts."""
     runs, history = (
         store.table("drape_runs", study="limits", seed=0),
         store.table("drape_history").query("iteration > 0"),
@@ -95,8 +96,9 @@ def inextensible_convergence(store: Store) -> Figure:
         for run, dashes in zip(runs[runs.label == solver].itertuples(), ("-", "--", ":")):
             own = history[(history.case == run.case) & (history.label == solver)]
             colour = STYLES[solver]["color"]
-            axes.plot(own.seconds, own.gap.clip(lower=1e-5), dashes, color=colour, label=f"limit {run.stretch_limit:g}")
-        axes.set(title=solver, xlabel=_LABELS["seconds"], yscale="log", ylim=(1e-3, 1.5), xlim=(0, None))
+            gaps = own.gap.clip(lower=1e-5)
+            axes.plot(own.iteration, gaps, dashes, color=colour, label=f"limit {run.stretch_limit:g}")
+        axes.set(title=solver, xlabel=_LABELS["iteration"], yscale="log", ylim=(1e-3, 1.5), xlim=(0, None))
         axes.legend()
     panels[0].set_ylabel(_LABELS["gap"])
     return figure

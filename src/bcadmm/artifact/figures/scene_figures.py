@@ -69,7 +69,7 @@ def cloth_pile(store: Store) -> Figure:
 
 def inextensible(store: Store) -> Figure:
     results = store.results("drape", study="limits", label=PAPER, seed=0)
-    figure, panels = new_figure(PAGE, 3.3, 1, len(results))
+    figure, panels = new_figure(PAGE, 3.5, 1, len(results))
     subject = np.concatenate([result.x for result in results])
     for axes, result in zip(panels, results):
         (i, j), x, x0 = result.arrays["edges"].T, result.x, result.arrays["x0"]
@@ -138,7 +138,7 @@ def needles(store: Store) -> Figure:
     bed = obstacle_surface(result, [result.arrays["obstacle_labels"].max()])
     bed.colour = "#777777"
     start = result.arrays["x0"]
-    figure, panels = new_figure(PAGE, 2.2, 1, 2)
+    figure, panels = new_figure(PAGE, 2.5, 1, 2, subplot_kw={"anchor": "N"})
     size = result.summary["scene_settings"]["size"]
     for axes, title, x in zip(panels, (f"start, {size}² vertices", "at the end"), (start, result.x)):
         _shot(
